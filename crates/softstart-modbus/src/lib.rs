@@ -1,0 +1,1 @@
+//! softstart-modbus
