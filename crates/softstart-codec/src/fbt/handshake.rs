@@ -1,0 +1,255 @@
+//! The toggle handshake, as a state machine without I/O.
+
+use core::time::Duration;
+
+use super::{Response, TaskError, TaskWords};
+
+/// How long the unit's toggle must rest before it is trusted: three of its 20 ms refreshes.
+const SETTLE: Duration = Duration::from_millis(60);
+
+/// How a task ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Answer {
+    /// The unit executed it, with this return value.
+    Executed(u16),
+    /// The unit refused it.
+    Refused(TaskError),
+    /// The unit acknowledged it with a response that says neither.
+    Unexpected(Response),
+    /// The unit did not acknowledge it within [`Handshake::TIMEOUT`]. It may have run.
+    TimedOut,
+}
+
+/// What a [`Handshake`] needs from the bus next. All cases are listed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Need {
+    /// Nothing: it is ready for a task, or has an answer to take.
+    Nothing,
+    /// Write these words, then call [`Handshake::words_written`].
+    Words(TaskWords),
+    /// Write this toggle, then call [`Handshake::toggle_written`].
+    Toggle(bool),
+    /// Read the digital inputs, then call [`Handshake::status_read`].
+    Status,
+    /// Read the return value, then call [`Handshake::value_read`].
+    Value,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    /// The control word may hold an old task, which any write of the toggle could run.
+    Clearing {
+        outstanding: bool,
+    },
+    /// A toggle that was given up on is held until the unit has acknowledged it.
+    Draining,
+    Adopting,
+    Settling,
+    Ready,
+    Loading(TaskWords),
+    Waiting(TaskWords),
+    Fetching(Response),
+    Done(Answer),
+}
+
+/// The master's side of the fieldbus task handshake.
+///
+/// It first puts "no task" into the control word and takes the toggle that the unit shows. A task's
+/// words go out before the toggle flips, and the return value is read after the acknowledgement.
+/// After [`abandon`](Self::abandon) or a timeout it clears the control word and waits up to
+/// [`TIMEOUT`](Self::TIMEOUT) for the old acknowledgement, so that it is not taken for the next one.
+///
+/// On Modbus, do what [`need`](Self::need) says. Where words and toggle travel in one image, use
+/// [`image`](Self::image) and [`image_read`](Self::image_read). Times count from any fixed moment.
+#[derive(Clone, Debug)]
+pub struct Handshake {
+    phase: Phase,
+    toggle: bool,
+    /// When the unit was known to have `toggle`.
+    written: Option<Duration>,
+}
+
+impl Default for Handshake {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Handshake {
+    /// How long the unit has to acknowledge a toggle.
+    pub const TIMEOUT: Duration = Duration::from_secs(3);
+
+    /// A handshake that knows nothing about the unit yet.
+    pub const fn new() -> Self {
+        Self {
+            phase: Phase::Clearing { outstanding: false },
+            toggle: false,
+            written: None,
+        }
+    }
+
+    /// Whether [`begin`](Self::begin) would take a task.
+    #[inline]
+    pub const fn is_ready(&self) -> bool {
+        matches!(self.phase, Phase::Ready)
+    }
+
+    /// Starts a task. Returns false, and does nothing, unless the handshake is ready.
+    #[inline]
+    #[must_use]
+    pub const fn begin(&mut self, words: TaskWords) -> bool {
+        let ready = self.is_ready();
+        if ready {
+            self.phase = Phase::Loading(words);
+        }
+        ready
+    }
+
+    /// The answer to the task that was begun, once.
+    #[inline]
+    pub const fn take_answer(&mut self) -> Option<Answer> {
+        let Phase::Done(answer) = self.phase else {
+            return None;
+        };
+        self.phase = match answer {
+            Answer::TimedOut => Phase::Clearing { outstanding: true },
+            _ => Phase::Ready,
+        };
+        Some(answer)
+    }
+
+    /// Gives up the task in hand and all knowledge of the unit's registers. Call it when the caller
+    /// goes away, and when the link is lost.
+    pub const fn abandon(&mut self) {
+        let outstanding = matches!(
+            self.phase,
+            Phase::Clearing { outstanding: true }
+                | Phase::Draining
+                | Phase::Waiting(_)
+                | Phase::Done(Answer::TimedOut)
+        );
+        self.phase = Phase::Clearing { outstanding };
+    }
+
+    /// The toggle that a write of the digital outputs must carry. While it is `None`, writing
+    /// either value could run an old task, so the write must leave the toggle out.
+    #[inline]
+    pub const fn toggle(&self) -> Option<bool> {
+        match self.phase {
+            Phase::Clearing { .. } | Phase::Adopting | Phase::Done(Answer::TimedOut) => None,
+            _ => Some(self.toggle),
+        }
+    }
+
+    /// The next step on a bus with separate reads and writes.
+    #[inline]
+    pub const fn need(&self) -> Need {
+        match self.phase {
+            Phase::Ready | Phase::Done(_) => Need::Nothing,
+            Phase::Clearing { .. } => Need::Words(TaskWords::NO_TASK),
+            Phase::Loading(words) => Need::Words(words),
+            Phase::Adopting => Need::Status,
+            Phase::Draining | Phase::Settling | Phase::Waiting(_) if self.written.is_none() => {
+                Need::Toggle(self.toggle)
+            }
+            Phase::Draining | Phase::Settling | Phase::Waiting(_) => Need::Status,
+            Phase::Fetching(_) => Need::Value,
+        }
+    }
+
+    /// The unit has these words. Words that are no longer needed change nothing.
+    #[inline]
+    pub fn words_written(&mut self, words: TaskWords) {
+        if self.need() != Need::Words(words) {
+            return;
+        }
+        self.written = None;
+        self.phase = match self.phase {
+            Phase::Loading(_) => {
+                self.toggle = !self.toggle;
+                Phase::Waiting(words)
+            }
+            Phase::Clearing { outstanding: true } => Phase::Draining,
+            _ => Phase::Adopting,
+        };
+    }
+
+    /// The unit has this toggle.
+    #[inline]
+    pub fn toggle_written(&mut self, toggle: bool, now: Duration) {
+        if self.need() == Need::Toggle(toggle) {
+            self.written = Some(now);
+        }
+    }
+
+    /// The digital inputs were read.
+    #[inline]
+    pub fn status_read(&mut self, toggle: bool, response: Response, now: Duration) {
+        let waited = |limit| {
+            self.written
+                .is_some_and(|since| now.saturating_sub(since) >= limit)
+        };
+        let equal = toggle == self.toggle;
+        match self.phase {
+            Phase::Adopting => self.adopt(toggle),
+            Phase::Draining if equal || waited(Self::TIMEOUT) => self.adopt(toggle),
+            Phase::Settling if !equal => self.adopt(toggle),
+            Phase::Settling if waited(SETTLE) => self.phase = Phase::Ready,
+            // The unit has restarted, or another master has written to it.
+            Phase::Ready if !equal => self.abandon(),
+            Phase::Waiting(_) if equal => self.phase = Phase::Fetching(response),
+            Phase::Waiting(_) if waited(Self::TIMEOUT) => {
+                self.phase = Phase::Done(Answer::TimedOut)
+            }
+            _ => {}
+        }
+    }
+
+    /// The return value was read, by a request that went out after the acknowledgement came in.
+    #[inline]
+    pub fn value_read(&mut self, value: u16) {
+        if let Phase::Fetching(response) = self.phase {
+            self.phase = Phase::Done(match response {
+                Response::Executed => Answer::Executed(value),
+                Response::Refused => Answer::Refused(TaskError::from_code(value)),
+                Response::None | Response::Reserved => Answer::Unexpected(response),
+            });
+        }
+    }
+
+    /// The words and the toggle for an output image that is about to leave.
+    #[inline]
+    pub fn image(&mut self, now: Duration) -> (TaskWords, bool) {
+        if let Need::Words(words) = self.need() {
+            self.words_written(words);
+        }
+        self.toggle_written(self.toggle, now);
+        let words = if let Phase::Waiting(words) = self.phase {
+            words
+        } else {
+            TaskWords::NO_TASK
+        };
+        (words, self.toggle)
+    }
+
+    /// An input image arrived. Images must be handed over in the order in which they were sent.
+    #[inline]
+    pub fn image_read(&mut self, toggle: bool, response: Response, value: u16, now: Duration) {
+        // In an image the words and the toggle cannot part, so even the first may carry the toggle.
+        if self.phase == (Phase::Clearing { outstanding: false }) {
+            self.toggle = toggle;
+        }
+        self.status_read(toggle, response, now);
+        self.value_read(value);
+    }
+
+    #[inline]
+    fn adopt(&mut self, toggle: bool) {
+        *self = Self {
+            phase: Phase::Settling,
+            toggle,
+            written: None,
+        };
+    }
+}
