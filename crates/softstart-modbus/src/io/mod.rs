@@ -1,0 +1,19 @@
+//! The tokio drivers around the state machines.
+
+mod counters;
+mod endpoint;
+mod error;
+mod line;
+pub mod memory;
+mod port;
+mod protocol;
+mod serial;
+mod timer;
+
+pub use counters::Counters;
+pub use endpoint::Endpoint;
+pub use error::{Error, OpenError};
+pub use line::Line;
+pub use port::Port;
+pub use serial::open_serial;
+pub use timer::Timer;
