@@ -1,0 +1,194 @@
+//! The scanner's end of an open class 1 connection, as a state machine.
+
+use std::net::SocketAddrV4;
+use std::time::{Duration, Instant};
+
+use crate::Error;
+use crate::cyclic::{FIRST_OUTPUT_WAIT, Order, Schedule, Sequence};
+use crate::wire::Datagram;
+
+/// What a connection has sent and received.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counters {
+    /// Datagrams sent, the extra ones included.
+    pub sent: u64,
+    /// Intervals without a datagram: this process was late by a whole one, or the system refused it.
+    pub skipped: u64,
+    /// Datagrams accepted.
+    pub received: u64,
+    /// Gaps in the sequence numbers. A datagram that is late or damaged counts here too.
+    pub lost: u64,
+    /// Datagrams dropped for repeating the last.
+    pub duplicate: u64,
+    /// Datagrams dropped for being older than the last.
+    pub reordered: u64,
+    /// Datagrams dropped for their form or size.
+    pub malformed: u64,
+    /// Datagrams dropped for having this connection's ID but another sender, or the device as
+    /// sender but the ID of no open connection.
+    pub foreign: u64,
+}
+
+/// What the Forward_Open settled.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Terms {
+    pub(super) target: SocketAddrV4,
+    /// Where outputs go.
+    pub(super) destination: SocketAddrV4,
+    /// Where inputs arrive.
+    pub(super) local: SocketAddrV4,
+    pub(super) input_id: u32,
+    pub(super) output_id: u32,
+    pub(super) input_size: usize,
+    pub(super) input_interval: Duration,
+    pub(super) output_interval: Duration,
+    pub(super) input_timeout: Duration,
+    pub(super) output_timeout: Duration,
+    pub(super) first_input_timeout: Duration,
+}
+
+#[derive(Debug)]
+pub(super) struct Link {
+    pub(super) terms: Terms,
+    pub(super) counters: Counters,
+    schedule: Schedule,
+    inputs: Sequence,
+    sequence: u32,
+    opened: Instant,
+    heard: Option<Instant>,
+    spoke: Option<Instant>,
+}
+
+impl Link {
+    pub(super) fn new(terms: Terms, phase: Instant, now: Instant) -> Self {
+        Self {
+            terms,
+            counters: Counters::default(),
+            schedule: Schedule::new(phase, terms.output_interval, now),
+            inputs: Sequence::default(),
+            sequence: 0,
+            opened: now,
+            heard: None,
+            spoke: None,
+        }
+    }
+
+    /// Returns the inputs of a datagram that is accepted.
+    pub(super) fn receive<'a>(
+        &mut self,
+        now: Instant,
+        from: SocketAddrV4,
+        bytes: &'a [u8],
+    ) -> Option<&'a [u8]> {
+        if from.ip() != self.terms.target.ip()
+            || Datagram::peek_connection_id(bytes) != Some(self.terms.input_id)
+        {
+            self.counters.foreign += 1;
+            return None;
+        }
+        let datagram = Datagram::parse(bytes).ok();
+        let Some(datagram) = datagram.filter(|it| it.data.len() == self.terms.input_size) else {
+            self.counters.malformed += 1;
+            return None;
+        };
+        match self.inputs.accept(datagram.sequence) {
+            Order::Duplicate => self.counters.duplicate += 1,
+            Order::Older => self.counters.reordered += 1,
+            Order::Newer { skipped } => {
+                self.counters.received += 1;
+                self.counters.lost += u64::from(skipped);
+                // What queued up during a stall is as old as its place in the sequence says.
+                self.heard = Some(match self.stall(now) {
+                    None => now,
+                    Some(_) => {
+                        let since = self.heard.unwrap_or(self.opened);
+                        let elapsed = self.terms.input_interval.saturating_mul(skipped + 1);
+                        since + elapsed.min(now - since)
+                    }
+                });
+                return Some(datagram.data);
+            }
+        }
+        None
+    }
+
+    /// For how long nothing was sent, if that is long enough for the device to have given up.
+    fn stall(&self, now: Instant) -> Option<Duration> {
+        let gap = now - self.spoke.unwrap_or(self.opened);
+        let limit = match self.spoke {
+            Some(_) => self.terms.output_timeout,
+            None => self.terms.output_timeout.max(FIRST_OUTPUT_WAIT),
+        };
+        (gap >= limit).then_some(gap)
+    }
+
+    fn expiry(&self) -> Instant {
+        match self.heard {
+            Some(heard) => heard + self.terms.input_timeout,
+            None => self.opened + self.terms.first_input_timeout,
+        }
+    }
+
+    /// Fails if the connection has timed out. Hand over all waiting datagrams first.
+    pub(super) fn check(&self, now: Instant) -> Result<(), Error> {
+        let Terms {
+            target,
+            destination,
+            local,
+            input_interval,
+            ..
+        } = self.terms;
+        // Only a device that has gone on sending up to now has outlasted a stall.
+        if let Some(gap) = self.stall(now)
+            && self
+                .heard
+                .is_none_or(|heard| now - heard > input_interval * 2)
+        {
+            return Err(Error::Stalled { target, gap });
+        }
+        if now < self.expiry() {
+            return Ok(());
+        }
+        let Some(heard) = self.heard else {
+            return Err(Error::NoInputs {
+                target,
+                local,
+                after: self.terms.first_input_timeout,
+            });
+        };
+        // Class 1 has no acknowledgement. The one sign of missing outputs is when the inputs end.
+        let wait = FIRST_OUTPUT_WAIT.max(self.terms.output_timeout);
+        if (heard - self.opened).abs_diff(wait) <= input_interval + Duration::from_millis(100) {
+            return Err(Error::OutputsNotArriving {
+                target,
+                destination,
+            });
+        }
+        Err(Error::IoTimeout {
+            target,
+            after: self.terms.input_timeout,
+        })
+    }
+
+    /// The datagram to fill and send, if one is due or an `extra` one is wanted.
+    pub(super) fn transmit(&mut self, now: Instant, extra: bool) -> Option<Datagram<'static>> {
+        let due = self.schedule.advance(now);
+        if due == 0 && !extra && self.spoke.is_some() {
+            return None;
+        }
+        self.counters.skipped += u64::from(due.saturating_sub(1));
+        self.spoke = Some(now);
+        self.sequence = self.sequence.wrapping_add(1);
+        Some(Datagram {
+            connection_id: self.terms.output_id,
+            sequence: self.sequence,
+            count: self.sequence as u16,
+            data: &[],
+        })
+    }
+
+    pub(super) fn deadline(&self) -> Instant {
+        self.schedule.next().min(self.expiry())
+    }
+}
