@@ -71,6 +71,16 @@ pub enum ConnectionKind {
     ListenOnly,
 }
 
+impl ConnectionKind {
+    pub(crate) const fn name(self) -> &'static str {
+        match self {
+            Self::ExclusiveOwner => "exclusive-owner",
+            Self::InputOnly => "input-only",
+            Self::ListenOnly => "listen-only",
+        }
+    }
+}
+
 /// The settings of a class 1 connection. Sizes are of the data, without sequence count and header.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[must_use]
@@ -85,6 +95,7 @@ pub struct ConnectionConfig {
     pub(crate) timeout: Option<Duration>,
     pub(crate) first_input_timeout: Duration,
     pub(crate) io_port: u16,
+    pub(crate) device_io_port: u16,
     pub(crate) multicast: bool,
     pub(crate) key: Option<ElectronicKey>,
     pub(crate) dscp: u8,
@@ -105,6 +116,7 @@ impl ConnectionConfig {
             timeout: None,
             first_input_timeout: Duration::from_secs(2),
             io_port: IO_PORT,
+            device_io_port: IO_PORT,
             multicast: false,
             key: None,
             dscp: IO_DSCP,
@@ -158,6 +170,12 @@ impl ConnectionConfig {
     /// The local UDP port. Default 2222; 0 picks one. Any but 2222 is announced by item 8001h.
     pub fn io_port(mut self, port: u16) -> Self {
         self.io_port = port;
+        self
+    }
+
+    /// The device's UDP port, unless it announces one by item 8000h. Default 2222.
+    pub fn device_io_port(mut self, port: u16) -> Self {
+        self.device_io_port = port;
         self
     }
 

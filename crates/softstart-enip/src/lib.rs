@@ -6,6 +6,7 @@
 
 mod adapter_config;
 mod config;
+pub mod eds;
 mod error;
 pub mod pstx;
 pub mod wire;

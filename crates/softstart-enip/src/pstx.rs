@@ -6,7 +6,10 @@
 //!
 //! Nothing here knows the rules for running a motor safely; the `softstart` crate does.
 
-use crate::{AdapterConfig, ConnectionConfig, Identity, Rpi};
+pub use softstart_codec::pstx::{Inputs, Outputs};
+
+use crate::wire::Datagram;
+use crate::{AdapterConfig, ConnectionConfig, Identity, Rpi, RunIdle};
 
 /// The assembly of the input telegram.
 pub const INPUT: u16 = 100;
@@ -64,4 +67,38 @@ pub fn adapter() -> AdapterConfig {
         .listen_only(LISTEN_ONLY_EXTENDED)
         .rpi_range(Rpi::from_millis(1), Rpi::from_millis(3200))
         .max_connections(4)
+}
+
+/// Views the data of the input assembly; none if it has another size.
+#[inline]
+pub fn inputs(data: &[u8]) -> Option<Inputs<'_>> {
+    data.try_into().ok().map(Inputs::new)
+}
+
+/// Reads the data of the output assembly; none if it has another size.
+#[inline]
+pub fn outputs(data: &[u8]) -> Option<Outputs> {
+    data.try_into().ok().map(Outputs::from_bytes)
+}
+
+/// The bytes of a datagram with outputs.
+pub const OUTPUT_DATAGRAM_SIZE: usize = Datagram::HEADER + RunIdle::SIZE + OUTPUT_SIZE as usize;
+
+/// The whole datagram that carries `outputs`. The count is the lower half of `sequence`.
+#[inline]
+pub fn output_datagram(
+    connection_id: u32,
+    sequence: u32,
+    mode: RunIdle,
+    outputs: Outputs,
+) -> [u8; OUTPUT_DATAGRAM_SIZE] {
+    let mut bytes = [0; OUTPUT_DATAGRAM_SIZE];
+    let datagram = Datagram {
+        connection_id,
+        sequence,
+        count: sequence as u16,
+        data: &outputs.to_bytes(),
+    };
+    datagram.encode_outputs(mode, &mut &mut bytes[..]);
+    bytes
 }

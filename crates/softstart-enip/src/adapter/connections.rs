@@ -30,6 +30,7 @@ struct Stream {
     key: u32,
     id: u32,
     input: Assembly,
+    local: Ipv4Addr,
     destination: SocketAddrV4,
     rpi: u32,
     schedule: Schedule,
@@ -49,6 +50,7 @@ pub(super) struct Origin {
 #[derive(Debug)]
 pub(super) struct Due {
     pub(super) input: Assembly,
+    pub(super) local: Ipv4Addr,
     pub(super) destination: SocketAddrV4,
     pub(super) header: Datagram<'static>,
 }
@@ -121,8 +123,12 @@ impl Connections {
         require(!self.is_owned(output.instance), Status::OWNERSHIP_CONFLICT)?;
         let limit = config.max_connections.min(MAX_CONNECTIONS);
         require(self.consumers.len() < limit, Status::OUT_OF_CONNECTIONS)?;
-        let running =
-            |it: &Stream| multicast && it.input == input && it.destination.ip().is_multicast();
+        let running = |it: &Stream| {
+            multicast
+                && it.input == input
+                && it.local == origin.local
+                && it.destination.ip().is_multicast()
+        };
         let index = match self.streams.iter().position(running) {
             Some(index) => {
                 require(
@@ -147,6 +153,7 @@ impl Connections {
                     key,
                     id,
                     input,
+                    local: origin.local,
                     destination,
                     rpi: open.input_rpi,
                     schedule: Schedule::new(phase(interval), interval, origin.now),
@@ -256,6 +263,7 @@ impl Connections {
         stream.sequence = sequence.wrapping_add(1);
         Some(Due {
             input: stream.input,
+            local: stream.local,
             destination: stream.destination,
             header: Datagram {
                 connection_id: stream.id,

@@ -47,15 +47,13 @@ impl Io {
         }
     }
 
-    fn produce(
-        &mut self,
-        Due {
+    fn produce(&mut self, due: Due, outbox: &mut dyn Outbox) {
+        let Due {
             input,
+            local,
             destination,
             header,
-        }: Due,
-        outbox: &mut dyn Outbox,
-    ) {
+        } = due;
         self.data.clear();
         self.data.resize(input.size.into(), 0);
         self.shared.device.read(input.instance, &mut self.data);
@@ -78,6 +76,9 @@ impl Io {
             .as_mut()
             .map(|it| it.mangle(destination, &self.datagram));
         drop(state);
+        if destination.ip().is_multicast() {
+            outbox.multicast_from(local);
+        }
         let dscp = self.shared.config.dscp;
         match mangled {
             None => _ = outbox.send(destination, dscp, &self.datagram),

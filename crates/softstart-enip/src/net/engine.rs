@@ -21,6 +21,8 @@ const TURN: Duration = Duration::from_millis(2);
 pub(crate) trait Outbox {
     /// Returns whether the datagram left.
     fn send(&mut self, to: SocketAddrV4, dscp: u8, bytes: &[u8]) -> bool;
+    /// Has multicast leave by the interface with this address, whatever the routes say.
+    fn multicast_from(&mut self, _interface: Ipv4Addr) {}
 }
 
 /// A scanner's connection, or a whole adapter.

@@ -124,9 +124,8 @@ pub(super) fn acquire(asked: SocketAddrV4, side: Side) -> io::Result<Port> {
     }
     let socket = UdpSocket::bind(asked)?;
     socket.set_nonblocking(true)?;
-    // Both are improvements that a system may refuse.
+    // An improvement that a system may refuse.
     let _ = SockRef::from(&socket).set_recv_buffer_size(BUFFER);
-    let _ = SockRef::from(&socket).set_multicast_if_v4(asked.ip());
     let address = v4(socket.local_addr()?)?;
     let (ring, hear) = bell()?;
     let control = Arc::new_cyclic(|this| Control {
@@ -195,6 +194,7 @@ impl Worker {
         let mut sender = Sender {
             worker: self,
             dscp: None,
+            interface: None,
         };
         let mut buffer = [0; 1500];
         loop {
@@ -244,9 +244,18 @@ impl Worker {
 struct Sender<'a> {
     worker: &'a Worker,
     dscp: Option<u8>,
+    interface: Option<Ipv4Addr>,
 }
 
 impl Outbox for Sender<'_> {
+    fn multicast_from(&mut self, interface: Ipv4Addr) {
+        if self.interface.replace(interface) != Some(interface)
+            && let Err(error) = SockRef::from(&self.worker.socket).set_multicast_if_v4(&interface)
+        {
+            tracing::warn!(%error, %interface, "cannot choose the interface for multicast");
+        }
+    }
+
     fn send(&mut self, to: SocketAddrV4, dscp: u8, bytes: &[u8]) -> bool {
         let Worker {
             socket,

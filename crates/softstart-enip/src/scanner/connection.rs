@@ -88,6 +88,7 @@ impl Connection {
             counters: Mutex::default(),
             end: watch::Sender::new(None),
         });
+        exchange.opened();
         let poker = port.poker();
         let outputs = vec![0; config.output_size.into()];
         let driver = Driver {

@@ -13,6 +13,9 @@ use crate::net::lock;
 /// short and never block. No lock of this crate is held during them. A panic ends this connection
 /// alone.
 pub trait Exchange: Send + Sync + 'static {
+    /// The connection is open. This is the first call, and is made by [`Connection::open`](crate::Connection::open).
+    fn opened(&self) {}
+
     /// Fills in the outputs, just before each datagram leaves. `outputs` holds what was sent last,
     /// at first zeros. It is empty on input-only and listen-only connections.
     fn produce(&self, outputs: &mut [u8]) -> RunIdle;
@@ -84,9 +87,13 @@ impl Image {
 }
 
 impl Exchange for Image {
+    fn opened(&self) {
+        let mut state = lock(&self.state);
+        (state.inputs, state.lost) = (None, false);
+    }
+
     fn produce(&self, outputs: &mut [u8]) -> RunIdle {
         let mut state = lock(&self.state);
-        state.lost = false;
         if state.run && state.outputs.len() != outputs.len() {
             let (expected, received) = (outputs.len(), state.outputs.len());
             tracing::warn!(expected, received, "outputs of the wrong size are not sent");

@@ -192,3 +192,80 @@ impl Link {
         self.schedule.next().min(self.expiry())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const DEVICE: SocketAddrV4 = SocketAddrV4::new(std::net::Ipv4Addr::new(192, 0, 2, 10), 2222);
+
+    fn ms(millis: u64) -> Duration {
+        Duration::from_millis(millis)
+    }
+
+    fn input(sequence: u32) -> Vec<u8> {
+        crate::wire::encoded(|out| {
+            Datagram {
+                connection_id: 1,
+                sequence,
+                count: 0,
+                data: &[0],
+            }
+            .encode(out)
+        })
+    }
+
+    /// A link at RPI 20 ms and timeout 640 ms that last sent and received at `start`.
+    fn running(start: Instant) -> Link {
+        let terms = Terms {
+            target: DEVICE,
+            destination: DEVICE,
+            local: DEVICE,
+            input_id: 1,
+            output_id: 2,
+            input_size: 1,
+            input_interval: ms(20),
+            output_interval: ms(20),
+            input_timeout: ms(640),
+            output_timeout: ms(640),
+            first_input_timeout: ms(2000),
+        };
+        let mut link = Link::new(terms, start, start);
+        link.transmit(start, false).unwrap();
+        link.receive(start, DEVICE, &input(0)).unwrap();
+        link
+    }
+
+    fn after_stall(stall: Duration, queued: u32) -> Result<(), Error> {
+        let start = Instant::now();
+        let mut link = running(start);
+        for sequence in 1..=queued {
+            link.receive(start + stall, DEVICE, &input(sequence));
+        }
+        link.check(start + stall)
+    }
+
+    #[test]
+    fn inputs_queued_before_the_device_gave_up_do_not_revive_a_stalled_link() {
+        assert!(matches!(
+            after_stall(ms(900), 32),
+            Err(Error::Stalled { .. })
+        ));
+    }
+
+    #[test]
+    fn inputs_queued_right_up_to_now_show_a_stalled_link_to_be_alive() {
+        assert_eq!(after_stall(ms(900), 45), Ok(()));
+    }
+
+    #[test]
+    fn the_right_id_from_another_address_is_dropped() {
+        let start = Instant::now();
+        let mut link = running(start);
+        assert_eq!(
+            link.receive(start, "192.0.2.11:2222".parse().unwrap(), &input(1)),
+            None
+        );
+        assert_eq!((link.counters.foreign, link.counters.received), (1, 1));
+    }
+}

@@ -242,7 +242,7 @@ fn terms(
     let input_timeout = input_interval * multiplier;
     Ok(Terms {
         target,
-        destination: SocketAddrV4::new(*target.ip(), port.unwrap_or(IO_PORT)),
+        destination: SocketAddrV4::new(*target.ip(), port.unwrap_or(config.device_io_port)),
         local,
         input_id: reply.input_id,
         output_id: reply.output_id,
