@@ -1,0 +1,113 @@
+//! A PSTX's side of the fieldbus tasks. Source: 1SFC132086M0201, chapter 5.
+
+use softstart_codec::fbt::{Response, Task, TaskError};
+use tokio::time::Instant;
+
+use super::Unit;
+use super::tuning::Tuning;
+use crate::Entry;
+
+#[derive(Debug)]
+pub(super) struct Tasks {
+    pub toggle: bool,
+    pub response: Response,
+    pub value: u16,
+    /// The task in hand: when it is done, and its words as they were at the toggle.
+    working: Option<(Instant, [u16; 3])>,
+}
+
+impl Default for Tasks {
+    fn default() -> Self {
+        Self {
+            toggle: false,
+            response: Response::None,
+            value: 0,
+            working: None,
+        }
+    }
+}
+
+impl Tasks {
+    pub fn deadline(&self) -> Option<Instant> {
+        self.working.map(|(done, _)| done)
+    }
+}
+
+impl Unit {
+    /// Takes up a task while the toggles differ, and finishes one that is due.
+    pub(super) fn run_tasks(&mut self) {
+        loop {
+            match self.tasks.working {
+                None if self.commands.toggle != self.tasks.toggle => {
+                    let word = |at: usize| {
+                        if self.config.analog_outputs[at] {
+                            0
+                        } else {
+                            self.output_words[at]
+                        }
+                    };
+                    self.tasks.working =
+                        Some((self.now + self.config.task_delay, [0, 1, 2].map(word)));
+                }
+                Some((done, words)) if done <= self.now => {
+                    let (response, value) =
+                        match Task::decode(words).and_then(|task| self.execute(task)) {
+                            Ok(answer) => answer,
+                            Err(TaskError::InvalidTask) if self.config.firmware_2014 => {
+                                (Response::Refused, TaskError::InvalidArgument.code())
+                            }
+                            Err(error) => (Response::Refused, error.code()),
+                        };
+                    self.tasks = Tasks {
+                        toggle: !self.tasks.toggle,
+                        response,
+                        value,
+                        working: None,
+                    };
+                }
+                _ => return,
+            }
+        }
+    }
+
+    fn execute(&mut self, task: Task) -> Result<(Response, u16), TaskError> {
+        self.note(|| Entry::Task(task));
+        let old_firmware = self.config.firmware_2014;
+        let find = |number| {
+            self.parameters
+                .get(number)
+                .ok_or(TaskError::IllegalParameter)
+        };
+        let value = match task {
+            Task::None => return Ok((Response::None, 0)),
+            Task::ReadLower(number) => find(number.get())?.value as u16,
+            Task::ReadUpper(number) if !old_firmware => (find(number.get())?.value >> 16) as u16,
+            Task::Write(number, value) => {
+                let stored = find(number.get())?;
+                let value = match (old_firmware, *stored.range.start() < 0) {
+                    (false, _) => value,
+                    (true, true) => (value as i16).into(),
+                    (true, false) => (value as u16).into(),
+                };
+                if !stored.writable {
+                    return Err(TaskError::NotChangeable);
+                } else if !stored.range.contains(&value) {
+                    return Err(TaskError::LimitViolated);
+                }
+                self.parameters.set(number.get(), value);
+                self.tuning = Tuning::new(&self.config, &self.parameters)
+                    .with_ramps(self.config.start_ramp, self.config.stop_ramp);
+                0
+            }
+            Task::SetClock(time) if self.clock.read(self.now) == Some(time) => {
+                return Err(TaskError::NoError);
+            }
+            Task::SetClock(time) => {
+                self.clock.set(time, self.now);
+                0
+            }
+            _ => return Err(TaskError::InvalidTask),
+        };
+        Ok((Response::Executed, value))
+    }
+}
