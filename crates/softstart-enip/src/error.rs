@@ -159,7 +159,7 @@ pub enum Error {
 
     /// This process sent nothing for longer than the connection's timeout.
     #[error(
-        "this process stood still for {gap:?}, so {target} has dropped the connection: check for suspend, a debugger or overload, or lengthen the timeout"
+        "this process stood still for {gap:?}, so {target} has dropped the connection: check for a debugger, overload or a blocking exchange, or lengthen the timeout"
     )]
     Stalled { target: SocketAddrV4, gap: Duration },
 
