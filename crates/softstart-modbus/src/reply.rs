@@ -59,9 +59,12 @@ pub enum ReplyError {
         "the request's echo is missing or differs: a collision, or echo=true on an adapter without echo"
     )]
     BadEcho,
-    /// The unit answered, but this may be its late reply to an earlier request.
+    /// The unit answered regularly, but this may be its late reply to an earlier request.
     #[error("the reply cannot be told from a late reply to an earlier request")]
     Ambiguous,
+    /// Like [`Ambiguous`](Self::Ambiguous), and the answer was an exception.
+    #[error("{0}, to this request or to an earlier one")]
+    AmbiguousException(Exception),
 }
 
 impl Head {

@@ -36,12 +36,20 @@ pub enum Need {
     Value,
 }
 
+/// What is known of the toggle in the unit's outputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Known {
+    Nothing,
+    /// It is ours and acknowledged, so writing it again runs nothing.
+    Held,
+    /// It was flipped for a task, and the flip may or may not have arrived.
+    Outstanding,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
-    /// The control word may hold an old task, which any write of the toggle could run.
-    Clearing {
-        outstanding: bool,
-    },
+    /// The control word may hold an old task, which a change of the toggle would run.
+    Clearing(Known),
     /// A toggle that was given up on is held until the unit has acknowledged it.
     Draining,
     Adopting,
@@ -83,7 +91,7 @@ impl Handshake {
     /// A handshake that knows nothing about the unit yet.
     pub const fn new() -> Self {
         Self {
-            phase: Phase::Clearing { outstanding: false },
+            phase: Phase::Clearing(Known::Nothing),
             toggle: false,
             written: None,
         }
@@ -113,7 +121,7 @@ impl Handshake {
             return None;
         };
         self.phase = match answer {
-            Answer::TimedOut => Phase::Clearing { outstanding: true },
+            Answer::TimedOut => Phase::Clearing(Known::Outstanding),
             _ => Phase::Ready,
         };
         Some(answer)
@@ -122,14 +130,11 @@ impl Handshake {
     /// Gives up the task in hand and all knowledge of the unit's registers. Call it when the caller
     /// goes away, and when the link is lost.
     pub const fn abandon(&mut self) {
-        let outstanding = matches!(
-            self.phase,
-            Phase::Clearing { outstanding: true }
-                | Phase::Draining
-                | Phase::Waiting(_)
-                | Phase::Done(Answer::TimedOut)
-        );
-        self.phase = Phase::Clearing { outstanding };
+        self.phase = Phase::Clearing(match self.phase {
+            Phase::Clearing(known) => known,
+            Phase::Draining | Phase::Waiting(_) | Phase::Done(Answer::TimedOut) => Known::Outstanding,
+            _ => Known::Held,
+        });
     }
 
     /// The toggle that a write of the digital outputs must carry. While it is `None`, writing
@@ -137,7 +142,7 @@ impl Handshake {
     #[inline]
     pub const fn toggle(&self) -> Option<bool> {
         match self.phase {
-            Phase::Clearing { .. } | Phase::Adopting | Phase::Done(Answer::TimedOut) => None,
+            Phase::Clearing(Known::Nothing | Known::Outstanding) | Phase::Done(Answer::TimedOut) => None,
             _ => Some(self.toggle),
         }
     }
@@ -147,7 +152,7 @@ impl Handshake {
     pub const fn need(&self) -> Need {
         match self.phase {
             Phase::Ready | Phase::Done(_) => Need::Nothing,
-            Phase::Clearing { .. } => Need::Words(TaskWords::NO_TASK),
+            Phase::Clearing(_) => Need::Words(TaskWords::NO_TASK),
             Phase::Loading(words) => Need::Words(words),
             Phase::Adopting => Need::Status,
             Phase::Draining | Phase::Settling | Phase::Waiting(_) if self.written.is_none() => {
@@ -170,7 +175,7 @@ impl Handshake {
                 self.toggle = !self.toggle;
                 Phase::Waiting(words)
             }
-            Phase::Clearing { outstanding: true } => Phase::Draining,
+            Phase::Clearing(Known::Outstanding) => Phase::Draining,
             _ => Phase::Adopting,
         };
     }
@@ -192,12 +197,14 @@ impl Handshake {
         };
         let equal = toggle == self.toggle;
         match self.phase {
+            Phase::Clearing(Known::Nothing) => self.toggle = toggle,
             Phase::Adopting => self.adopt(toggle),
             Phase::Draining if equal || waited(Self::TIMEOUT) => self.adopt(toggle),
-            Phase::Settling if !equal => self.adopt(toggle),
+            // Following the unit's toggle here could chase it for ever; holding ours cannot.
+            Phase::Settling if !equal => self.phase = Phase::Draining,
             Phase::Settling if waited(SETTLE) => self.phase = Phase::Ready,
             // The unit has restarted, or another master has written to it.
-            Phase::Ready if !equal => self.abandon(),
+            Phase::Ready if !equal => (self.phase, self.toggle) = (Phase::Clearing(Known::Nothing), toggle),
             Phase::Waiting(_) if equal => self.phase = Phase::Fetching(response),
             Phase::Waiting(_) if waited(Self::TIMEOUT) => {
                 self.phase = Phase::Done(Answer::TimedOut)
@@ -236,10 +243,6 @@ impl Handshake {
     /// An input image arrived. Images must be handed over in the order in which they were sent.
     #[inline]
     pub fn image_read(&mut self, toggle: bool, response: Response, value: u16, now: Duration) {
-        // In an image the words and the toggle cannot part, so even the first may carry the toggle.
-        if self.phase == (Phase::Clearing { outstanding: false }) {
-            self.toggle = toggle;
-        }
         self.status_read(toggle, response, now);
         self.value_read(value);
     }

@@ -23,7 +23,7 @@ pub struct Counters {
 impl Counters {
     pub(super) fn count(&mut self, error: ReplyError) {
         match error {
-            ReplyError::Exception(_) => self.exceptions += 1,
+            ReplyError::Exception(_) | ReplyError::AmbiguousException(_) => self.exceptions += 1,
             ReplyError::Timeout(_) => self.timeouts += 1,
             ReplyError::Ambiguous | ReplyError::UnexpectedEcho | ReplyError::Mismatch => {}
             _ => self.crc_errors += 1,

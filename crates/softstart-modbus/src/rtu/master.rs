@@ -272,7 +272,8 @@ impl Master {
             }
             return false;
         };
-        if parse_sound(kind.unit, open.head, bytes) == Err(ReplyError::Mismatch) {
+        let reply = parse_sound(kind.unit, open.head, bytes).map(drop);
+        if reply == Err(ReplyError::Mismatch) {
             let late = self.overdue.arrived(kind, now);
             self.late_replies += u64::from(late);
             open.mismatch |= !late;
@@ -282,7 +283,10 @@ impl Master {
         self.sending_until = now;
         let failure = if self.overdue.clear_at(kind) > now {
             self.overdue.one_of_two_arrived(kind, open.deadline, now);
-            Some(ReplyError::Ambiguous)
+            Some(match reply {
+                Err(ReplyError::Exception(exception)) => ReplyError::AmbiguousException(exception),
+                _ => ReplyError::Ambiguous,
+            })
         } else {
             None
         };

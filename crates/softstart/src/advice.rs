@@ -1,0 +1,118 @@
+//! What to check when a unit does not answer or does not obey, after the manuals' troubleshooting.
+
+use softstart_codec::{Event, Flag, Model};
+
+use crate::{Cause, Device, Status};
+
+pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
+    match cause {
+        Cause::Unconfirmed { cause, .. } => on(cause, device),
+        Cause::Tripped(events) if events.contains(Event::FieldbusFault) => Some(
+            "The unit's watchdog trips when requests cease, as they do after a one-shot command; reset it, or turn that reaction off on the keypad".to_owned(),
+        ),
+        Cause::Tripped(events) if events.contains(Event::Unidentified) => Some(
+            "The keypad names the event; P1E00 is the fieldbus watchdog (19.4, 19.12), which trips when a controlling program ends. Remove the cause, then reset".to_owned(),
+        ),
+        Cause::Tripped(_) => Some("Remove the cause, then reset".to_owned()),
+        #[cfg(feature = "rtu")]
+        Cause::Modbus(error) => modbus(error, device),
+        _ => None,
+    }
+}
+
+/// Why the unit's auto mode status may be clear although auto mode is being sent.
+pub(crate) fn not_remote(status: &Status) -> String {
+    if status.flag(Flag::LocalControlStatus) == Some(true) {
+        "the keypad is in local control; switch it to remote"
+    } else if status.flag(Flag::DiFbpLocal) == Some(true) {
+        "the switch on the fieldbus plug adaptor is set to local; set it to remote"
+    } else if status.device().model() == Model::Pse {
+        "check that FB Enable is On, and that the plug adaptor's switch is set to remote"
+    } else {
+        "check that the keypad is in remote and not local control, that 12.3 Fieldbus control is On, and that no input with the function Fieldbus disable is active"
+    }
+    .to_owned()
+}
+
+/// Why a motor may stay off although the unit has the run request.
+pub(crate) fn not_starting(status: &Status) -> String {
+    let mut causes = Vec::new();
+    if status.ready() == Some(false) {
+        causes.push(
+            "the unit is not ready to start: check the mains and the control supply".to_owned(),
+        );
+    }
+    if let Some(wait) = status
+        .value(crate::Quantity::RemainingTimeToStart)
+        .and_then(|value| value.number())
+        .filter(|wait| wait.mantissa() > 0)
+    {
+        causes.push(format!("the next start is allowed in {wait} s"));
+    }
+    if status.flag(Flag::EnableStatus) == Some(false) {
+        causes.push("the Enable input is off".to_owned());
+    }
+    if let Some(stop) = status.flag(Flag::HwDiStopStatus) {
+        causes.push(format!(
+            "check that no stop is asserted: the hard-wired Stop input is {}",
+            if stop { "active" } else { "inactive" }
+        ));
+    }
+    causes.push(
+        match status.device().model() {
+            Model::Pst => "check that Fieldb Ctrl is Yes, that no input set to FB-Dis is active, and that an input set to Enable is",
+            Model::Pse => "check that FB Enable is On",
+            _ if status.device().is_layout_assumed() => "check that this way of running is enabled on the keypad, and that the slots are set as assumed",
+            _ => "check that this way of running is enabled on the keypad",
+        }
+        .to_owned(),
+    );
+    causes.join("; ")
+}
+
+#[cfg(feature = "rtu")]
+fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
+    use softstart_modbus::{Error, Exception, OpenError, ReplyError};
+
+    let unit = device.unit()?;
+    let wiring = device.line_settings().map_or_else(String::new, |settings| {
+        format!("; that it runs at {settings}; and the wiring (A and B not swapped, a terminator at each end, bias resistors)")
+    });
+    Some(match error {
+        Error::Reply(
+            ReplyError::Timeout(_) | ReplyError::Exception(Exception::GatewayTargetSilent),
+        ) => {
+            let keypad = match device.model() {
+                Model::Pse => format!(
+                    "FB Enable is On and FB Address is {unit} (a new unit has 255 and is silent)"
+                ),
+                Model::Pst => format!(
+                    "Fieldb Ctrl is Yes, Fieldb Type is Other and Fieldb Addr is {unit} (a new unit has 248 and is silent)"
+                ),
+                _ => format!(
+                    "12.2 FB interface connector names this port and 12.4 Fieldbus address is {unit} (changes need a power cycle)"
+                ),
+            };
+            format!("Check that the unit has power; that {keypad}{wiring}")
+        }
+        Error::Reply(ReplyError::Exception(
+            Exception::IllegalFunction
+            | Exception::IllegalDataAddress
+            | Exception::IllegalDataValue,
+        )) => {
+            let option = match device.model() {
+                Model::Pse => "",
+                Model::Pst => ", and the options config-address and coil-function",
+                _ => ", and whether it needs map=anybus or map=builtin",
+            };
+            format!(
+                "Check that unit {unit} is a {}{option}",
+                device.model().label()
+            )
+        }
+        Error::Open(OpenError::Busy(_)) => ANOTHER_PROCESS.to_owned(),
+        _ => return None,
+    })
+}
+
+const ANOTHER_PROCESS: &str = "If that is `softstart run`, press Ctrl-C there or send it SIGTERM: it stops its motors before it ends";

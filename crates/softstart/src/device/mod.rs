@@ -1,0 +1,263 @@
+//! Which unit is meant, and how it is reached.
+
+mod options;
+mod url;
+mod values;
+
+use std::fmt;
+use std::net::Ipv4Addr;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use softstart_codec::pstx::{AnalogOutput, Layout};
+use softstart_codec::{Model, RegisterMap};
+use softstart_modbus::{Settings, Unit};
+
+pub use options::UrlOption;
+pub use url::UrlError;
+
+/// How a unit is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Bus {
+    /// Modbus RTU on a serial port.
+    Rtu,
+    /// Modbus RTU frames through a serial device server.
+    RtuTcp,
+    /// Modbus TCP.
+    Tcp,
+    /// EtherNet/IP.
+    Enip,
+}
+
+impl Bus {
+    const ALL: [Self; 4] = [Self::Rtu, Self::RtuTcp, Self::Tcp, Self::Enip];
+
+    /// The name in a URL.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Rtu => "rtu",
+            Self::RtuTcp => "rtu-tcp",
+            Self::Tcp => "tcp",
+            Self::Enip => "enip",
+        }
+    }
+}
+
+impl fmt::Display for Bus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// A checked device URL: `MODEL+BUS://TARGET?option=value&...`. [`UrlOption::ALL`] lists the options.
+///
+/// ```
+/// let device: softstart::Device = "pse+rtu:///dev/ttyUSB0?unit=12".parse()?;
+/// assert_eq!(device.line_settings().map(|line| line.baud()), Some(9600));
+/// # Ok::<(), softstart::UrlError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Device {
+    name: Arc<str>,
+    pub(crate) spec: Arc<Spec>,
+}
+
+/// All that a URL says, with the defaults filled in.
+#[derive(Clone, Debug)]
+pub(crate) struct Spec {
+    pub url: String,
+    pub model: Model,
+    pub bus: Bus,
+    /// A port's path, or `host:port`.
+    pub target: String,
+    pub timeout: Duration,
+    pub layout: Layout,
+    pub digital_stated: bool,
+    pub analog_stated: bool,
+    /// Whether each argument word is declared to be an analog output.
+    pub analog_outputs: [bool; 2],
+    pub reactive_power_in_var: bool,
+    pub modbus: ModbusSpec,
+    pub enip: EnipSpec,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ModbusSpec {
+    pub unit: Option<Unit>,
+    pub baud: Option<u32>,
+    pub settings: Settings,
+    pub map: RegisterMap,
+    pub watchdog: Option<Duration>,
+    pub configuration_address: u16,
+    pub single_coil_function_5: bool,
+    pub first_parameter: u8,
+}
+
+/// How a handle that owns nothing gets the inputs on EtherNet/IP.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Listening {
+    #[default]
+    Explicit,
+    InputOnly,
+    ListenOnly,
+}
+
+/// What is `None` comes from the EDS, or else from the Anybus module's defaults.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct EnipSpec {
+    pub rpi: Option<Duration>,
+    pub bind: Option<Ipv4Addr>,
+    pub io_port: Option<u16>,
+    pub listening: Listening,
+    pub multicast: bool,
+    pub dscp: Option<u8>,
+    pub key: Option<Key>,
+    pub eds: Option<PathBuf>,
+    pub input: Option<u16>,
+    pub output: Option<u16>,
+    pub configuration: Option<u16>,
+    pub heartbeat: Option<u16>,
+    pub input_size: Option<u16>,
+    pub output_size: Option<u16>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Key {
+    FromEds,
+    /// Vendor, device type, product code, and major and minor revision.
+    Stated(u16, u16, u16, u8, u8),
+}
+
+impl Device {
+    /// Parses a URL, with more options beside those in its query. An option may stand only once.
+    pub fn with_options<'a>(
+        url: &str,
+        options: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> Result<Self, UrlError> {
+        let spec = url::parse(url, options)?;
+        Ok(Self {
+            name: spec.url.as_str().into(),
+            spec: Arc::new(spec),
+        })
+    }
+
+    /// Gives the unit a name, for statuses and errors.
+    #[must_use]
+    pub fn named(mut self, name: &str) -> Self {
+        self.name = name.into();
+        self
+    }
+
+    /// Its name, or else its URL.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The URL, with all options that were stated.
+    pub fn url(&self) -> &str {
+        &self.spec.url
+    }
+
+    /// The model.
+    pub fn model(&self) -> Model {
+        self.spec.model
+    }
+
+    /// The bus.
+    pub fn bus(&self) -> Bus {
+        self.spec.bus
+    }
+
+    /// The serial port, or `host:port`.
+    pub fn target(&self) -> &str {
+        &self.spec.target
+    }
+
+    /// The Modbus unit address; `None` on EtherNet/IP.
+    pub fn unit(&self) -> Option<u8> {
+        self.spec.modbus.unit.map(Unit::get)
+    }
+
+    /// The settings of the serial line, on `rtu` and `rtu-tcp`.
+    pub fn line_settings(&self) -> Option<Settings> {
+        matches!(self.bus(), Bus::Rtu | Bus::RtuTcp).then_some(self.spec.modbus.settings)
+    }
+
+    /// The functions of a PSTX's programmable slots; `None` for the models whose telegrams are fixed.
+    pub fn layout(&self) -> Option<&Layout> {
+        (self.model() == Model::Pstx).then_some(&self.spec.layout)
+    }
+
+    /// Whether this is a PSTX whose URL leaves out `di` or `ai`, so that the standard layout is
+    /// assumed. Values are then wrong if Fieldbus DI 1 to 10 and AI 1 to 10 are set otherwise.
+    pub fn is_layout_assumed(&self) -> bool {
+        self.model() == Model::Pstx && !(self.spec.digital_stated && self.spec.analog_stated)
+    }
+
+    /// Whether the option `ao` declares this word to be an analog output.
+    pub fn has_analog_output(&self, output: AnalogOutput) -> bool {
+        self.spec.analog_outputs[output.word() - 1]
+    }
+
+    /// Whether the target is a simulator's in-memory port or network.
+    pub(crate) fn is_in_memory(&self) -> bool {
+        self.target().starts_with(url::MEMORY)
+    }
+
+    /// The same for all devices on one port or server, also through a symbolic link.
+    pub(crate) fn line_key(&self) -> String {
+        let target = self.target();
+        match self.bus() {
+            Bus::Rtu if cfg!(unix) => std::fs::canonicalize(target)
+                .map_or_else(|_| target.to_owned(), |path| path.display().to_string()),
+            _ => target.to_ascii_lowercase(),
+        }
+    }
+}
+
+impl fmt::Display for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Device {
+    type Err = UrlError;
+
+    fn from_str(url: &str) -> Result<Self, UrlError> {
+        Self::with_options(url, [])
+    }
+}
+
+impl TryFrom<&str> for Device {
+    type Error = UrlError;
+
+    fn try_from(url: &str) -> Result<Self, UrlError> {
+        url.parse()
+    }
+}
+
+impl TryFrom<&String> for Device {
+    type Error = UrlError;
+
+    fn try_from(url: &String) -> Result<Self, UrlError> {
+        url.parse()
+    }
+}
+
+impl TryFrom<String> for Device {
+    type Error = UrlError;
+
+    fn try_from(url: String) -> Result<Self, UrlError> {
+        url.parse()
+    }
+}
+
+impl From<&Device> for Device {
+    fn from(device: &Device) -> Self {
+        device.clone()
+    }
+}

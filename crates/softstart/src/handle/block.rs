@@ -1,0 +1,61 @@
+//! A PSE's or PST's parameters, which are written only as one block.
+
+use std::time::Duration;
+
+use softstart_codec::Model;
+
+use super::Configurator;
+use crate::{Cause, Error, Rejection, State};
+
+/// How long a unit gets to show a rejection, and how often it is asked meanwhile.
+const LOOKS: u32 = 3;
+const BETWEEN_LOOKS: Duration = Duration::from_millis(150);
+
+impl Configurator {
+    /// Sends all of the model's words, and reads the outcome from the diagnostics. Success means
+    /// sent and not rejected: these units cannot be read back.
+    pub(crate) async fn write_block(&self, words: Vec<u16>) -> Result<(), Error> {
+        let block = self
+            .device
+            .spec
+            .modbus
+            .map
+            .parameters()
+            .ok_or_else(|| self.lacks("parameter block"))?;
+        let _turn = self.shared.turn.lock().await;
+        if self.device.model() == Model::Pse && self.refresh().await?.state() == State::Ramping {
+            return Err(self.error(Cause::MotorRunning(
+                "a PSE takes no parameters during a ramp",
+            )));
+        }
+        // Clearing also wipes a PSE's record of its last fault, so it is done only when needed.
+        if !self.rejections().await?.is_empty() {
+            self.clear_diagnostics().await?;
+            if let Some(old) = self.rejections().await?.first() {
+                let text = format!(
+                    "nothing was written, because an old diagnostic ({old}) does not clear and would hide the outcome"
+                );
+                return Err(self.error(Cause::Unexpected(text)));
+            }
+        }
+        self.transport
+            .write(block, words)
+            .await
+            .map_err(|cause| self.error(cause))?;
+        for _ in 0..LOOKS {
+            tokio::time::sleep(BETWEEN_LOOKS).await;
+            let unknown = |error: Error| {
+                self.error(Cause::unconfirmed("parameter block", error.cause().clone()))
+            };
+            let rejections = self.rejections().await.map_err(unknown)?;
+            if !rejections.is_empty() {
+                return Err(self.error(Cause::Rejected(rejections)));
+            }
+        }
+        Ok(())
+    }
+
+    async fn rejections(&self) -> Result<Vec<Rejection>, Error> {
+        Ok(self.diagnostics().await?.rejections)
+    }
+}

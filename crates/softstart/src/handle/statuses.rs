@@ -1,0 +1,69 @@
+//! Statuses as a stream.
+
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use super::Monitor;
+use crate::Status;
+
+/// What the last status was made from: the count of samples, or of failures while offline.
+type Seen = Option<(bool, u64)>;
+type Next = Pin<Box<dyn Future<Output = (Monitor, Seen, Status)> + Send>>;
+
+/// An endless stream of statuses: one for each new reading, and for each failed try while the unit
+/// is offline. A slow reader skips to the latest, and never delays the bus.
+pub struct Statuses(Next);
+
+impl Statuses {
+    pub(super) fn new(monitor: Monitor) -> Self {
+        Self(Box::pin(next(monitor, None)))
+    }
+
+    /// The next status.
+    ///
+    /// # Cancel safety
+    /// None is lost.
+    pub async fn recv(&mut self) -> Status {
+        std::future::poll_fn(|context| self.poll(context)).await
+    }
+
+    fn poll(&mut self, context: &mut Context<'_>) -> Poll<Status> {
+        let (monitor, seen, status) = ready!(self.0.as_mut().poll(context));
+        self.0 = Box::pin(next(monitor, seen));
+        Poll::Ready(status)
+    }
+}
+
+async fn next(monitor: Monitor, seen: Seen) -> (Monitor, Seen, Status) {
+    loop {
+        let news = monitor.shared.wait(Duration::MAX, |unit, now| {
+            let online = unit.readings.age(now).is_some();
+            let count = if online {
+                unit.readings.version
+            } else {
+                u64::from(unit.link.misses) + unit.fatal.0
+            };
+            (Some((online, count)) != seen)
+                .then(|| (Some((online, count)), unit.status(&monitor.device, now)))
+        });
+        if let Some((seen, status)) = news.await {
+            return (monitor, seen, status);
+        }
+    }
+}
+
+impl futures_core::Stream for Statuses {
+    type Item = Status;
+
+    fn poll_next(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Status>> {
+        self.get_mut().poll(context).map(Some)
+    }
+}
+
+impl fmt::Debug for Statuses {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Statuses").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,32 @@
+#![doc = include_str!("../README.md")]
+// Without a bus nothing drives the state machines, but devices and files can still be checked.
+#![cfg_attr(
+    not(all(feature = "rtu", feature = "enip")),
+    allow(dead_code, unused_imports)
+)]
+
+mod advice;
+mod device;
+mod error;
+mod handle;
+mod info;
+mod signal;
+mod status;
+mod suggest;
+mod transport;
+mod unit;
+
+pub use device::{Bus, Device, UrlError, UrlOption};
+pub use error::{Category, Cause, Error};
+pub use handle::{Configurator, Controller, ControllerBuilder, Monitor, Statuses, WhenRunning};
+pub use info::{Diagnostics, Identity, Link, Rejection};
+pub use signal::Shutdown;
+pub use status::{State, Status};
+pub use unit::Withdrawal;
+
+pub use softstart_codec as codec;
+pub use softstart_codec::pstx::AnalogOutput;
+pub use softstart_codec::{
+    DateTime, Decimal, Event, Events, Flag, Mode, Model, Parameter, ParameterNumber, Quantity,
+    Relay, Setting, Value,
+};

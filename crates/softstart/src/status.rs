@@ -1,0 +1,187 @@
+//! One reading of a unit, the same for every model and bus.
+
+use std::fmt;
+use std::time::{Duration, SystemTime};
+
+use softstart_codec::{Events, Flag, Quantity, Value};
+
+use crate::unit::Telegrams;
+use crate::{Device, Error};
+
+/// What the motor is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum State {
+    /// Off, and not tripped.
+    Stopped,
+    /// Energised below full voltage: starting, stopping, or in a mode such as slow speed or heating.
+    Ramping,
+    /// At top of ramp.
+    Running,
+    /// Off, with a fault or protection active.
+    Tripped,
+    /// The unit is offline, or its slots do not tell.
+    Unknown,
+}
+
+impl State {
+    /// The name in lower case.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Stopped => "stopped",
+            Self::Ramping => "ramping",
+            Self::Running => "running",
+            Self::Tripped => "tripped",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// A unit's inputs at one moment. What is not known is `None` or left out, never zero or false;
+/// the status of an offline unit has an [`error`](Self::error) and nothing else.
+#[derive(Clone, Debug)]
+pub struct Status {
+    device: Device,
+    time: SystemTime,
+    live: Result<(Telegrams, Duration), Error>,
+}
+
+impl Status {
+    pub(crate) fn online(device: &Device, telegrams: Telegrams, age: Duration) -> Self {
+        Self {
+            device: device.clone(),
+            time: SystemTime::now(),
+            live: Ok((telegrams, age)),
+        }
+    }
+
+    /// The status of a unit that could not be opened.
+    pub fn offline(device: &Device, error: Error) -> Self {
+        Self {
+            device: device.clone(),
+            time: SystemTime::now(),
+            live: Err(error),
+        }
+    }
+
+    /// The unit.
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// When this status was taken.
+    pub fn time(&self) -> SystemTime {
+        self.time
+    }
+
+    /// How old its state bits were then. Measurements are left out once they are 5 s old.
+    pub fn age(&self) -> Option<Duration> {
+        self.live.as_ref().ok().map(|&(_, age)| age)
+    }
+
+    /// Whether it has data.
+    pub fn is_online(&self) -> bool {
+        self.live.is_ok()
+    }
+
+    /// Why it has no data.
+    pub fn error(&self) -> Option<&Error> {
+        self.live.as_ref().err()
+    }
+
+    /// What the motor is doing.
+    pub fn state(&self) -> State {
+        self.telegrams()
+            .map_or(State::Unknown, |telegrams| telegrams.state(&self.device))
+    }
+
+    /// Whether the motor is energised, by its run bit or its current.
+    pub fn is_energised(&self) -> Option<bool> {
+        self.telegrams()?.energised(&self.device)
+    }
+
+    /// Whether the unit obeys the fieldbus. A PST does not say.
+    pub fn remote(&self) -> Option<bool> {
+        self.telegrams()?.remote(&self.device)
+    }
+
+    /// Whether a start is expected to succeed. A PST does not say.
+    pub fn ready(&self) -> Option<bool> {
+        self.telegrams()?.ready(&self.device)
+    }
+
+    /// The active faults, protections and warnings. A PSTX names none of them: it gives
+    /// [`Event::Unidentified`](crate::Event::Unidentified), and [`Quantity::TopEventCode`] if that is mapped.
+    pub fn events(&self) -> Option<Events> {
+        self.telegrams()
+            .map(|telegrams| telegrams.events(&self.device))
+    }
+
+    /// The measurements, each quantity once.
+    pub fn values(&self) -> Vec<(Quantity, Value)> {
+        let mut values = Vec::new();
+        if let Some(telegrams) = self.telegrams() {
+            telegrams.each_value(&self.device, |quantity, value| {
+                values.push((quantity, value))
+            });
+        }
+        values
+    }
+
+    /// One measurement.
+    pub fn value(&self, quantity: Quantity) -> Option<Value> {
+        self.telegrams()?.value(&self.device, quantity)
+    }
+
+    /// The motor's current in amperes: the highest line current, else the motor current, else the
+    /// highest of the phase currents that are reported.
+    pub fn current(&self) -> Option<f64> {
+        use Quantity::*;
+        let number = |quantity| self.value(quantity)?.number();
+        let phases = || {
+            [CurrentL1, CurrentL2, CurrentL3]
+                .into_iter()
+                .filter_map(number)
+                .max()
+        };
+        number(CurrentMax)
+            .or_else(|| number(MotorCurrent))
+            .or_else(phases)
+            .map(|current| current.to_f64())
+    }
+
+    /// The status bits, each once.
+    pub fn flags(&self) -> Vec<(Flag, bool)> {
+        let mut flags: Vec<(Flag, bool)> = Vec::new();
+        for (flag, on) in self
+            .telegrams()
+            .into_iter()
+            .flat_map(|telegrams| telegrams.flags(&self.device))
+        {
+            if flags.iter().all(|&(listed, _)| listed != flag) {
+                flags.push((flag, on));
+            }
+        }
+        flags
+    }
+
+    /// One status bit.
+    pub fn flag(&self, flag: Flag) -> Option<bool> {
+        self.telegrams()?.flag(&self.device, flag)
+    }
+
+    /// What to check if the motor stays off although it was started, from what the inputs show.
+    pub fn start_advice(&self) -> String {
+        crate::advice::not_starting(self)
+    }
+
+    pub(crate) fn telegrams(&self) -> Option<&Telegrams> {
+        self.live.as_ref().ok().map(|(telegrams, _)| telegrams)
+    }
+}

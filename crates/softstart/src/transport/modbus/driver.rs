@@ -1,0 +1,252 @@
+//! The task that owns a line's port and carries out the scheduler's decisions.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use softstart_modbus::{Error, Port};
+use tokio::time::Instant;
+
+use super::registry::{LINES, Line};
+use super::schedule::{self, Decision, Feed};
+use super::station::{Claims, Station};
+use super::timing::SHORTEST_TIMEOUT;
+use super::work::Work;
+use crate::unit::{Shared, lock};
+use crate::{Cause, Device};
+
+/// The longest pause, which is how exactly pulses and leases end on a quiet line.
+const TICK: Duration = Duration::from_millis(20);
+
+pub(super) struct Driver {
+    line: Arc<Line>,
+    port: Option<Port>,
+    feeds: Vec<Feed>,
+    /// Units that have left, and are told so once the port no longer serves them.
+    leaving: Vec<Arc<Shared>>,
+}
+
+enum Step {
+    Send {
+        station: usize,
+        address: softstart_modbus::Unit,
+        device: Device,
+        work: Work,
+        timeout: Duration,
+    },
+    Wait(Instant),
+}
+
+impl Driver {
+    pub fn new(line: Arc<Line>) -> Self {
+        Self {
+            line,
+            port: None,
+            feeds: Vec::new(),
+            leaving: Vec::new(),
+        }
+    }
+
+    pub async fn run(mut self) {
+        while self.prune() {
+            let until = match self.serve().await {
+                Ok(None) => continue,
+                Ok(Some(until)) => until,
+                Err(error) => self.port_failed(error),
+            };
+            let listen = async {
+                match &mut self.port {
+                    Some(port) => port.listen().await,
+                    None => std::future::pending().await,
+                }
+            };
+            tokio::select! {
+                biased;
+                () = self.line.wake.notified() => {}
+                () = listen => {}
+                () = tokio::time::sleep_until(until) => {}
+            }
+        }
+    }
+
+    /// Does one transaction, or says how long there is none.
+    async fn serve(&mut self) -> Result<Option<Instant>, Error> {
+        let port = match &mut self.port {
+            Some(port) => port,
+            None => self
+                .port
+                .insert(Port::open(self.line.endpoint.clone()).await?),
+        };
+        // The choice is made after the gap, so that a stop which comes during it goes first.
+        port.ready(SHORTEST_TIMEOUT).await?;
+        let step = choose(&mut lock(&self.line.stations), &mut self.feeds, port);
+        match step {
+            Step::Wait(until) => return Ok(Some(until)),
+            Step::Send {
+                station,
+                address,
+                device,
+                work,
+                timeout,
+            } => {
+                let asked = Instant::now();
+                let Some(request) = work.request(&device) else {
+                    return Ok(Some(asked + TICK));
+                };
+                let result = port.transact_now(address, &request, timeout).await;
+                // Only this task removes stations, so the index still holds.
+                let station = &mut lock(&self.line.stations)[station];
+                station
+                    .shared
+                    .clone()
+                    .update(|unit, now| station.ended(unit, &work, result, asked, now));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Tells every unit, and says when to try again.
+    fn port_failed(&mut self, error: Error) -> Instant {
+        let now = Instant::now();
+        for station in lock(&self.line.stations).iter_mut() {
+            station.shared.update(|unit, _| {
+                let cause = Cause::Modbus(error.clone());
+                if matches!(error, Error::Open(_)) {
+                    unit.fail(cause.clone());
+                }
+                unit.link.missed(cause);
+                // The first frame after a reopening must not wait for a back-off.
+                unit.link.misses = unit.link.misses.min(2);
+                if !unit.link.is_up() {
+                    station
+                        .jobs
+                        .drain(..)
+                        .for_each(|job| job.fail(unit.link.cause()));
+                }
+            });
+        }
+        match &self.port {
+            Some(port) => port.reopens_at().map_or(now, |at| at.min(now + 5 * TICK)),
+            None => now + 5 * TICK,
+        }
+    }
+
+    /// Removes the units that nobody wants. Returns whether the line is still needed.
+    fn prune(&mut self) -> bool {
+        let mut lines = lock(&LINES);
+        let mut stations = lock(&self.line.stations);
+        let needed = stations
+            .iter()
+            .any(|station| station.shared.with(|unit, now| unit.is_wanted(now)));
+        // A stop that was given up on stays pending for as long as the line is open.
+        let leaving = stations.extract_if(.., |station| {
+            !needed
+                || station
+                    .shared
+                    .with(|unit, now| !unit.is_wanted(now) && unit.control.is_none())
+        });
+        self.leaving.extend(leaving.map(|station| station.shared));
+        if !needed {
+            self.port = None;
+            lines.remove(&self.line.key);
+        }
+        self.leaving
+            .drain(..)
+            .for_each(|shared| shared.update(|unit, _| unit.released = true));
+        needed
+    }
+}
+
+impl Drop for Driver {
+    /// An in-memory line's task also ends with its runtime.
+    fn drop(&mut self) {
+        lock(&LINES).retain(|_, line| !Arc::ptr_eq(line, &self.line));
+    }
+}
+
+fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step {
+    let now = Instant::now();
+    let mut claims = Claims {
+        best: None,
+        next_due: None,
+        now,
+    };
+    feeds.clear();
+    for (index, station) in stations.iter_mut().enumerate() {
+        station.jobs.retain(|job| !job.answer.is_closed());
+        let address = station.address;
+        station.shared.clone().with(|unit, _| {
+            if !unit.link.is_up() {
+                station
+                    .jobs
+                    .drain(..)
+                    .for_each(|job| job.fail(unit.link.cause()));
+            }
+            if unit.control.is_none() {
+                (station.written_at, station.failing_writes_since) = (None, None);
+            }
+            let trust = |function| port.trusted_at(address, function);
+            feeds.extend(station.feed(index, unit, &trust, now));
+            station.claim(index, unit, &trust, &mut claims);
+        });
+    }
+    feeds.sort_by_key(|feed| feed.deadline);
+
+    let (index, claimed) = match (
+        schedule::decide(feeds, claims.best.as_ref().map(|(claim, _)| claim), now),
+        claims.best,
+    ) {
+        (Decision::Feed(index), _) => (index, None),
+        (Decision::Grant, Some((claim, work))) => (claim.station, Some(work)),
+        (Decision::Refuse(spare), Some((claim, _))) => {
+            let (needs, spare) = (claim.cost.as_millis(), spare.as_millis());
+            let text = format!(
+                "the request holds the line for {needs} ms, and the watchdogs on it leave {spare} ms; close the other units' handles, raise the baud rate, or state longer watchdogs with the option watchdog"
+            );
+            stations[claim.station].end_job(Err(Cause::LineOverloaded(text)));
+            return Step::Wait(now);
+        }
+        (Decision::Idle(feed_due), _) => {
+            stations
+                .iter_mut()
+                .for_each(|station| station.fresh = false);
+            return Step::Wait(
+                [feed_due, claims.next_due]
+                    .into_iter()
+                    .flatten()
+                    .fold(now + TICK, Instant::min),
+            );
+        }
+        (_, None) => return Step::Wait(now + TICK),
+    };
+    if claimed.is_some() {
+        stations
+            .iter_mut()
+            .for_each(|station| station.fresh = false);
+    }
+    let station = &mut stations[index];
+    station.fresh = claimed.is_none();
+    let address = station.address;
+    station.shared.clone().update(|unit, now| {
+        let trust = |function| port.trusted_at(address, function);
+        let feeding = Station::feeding(unit, &trust, now);
+        let work = match claimed {
+            // A handle on another thread may have changed the outputs since the claim was made.
+            Some(work) if !Station::is_current(unit, &work) => return Step::Wait(now),
+            Some(work) => work,
+            None => feeding.clone(),
+        };
+        let own = (work == feeding
+            || unit.control.is_none() && !matches!(work, Work::State | Work::Measurements))
+        .then_some(index);
+        let spare = schedule::spare_time(feeds, own, station.cost(&unit.device, &work), now);
+        let timeout = station.timeout(&unit.device, spare);
+        station.sending(unit, &work, trust(work.function(&unit.device)), now);
+        Step::Send {
+            station: index,
+            address,
+            device: unit.device.clone(),
+            work,
+            timeout,
+        }
+    })
+}

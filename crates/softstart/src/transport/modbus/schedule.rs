@@ -1,0 +1,135 @@
+//! What a line does next: stops, then watchdog deadlines, then whatever fits into the slack.
+//!
+//! The slack is how long the line can be held before some watchdog would be fed too late, if the
+//! feeds then went out earliest deadline first. Work that does not fit makes room by feeding early.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::timing::SHORTEST_TIMEOUT;
+
+/// A watchdog that is kept, of a unit that answers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Feed {
+    pub station: usize,
+    pub deadline: Instant,
+    pub cost: Duration,
+    /// It was fed since the line last did anything else, so feeding it again gains nothing.
+    pub fresh: bool,
+}
+
+/// The order among everything but feeds, the most urgent first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    /// Does not wait for slack.
+    Stop,
+    /// A first try at a unit that has just failed to answer, or with a new stop at a silent one.
+    Retry,
+    /// State bits that are about to become too old.
+    OverdueState,
+    Command,
+    Reading,
+}
+
+/// The most urgent work that is due.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Claim {
+    pub station: usize,
+    pub rank: Rank,
+    /// Decides within a rank: the higher, the sooner.
+    pub lateness: f32,
+    /// How long it is expected to hold the line; for a silent unit that includes a timeout.
+    pub cost: Duration,
+    /// A long job is refused rather than let a watchdog run out.
+    pub refusable: bool,
+}
+
+impl Claim {
+    pub fn outranks(&self, other: &Self) -> bool {
+        self.rank < other.rank || self.rank == other.rank && self.lateness > other.lateness
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Decision {
+    Feed(usize),
+    Grant,
+    /// The claim needs more than this, which is all that the line can ever spare.
+    Refuse(Duration),
+    /// Nothing is to do before this, as far as the watchdogs go.
+    Idle(Option<Instant>),
+}
+
+/// Kept free so that one timeout and one stop can come unplanned.
+pub(super) fn reserve(costs: impl Iterator<Item = Duration>) -> Duration {
+    SHORTEST_TIMEOUT
+        + costs
+            .max()
+            .unwrap_or_default()
+            .clamp(Duration::from_millis(10), SHORTEST_TIMEOUT)
+}
+
+/// For each feed, in order: how long the line can be held before that feed is late.
+fn slacks(feeds: impl Iterator<Item = Feed>, now: Instant) -> impl Iterator<Item = Duration> {
+    feeds.scan(now, |start, feed| {
+        let slack = feed.deadline.saturating_duration_since(*start);
+        *start += feed.cost;
+        Some(slack)
+    })
+}
+
+/// `feeds` are sorted by deadline.
+pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Decision {
+    if claim.is_some_and(|claim| claim.rank == Rank::Stop) {
+        return Decision::Grant;
+    }
+    let reserve = reserve(feeds.iter().map(|feed| feed.cost));
+    let needed = reserve + claim.map_or(Duration::ZERO, |claim| claim.cost);
+    let slacks = || slacks(feeds.iter().copied(), now);
+    let Some(tight) = slacks().position(|slack| slack <= needed) else {
+        return claim.map_or_else(
+            || Decision::Idle(slacks().min().map(|slack| now + (slack - reserve))),
+            |_| Decision::Grant,
+        );
+    };
+    match (feeds[..=tight].iter().position(|feed| !feed.fresh), claim) {
+        (Some(stale), _)
+            if slacks()
+                .take(stale)
+                .all(|slack| slack > feeds[stale].cost + reserve) =>
+        {
+            Decision::Feed(feeds[stale].station)
+        }
+        (Some(_), _) | (None, None) => Decision::Feed(feeds[0].station),
+        // A whole round of feeds has made no more room, so the reserve has to give.
+        (None, Some(claim)) => match (
+            slacks().min(),
+            feeds
+                .iter()
+                .zip(slacks())
+                .find(|(feed, slack)| !feed.fresh && *slack <= claim.cost),
+        ) {
+            (_, Some((feed, _))) => Decision::Feed(feed.station),
+            (Some(spare), _) if claim.refusable && spare <= claim.cost => Decision::Refuse(spare),
+            _ => Decision::Grant,
+        },
+    }
+}
+
+/// How long a transaction of this cost can wait for its reply without harm to any feed but `own`.
+pub(super) fn spare_time(
+    feeds: &[Feed],
+    own: Option<usize>,
+    cost: Duration,
+    now: Instant,
+) -> Duration {
+    let others = feeds
+        .iter()
+        .copied()
+        .filter(|feed| Some(feed.station) != own);
+    let reserve = reserve(feeds.iter().map(|feed| feed.cost));
+    slacks(others, now)
+        .min()
+        .map_or(Duration::MAX, |slack| slack.saturating_sub(cost + reserve))
+}
