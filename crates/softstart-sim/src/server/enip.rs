@@ -1,50 +1,19 @@
-//! A PSTX behind an EtherNet/IP adapter.
+//! The adapters of an EtherNet/IP server, one for each unit.
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
-use std::time::Duration;
+use std::sync::{Arc, Weak};
 
-use softstart_codec::pstx::Outputs;
 use softstart_enip::memory::{Host, Switch};
-use softstart_enip::{
-    Adapter, AdapterConfig, DatagramFaults, Device, IO_PORT, Identity, PORT, RunIdle, Segmenting,
-    Status,
-};
+use softstart_enip::{Adapter, AdapterConfig, DatagramFaults, IO_PORT, PORT, Segmenting};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
+use super::anybus::{Module, ModuleState, adapter_config, input_faults};
 use super::builder::Place;
 use super::fault::Faults;
 use super::{Fault, ServerBuilder, Stats, url};
-use crate::config::Config;
-use crate::{Entry, Error, Softstarter, lock};
-
-/// How long "refresh parameters" takes the module off the network.
-const RESTART: Duration = Duration::from_millis(500);
-/// The input-only and listen-only heartbeats whose timeout is an error of the module.
-const HEARTBEATS: [u16; 2] = [3, 4];
-/// Those whose timeout is none.
-const QUIET_HEARTBEATS: [u16; 2] = [6, 7];
-const GENERIC_DEVICE: u16 = 43;
-
-/// The adapter as the Anybus module is assumed to be.
-pub(crate) fn adapter_config(config: &Config, serial_number: u32) -> AdapterConfig {
-    let identity = Identity::new(
-        config.vendor,
-        GENERIC_DEVICE,
-        config.product_code,
-        "Simulated PSTX",
-    );
-    AdapterConfig::new(identity.with_serial_number(serial_number))
-        .input(config.input_assembly, 24)
-        .output(config.output_assembly, 10)
-        .configuration(config.configuration_assembly)
-        .input_only(HEARTBEATS[0])
-        .listen_only(HEARTBEATS[1])
-        .input_only(QUIET_HEARTBEATS[0])
-        .listen_only(QUIET_HEARTBEATS[1])
-}
+use crate::{Error, Softstarter, lock};
 
 /// Starts an adapter for each unit, and gives the targets of their URLs.
 pub(super) fn start(
@@ -227,137 +196,5 @@ impl Node {
         sum.connections += counts.owners + counts.input_only + counts.listen_only;
         sum.owners_opened += counts.owners_opened;
         sum
-    }
-}
-
-/// The standing faults of input datagrams, or else one that is certain.
-fn input_faults(faults: &mut Faults, certain: Option<Fault>) -> DatagramFaults {
-    let seed = faults.random.u64(..);
-    let rate = |fault| certain.map_or(faults.probability(fault), |it| u8::from(it == fault).into());
-    DatagramFaults::new(seed)
-        .loss(rate(Fault::LostDatagram))
-        .duplication(rate(Fault::DoubledDatagram))
-        .reordering(rate(Fault::ReorderedDatagram))
-        .shortening(rate(Fault::ShortDatagram))
-}
-
-/// The Anybus module: between the adapter and the unit.
-struct Module {
-    unit: Softstarter,
-    adapter: OnceLock<Weak<Adapter>>,
-    state: Mutex<ModuleState>,
-}
-
-struct ModuleState {
-    faults: Faults,
-    /// An injected fault is over when the adapter has sent this many datagrams.
-    injected_until: Option<u64>,
-    outputs_to_lose: u64,
-    silent: bool,
-    unplugged: bool,
-}
-
-impl Module {
-    fn new(unit: &Softstarter, seed: u64) -> Self {
-        let state = ModuleState {
-            faults: Faults::new(seed),
-            injected_until: None,
-            outputs_to_lose: 0,
-            silent: false,
-            unplugged: false,
-        };
-        Self {
-            unit: unit.clone(),
-            adapter: OnceLock::new(),
-            state: Mutex::new(state),
-        }
-    }
-
-    /// Sets up the faults of the datagram that is about to leave. Says whether this reading of the
-    /// inputs feeds the watchdog: while there is an owner, only its outputs do.
-    fn before_inputs(&self) -> bool {
-        let Some(adapter) = self.adapter.get().and_then(Weak::upgrade) else {
-            return false;
-        };
-        let (state, counts) = (&mut *lock(&self.state), adapter.counts());
-        if state
-            .injected_until
-            .is_none_or(|until| counts.datagrams_sent >= until)
-        {
-            let next = state.faults.waiting.pop_front();
-            if next.is_some() || state.injected_until.is_some() {
-                adapter.set_input_faults(input_faults(&mut state.faults, next));
-            }
-            let span = |fault| {
-                if fault == Fault::ReorderedDatagram {
-                    2
-                } else {
-                    1
-                }
-            };
-            state.injected_until = next.map(|fault| counts.datagrams_sent + span(fault));
-        }
-        for fault in state.faults.draw() {
-            match fault {
-                Fault::OldDatagram => adapter.replay_old_datagram(),
-                Fault::SessionsClosed => adapter.drop_sessions(),
-                _ => {}
-            }
-        }
-        counts.owners == 0 && !state.silent && !state.unplugged
-    }
-}
-
-impl Device for Module {
-    fn read(&self, instance: u16, data: &mut [u8]) {
-        let is_input = instance == self.unit.config().input_assembly;
-        let feeds = is_input && self.before_inputs();
-        let mut unit = self.unit.unit();
-        if feeds {
-            unit.hear();
-        }
-        if is_input {
-            let words = [unit.send_bits() as u16]
-                .into_iter()
-                .chain(unit.send_words());
-            for (bytes, word) in data.as_chunks_mut().0.iter_mut().zip(words) {
-                *bytes = word.to_le_bytes();
-            }
-        } else if let Ok(data) = <&mut [u8; 10]>::try_from(data) {
-            let [control, second, third, ..] = unit.output_words;
-            *data = Outputs::new(unit.output_bits, [control, second, third]).to_bytes();
-        }
-    }
-
-    fn outputs(&self, _: u16, data: &[u8], mode: RunIdle) {
-        {
-            let mut state = lock(&self.state);
-            if state.outputs_to_lose > 0 {
-                state.outputs_to_lose -= 1;
-                return;
-            }
-        }
-        let mut unit = self.unit.unit();
-        unit.hear();
-        unit.traffic.writes += 1;
-        // Under the idle flag, as after a lost connection, the last outputs hold.
-        if mode == RunIdle::Run
-            && let Ok(outputs) = data.try_into().map(Outputs::from_bytes)
-            && unit.write_image(outputs.bits(), outputs.words())
-        {
-            unit.note(|| Entry::InterfaceRestart);
-            self.unit.take_offline(Some(unit.now + RESTART));
-        }
-    }
-
-    fn write(&self, _: u16, _: &[u8]) -> Result<(), Status> {
-        self.unit.unit().traffic.writes += 1;
-        Err(Status::NOT_SETTABLE)
-    }
-
-    fn heartbeat_timed_out(&self, instance: u16) {
-        if HEARTBEATS.contains(&instance) {
-            self.unit.unit().fail_fieldbus();
-        }
     }
 }

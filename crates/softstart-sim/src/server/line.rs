@@ -15,6 +15,7 @@ use crate::{Softstarter, lock};
 
 /// The latency timer of a USB serial adapter.
 const PIECE_INTERVAL: Duration = Duration::from_millis(16);
+const PIECES: usize = 3;
 const STRAY_DELAY: Duration = Duration::from_millis(10);
 
 /// What all masters of a server share.
@@ -49,6 +50,8 @@ enum Action {
     /// Bytes that the master cannot foresee, and so is not blamed for running into.
     Intrude(Vec<u8>),
     Stray(u8),
+    /// A Modbus TCP reply in pieces, which nothing may come between.
+    Segments(Vec<u8>),
 }
 
 /// The connection is to be closed.
@@ -65,6 +68,8 @@ pub(super) struct Conversation {
     stream: Vec<u8>,
     /// In order of time.
     agenda: VecDeque<(Instant, Action)>,
+    /// What is left of [`Action::Segments`]. The agenda waits for it.
+    segments: VecDeque<(Instant, Vec<u8>)>,
     last_byte: Option<Instant>,
     /// When the master's own bytes will have left the wire.
     pub sent_until: Instant,
@@ -80,6 +85,7 @@ impl Conversation {
             bad_frames: 0,
             stream: Vec::new(),
             agenda: VecDeque::new(),
+            segments: VecDeque::new(),
             last_byte: None,
             sent_until: now,
             line,
@@ -87,7 +93,8 @@ impl Conversation {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.agenda.front().map(|entry| entry.0)
+        let segment = self.segments.front().map(|entry| entry.0);
+        segment.or(self.agenda.front().map(|entry| entry.0))
     }
 
     /// Whether the master has to wait before more of its bytes are read.
@@ -134,7 +141,9 @@ impl Conversation {
 
     /// The next bytes that are due at the master.
     pub fn transmit(&mut self, now: Instant) -> Result<Option<Vec<u8>>, HangUp> {
-        while let Some((at, action)) = self.agenda.pop_front_if(|entry| entry.0 <= now) {
+        while self.segments.is_empty()
+            && let Some((at, action)) = self.agenda.pop_front_if(|entry| entry.0 <= now)
+        {
             match action {
                 Action::Hear(frame) => self.hear(&frame, at)?,
                 Action::Send(bytes) => {
@@ -144,9 +153,21 @@ impl Conversation {
                 Action::Intrude(bytes) => return Ok(Some(bytes)),
                 Action::Stray(byte) if self.agenda.is_empty() => return Ok(Some(vec![byte])),
                 Action::Stray(_) => {}
+                Action::Segments(reply) => {
+                    let pieces = reply
+                        .chunks(reply.len().div_ceil(PIECES))
+                        .map(<[u8]>::to_vec);
+                    self.segments = (0..)
+                        .map(|index| now + PIECE_INTERVAL * index)
+                        .zip(pieces)
+                        .collect();
+                }
             }
         }
-        Ok(None)
+        Ok(self
+            .segments
+            .pop_front_if(|entry| entry.0 <= now)
+            .map(|entry| entry.1))
     }
 
     fn hear(&mut self, frame: &[u8], at: Instant) -> Result<(), HangUp> {
@@ -240,7 +261,15 @@ impl Conversation {
             _ => None,
         });
         at += late.unwrap_or_default();
-        let pieces = if has(Fault::Pieces) { 3 } else { 1 };
+        if has(Fault::Pieces) && self.line.bus == Bus::Tcp {
+            return self.plan(at, Action::Segments(reply));
+        }
+        let pieces = if has(Fault::Pieces) { PIECES } else { 1 };
+        let action = if late.is_some() {
+            Action::Intrude
+        } else {
+            Action::Send
+        };
         for (index, piece) in reply.chunks(reply.len().div_ceil(pieces)).enumerate() {
             let pause = if index == 0 {
                 Duration::ZERO
@@ -248,15 +277,6 @@ impl Conversation {
                 PIECE_INTERVAL
             };
             at += pause.max(self.wire_time(piece.len()));
-            // A late piece in the midst of another frame would be no fault of TCP's.
-            if late.is_some() && self.line.bus == Bus::Tcp {
-                return self.plan(at, Action::Intrude(reply.clone()));
-            }
-            let action = if late.is_some() {
-                Action::Intrude
-            } else {
-                Action::Send
-            };
             self.plan(at, action(piece.to_vec()));
         }
         if has(Fault::StrayByte) {

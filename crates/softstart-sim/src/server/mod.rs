@@ -1,5 +1,6 @@
 //! Units on a bus.
 
+mod anybus;
 mod builder;
 mod command;
 mod enip;

@@ -201,7 +201,8 @@ impl Unit {
         self.add_up(seconds / 3600.0);
         self.thermal
             .step(self.multiple(), self.thermal_time_constant(), seconds);
-        self.settled = self.motor.step(self.now, seconds);
+        // A step is longer than a tick only while the motor is steady.
+        self.settled = self.motor.step(self.now, TICK.as_secs_f64());
         if phase != Phase::Off && self.motor.phase() == Phase::Off {
             self.note(|| Entry::Off);
             self.react();
