@@ -16,6 +16,8 @@ pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
         Cause::Tripped(_) => Some("Remove the cause, then reset".to_owned()),
         #[cfg(feature = "rtu")]
         Cause::Modbus(error) => modbus(error, device),
+        #[cfg(feature = "enip")]
+        Cause::Enip(error) => enip(error).map(str::to_owned),
         _ => None,
     }
 }
@@ -111,6 +113,35 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
             )
         }
         Error::Open(OpenError::Busy(_)) => ANOTHER_PROCESS.to_owned(),
+        _ => return None,
+    })
+}
+
+#[cfg(feature = "enip")]
+fn enip(error: &softstart_enip::Error) -> Option<&'static str> {
+    use softstart_enip::{Direction, Error};
+
+    Some(match error {
+        Error::Refused { .. } | Error::Timeout { .. } => {
+            "On the keypad, 12.2 FB interface connector must be Anybus, and 12.5 to 12.8 hold the IP settings (changes need a power cycle)"
+        }
+        Error::Owned { .. } => ANOTHER_PROCESS,
+        Error::PortInUse { .. } => {
+            "The option io-port=0 picks a free port. If the other program is `softstart run` on this unit, press Ctrl-C there to stop the motor"
+        }
+        Error::WrongSize {
+            direction: Direction::Input,
+            ..
+        } => "The options are input-size and eds",
+        Error::WrongSize { .. } => "The options are output-size and eds",
+        Error::WrongInstance { .. } => {
+            "The options are input-assembly, output-assembly, config-assembly, heartbeat and eds"
+        }
+        Error::Cip { .. } => {
+            "Check that this is a PSTX, and the options input-assembly, output-assembly, connection and eds"
+        }
+        Error::WrongRpi { .. } => "The option is rpi",
+        Error::KeyMismatch { .. } => "The option is key",
         _ => return None,
     })
 }

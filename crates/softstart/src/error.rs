@@ -52,6 +52,10 @@ pub enum Cause {
     #[cfg(feature = "rtu")]
     #[error(transparent)]
     Modbus(softstart_modbus::Error),
+    /// An EtherNet/IP request or connection failed.
+    #[cfg(feature = "enip")]
+    #[error(transparent)]
+    Enip(softstart_enip::Error),
     /// No fresh data, and no more exact cause.
     #[error("{0}")]
     Offline(String),
@@ -117,6 +121,8 @@ impl Cause {
             | Self::Time(_) => Category::Usage,
             #[cfg(feature = "rtu")]
             Self::Modbus(error) => crate::transport::modbus::category(error),
+            #[cfg(feature = "enip")]
+            Self::Enip(error) => crate::transport::enip::category(error),
             Self::Offline(_) | Self::Withdrawn(Withdrawal::LinkLost) => Category::NoCommunication,
             Self::Unconfirmed { cause, .. } => cause.category(),
             _ => Category::Refused,

@@ -1,5 +1,7 @@
 //! Which unit is meant, and how it is reached.
 
+#[cfg(feature = "enip")]
+mod eds;
 mod options;
 mod url;
 mod values;
@@ -112,7 +114,7 @@ pub(crate) struct EnipSpec {
     pub bind: Option<Ipv4Addr>,
     pub io_port: Option<u16>,
     pub listening: Listening,
-    pub multicast: bool,
+    pub multicast: Option<bool>,
     pub dscp: Option<u8>,
     pub key: Option<Key>,
     pub eds: Option<PathBuf>,

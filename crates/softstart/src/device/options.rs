@@ -143,7 +143,7 @@ impl UrlOption {
         option("connection", ENIP, "explicit", "How a monitor reads: explicit, input-only or listen-only",
             |spec, text| put(&mut spec.enip.listening, one_of(text, &[("explicit", Listening::Explicit), ("input-only", Listening::InputOnly), ("listen-only", Listening::ListenOnly)]))),
         option("multicast", ENIP, "false; true with listen-only", "true to have the inputs sent by multicast",
-            |spec, text| put(&mut spec.enip.multicast, boolean(text))),
+            |spec, text| state(&mut spec.enip.multicast, boolean(text))),
         option("dscp", ENIP, "47", "The DSCP mark of class 1 packets, 0 to 63",
             |spec, text| state(&mut spec.enip.dscp, number(text, 0..=63))),
         option("eds", ENIP, "none", "The unit's EDS file, for instances, sizes and identity",

@@ -223,6 +223,11 @@ fn finish(mut spec: Spec) -> Result<Spec, UrlError> {
     if spec.enip.key == Some(Key::FromEds) && spec.enip.eds.is_none() {
         return Err("key=eds needs the option eds=FILE".to_owned().into());
     }
+    #[cfg(feature = "enip")]
+    super::eds::fill_in(&mut spec.enip).map_err(|message| UrlError {
+        message,
+        option: Some("eds".to_owned()),
+    })?;
     if spec.bus != Bus::Enip {
         let modbus = &mut spec.modbus;
         let unit = modbus.unit.ok_or_else(|| "the unit's address is missing: add ?unit=N, with the fieldbus address on its keypad".to_owned())?;

@@ -1,5 +1,7 @@
 //! The one trait over both buses, and where its drivers run.
 
+#[cfg(feature = "enip")]
+pub(crate) mod enip;
 #[cfg(feature = "rtu")]
 pub(crate) mod modbus;
 
@@ -54,6 +56,8 @@ pub(crate) async fn attach(device: &Device) -> Result<Attached, Cause> {
     match device.bus() {
         #[cfg(feature = "rtu")]
         Bus::Rtu | Bus::RtuTcp | Bus::Tcp => modbus::attach(device).await,
+        #[cfg(feature = "enip")]
+        Bus::Enip => enip::attach(device).await,
         #[allow(unreachable_patterns)]
         bus => {
             let feature = if bus == Bus::Enip { "enip" } else { "rtu" };

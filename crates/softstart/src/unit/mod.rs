@@ -28,14 +28,14 @@ use crate::{Bus, Cause, Device, Status};
 /// How long the end of a pulse keeps a unit on its line after the last handle has gone.
 const LINGER: Duration = Duration::from_secs(1);
 
-/// The bits that a cyclic write carries. On Modbus it ends before a PSTX's relays, which so stay as
-/// they are found; an EtherNet/IP owner has to send them all.
+/// The bits that a controller sends cyclically. They end before a PSTX's relays, which so stay as
+/// they are found.
 pub(crate) fn image_mask(device: &Device) -> u32 {
     let all = u32::MAX >> (32 - device.spec.modbus.map.output_bits().count());
-    let first_relay = device.model().output_mask(Output::Relay(Relay::K4));
-    first_relay
-        .filter(|_| device.bus() != Bus::Enip)
-        .map_or(all, |relay| relay - 1)
+    device
+        .model()
+        .output_mask(Output::Relay(Relay::K4))
+        .map_or(all, |first_relay| first_relay - 1)
 }
 
 #[derive(Debug)]
@@ -145,13 +145,8 @@ impl Unit {
         self.outputs.tick(now);
         let fresh = self.readings.age(now).is_some();
         let Some(control) = &mut self.control else {
-            if self.device.bus() != Bus::Enip {
-                self.outputs.cyclic = 0;
-            }
-            if self.configurators == 0
-                && self.outputs.owned() != 0
-                && !self.outputs.is_pulsing(!self.outputs.cyclic)
-            {
+            self.outputs.cyclic = 0;
+            if self.configurators == 0 && !self.outputs.is_pulsing(u32::MAX) {
                 self.outputs.release();
             }
             return;
@@ -165,7 +160,8 @@ impl Unit {
                 .and_then(|inputs| control.vet_opening(&inputs));
             if vetted.is_err() || control.closing.is_some() {
                 self.verdict = Some((control.id, vetted));
-                return self.end_control();
+                (self.control, self.outputs.cyclic) = (None, 0);
+                return;
             }
         }
         self.outputs.set(control.mask, control.bits());
@@ -185,20 +181,11 @@ impl Unit {
                     self.verdict = Some((control.id, closed.result));
                 }
                 if !closed.stays_pending {
-                    self.control = None;
+                    (self.control, self.outputs.cyclic) = (None, 0);
                 }
             } else {
                 self.outputs.set(control.mask, control.bits());
             }
-        }
-    }
-
-    /// Drops a controller that has sent nothing, and with it a take-over's run bit.
-    fn end_control(&mut self) {
-        if let Some(control) = self.control.take() {
-            let keep = self.mask(Output::AutoMode);
-            self.outputs
-                .set(control.mask & !keep, self.device.model().stop_bits());
         }
     }
 
