@@ -10,9 +10,13 @@ mod device;
 mod error;
 mod handle;
 mod info;
+#[cfg(feature = "files")]
+pub mod plant;
 mod signal;
 mod status;
 mod suggest;
+#[cfg(feature = "files")]
+pub mod text;
 mod transport;
 mod unit;
 

@@ -1,0 +1,51 @@
+//! Users' text files, in whatever encoding an editor or a spreadsheet saved them.
+
+mod decode;
+pub(crate) mod document;
+mod error;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+pub(crate) use error::Problems;
+pub use error::{FileError, Problem};
+
+/// Reads a text file of at most `limit` bytes, and never more than one byte beyond that.
+///
+/// UTF-8, UTF-16 and UTF-32 are recognised with or without a byte-order mark, and other text is
+/// taken as Windows-1252. Lines end in `\n` afterwards. Workbooks and other binary files are refused
+/// by name.
+pub fn read(path: impl AsRef<Path>, limit: usize) -> Result<String, FileError> {
+    let path = path.as_ref();
+    let fail = |message: String| FileError::new(None, message).in_file(path);
+    if path.is_dir() {
+        return Err(fail("this is a folder, not a file".to_owned()));
+    }
+    let mut bytes = Vec::new();
+    let most = (limit as u64).saturating_add(1);
+    File::open(path)
+        .and_then(|file| file.take(most).read_to_end(&mut bytes))
+        .map_err(|error| fail(format!("cannot be read: {error}")))?;
+    if let Some(kind) = decode::binary_kind(&bytes) {
+        return Err(fail(kind.to_owned()));
+    }
+    check_size(bytes.len(), limit).map_err(|error| error.in_file(path))?;
+    decode::text(&bytes).map_err(fail)
+}
+
+/// What [`read`] does for text that a caller has decoded already.
+pub(crate) fn tidy(text: &str, limit: usize) -> Result<String, FileError> {
+    check_size(text.len(), limit)?;
+    Ok(decode::tidy(text))
+}
+
+fn check_size(size: usize, limit: usize) -> Result<(), FileError> {
+    let limit = match limit {
+        _ if size <= limit => return Ok(()),
+        _ if limit >= 1 << 20 && limit.is_multiple_of(1 << 20) => format!("{} MiB", limit >> 20),
+        _ => format!("{limit} bytes"),
+    };
+    let message = format!("the file is too large: the limit is {limit}");
+    Err(FileError::new(None, message))
+}
