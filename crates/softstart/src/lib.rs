@@ -11,6 +11,8 @@ mod error;
 mod handle;
 mod info;
 #[cfg(feature = "files")]
+pub mod params;
+#[cfg(feature = "files")]
 pub mod plant;
 mod signal;
 mod status;

@@ -155,6 +155,10 @@ fn device(section: &Entry, folder: &Path) -> Result<Device, (usize, String)> {
     let mut url = None;
     let mut options = Vec::new();
     for entry in keys {
+        if let (Item::List(parts), false) = (&entry.value, entry.is("url")) {
+            options.push((entry.key.as_str(), parts.join(","), entry.line));
+            continue;
+        }
         let text = entry.text().map_err(|message| (entry.line, message))?;
         if !entry.is("url") {
             options.push((entry.key.as_str(), text.to_owned(), entry.line));

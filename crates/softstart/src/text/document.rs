@@ -17,11 +17,9 @@ pub(crate) struct Entry {
 
 #[derive(Debug)]
 pub(crate) enum Item {
-    /// A string, a number or a boolean; or a list of those, joined by commas.
-    Text {
-        text: String,
-        is_list: bool,
-    },
+    /// A string, a number or a boolean.
+    Text(String),
+    List(Vec<String>),
     Table(Vec<Entry>),
     Other(&'static str),
 }
@@ -33,7 +31,8 @@ impl Entry {
 
     pub fn text(&self) -> Result<&str, String> {
         let found = match &self.value {
-            Item::Text { text, .. } => return Ok(text.trim()),
+            Item::Text(text) => return Ok(text.trim()),
+            Item::List(_) => "a list",
             Item::Table(_) => "a table; a name with a point in it needs quotes",
             Item::Other(kind) => kind,
         };
@@ -88,18 +87,13 @@ fn entries(table: &DeTable<'_>, line_of: &dyn Fn(usize) -> usize) -> Vec<Entry> 
 }
 
 fn item(value: &DeValue<'_>, line_of: &dyn Fn(usize) -> usize) -> Item {
-    let (text, is_list) = match value {
-        DeValue::Table(table) => return Item::Table(entries(table, line_of)),
+    match value {
+        DeValue::Table(table) => Item::Table(entries(table, line_of)),
         DeValue::Array(list) => {
             let parts: Option<Vec<_>> = list.iter().map(|part| scalar(part.get_ref())).collect();
-            (parts.map(|parts| parts.join(",")), true)
+            parts.map_or(Item::Other("a list of lists or tables"), Item::List)
         }
-        _ => (scalar(value), false),
-    };
-    match text {
-        Some(text) => Item::Text { text, is_list },
-        None if is_list => Item::Other("a list of lists or tables"),
-        None => Item::Other("a date or a time"),
+        _ => scalar(value).map_or(Item::Other("a date or a time"), Item::Text),
     }
 }
 

@@ -11,7 +11,7 @@ const MAX_MESSAGE: usize = 1000;
 pub struct FileError {
     path: Option<PathBuf>,
     problems: Vec<Problem>,
-    more: usize,
+    more: bool,
 }
 
 /// One thing that is wrong with a file.
@@ -54,7 +54,7 @@ impl FileError {
         Self {
             path: None,
             problems: vec![Problem::new(line, message.as_ref())],
-            more: 0,
+            more: false,
         }
     }
 
@@ -86,10 +86,7 @@ impl fmt::Display for FileError {
             }
             f.write_str(&problem.message)?;
         }
-        match self.more {
-            0 => Ok(()),
-            more => write!(f, "\nand {more} more"),
-        }
+        f.write_str(if self.more { "\nand more" } else { "" })
     }
 }
 
@@ -113,12 +110,17 @@ impl Problems {
         self.0.is_empty()
     }
 
+    /// Whether there are more than will be shown, so that looking further is of no use.
+    pub fn is_full(&self) -> bool {
+        self.0.len() > MAX_PROBLEMS
+    }
+
     pub fn finish(mut self) -> Result<(), FileError> {
         if self.is_empty() {
             return Ok(());
         }
         self.0.sort_by_key(|problem| problem.line);
-        let more = self.0.len().saturating_sub(MAX_PROBLEMS);
+        let more = self.is_full();
         self.0.truncate(MAX_PROBLEMS);
         Err(FileError {
             path: None,

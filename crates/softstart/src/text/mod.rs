@@ -4,8 +4,8 @@ mod decode;
 pub(crate) mod document;
 mod error;
 
-use std::fs::File;
-use std::io::Read;
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 pub(crate) use error::Problems;
@@ -32,6 +32,41 @@ pub fn read(path: impl AsRef<Path>, limit: usize) -> Result<String, FileError> {
     }
     check_size(bytes.len(), limit).map_err(|error| error.in_file(path))?;
     decode::text(&bytes).map_err(fail)
+}
+
+/// Writes a file whole or not at all, also if the power fails. An existing file is an error unless
+/// `replace` is set.
+pub fn write(path: impl AsRef<Path>, text: &str, replace: bool) -> Result<(), FileError> {
+    let path = path.as_ref();
+    write_whole(path, text, replace).map_err(|error| {
+        let message = match error.kind() {
+            io::ErrorKind::AlreadyExists => "the file exists, and was left as it is".to_owned(),
+            io::ErrorKind::NotFound => "cannot be written: its folder does not exist".to_owned(),
+            _ => format!("cannot be written: {error}"),
+        };
+        FileError::new(None, message).in_file(path)
+    })
+}
+
+fn write_whole(path: &Path, text: &str, replace: bool) -> io::Result<()> {
+    // A symbolic link stays, and its target is replaced.
+    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let old = fs::metadata(&path).ok();
+    if old.as_ref().is_some_and(|old| !old.is_file()) {
+        return Err(io::Error::other("it is a folder or a device"));
+    }
+    let create = |name: &Path| File::create_new(name);
+    let mut file = tempfile::Builder::new().make_in(path.parent().unwrap_or(&path), create)?;
+    file.write_all(text.as_bytes())?;
+    file.as_file().sync_all()?;
+    match old.filter(|_| replace) {
+        Some(old) => {
+            file.as_file().set_permissions(old.permissions())?;
+            file.persist(&path)?
+        }
+        None => file.persist_noclobber(&path)?,
+    };
+    Ok(())
 }
 
 /// What [`read`] does for text that a caller has decoded already.

@@ -1,0 +1,247 @@
+//! Parameter files: what their two forms have in common.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use softstart_codec::Model;
+
+use super::number::{self, Marks};
+use super::row::{Described, Entry, Row, printable};
+use super::table::{self, Table, parameter_number};
+use super::{MAX_SIZE, block, from_csv, from_toml, value};
+use crate::text::{self, FileError, Problems, document};
+
+/// The checked values of a parameter file of at most 1 MiB, in TOML or CSV.
+#[derive(Clone, Debug)]
+pub struct ParameterFile {
+    pub(super) path: Option<PathBuf>,
+    model: Model,
+    entries: Vec<Entry>,
+    blank_lines: Vec<usize>,
+}
+
+/// What a file says of one parameter. What it does not say is empty.
+#[derive(Debug, Default)]
+pub(super) struct Line {
+    pub line: usize,
+    pub name: String,
+    pub number: String,
+    pub value: String,
+    pub unit: String,
+    pub decimals: String,
+}
+
+/// A file before it is held against a table.
+#[derive(Debug, Default)]
+pub(super) struct Contents {
+    /// Each mention of the model, with its line.
+    pub models: Vec<(usize, String)>,
+    pub lines: Vec<Line>,
+    pub marks: Marks,
+    pub problems: Problems,
+}
+
+impl ParameterFile {
+    /// Reads a file in any encoding that [`text::read`] takes. Its content tells TOML from CSV.
+    ///
+    /// A file that states another model than the table's is refused. With `None` for the table,
+    /// the file has to state its model. The error has all of the file's problems.
+    pub fn load<'a>(
+        path: impl AsRef<Path>,
+        table: impl Into<Option<&'a Table>>,
+    ) -> Result<Self, FileError> {
+        let path = path.as_ref();
+        let file = Self::from_text(&text::read(path, MAX_SIZE)?, table.into());
+        let file = file.map_err(|error| error.in_file(path))?;
+        Ok(Self {
+            path: Some(path.to_owned()),
+            ..file
+        })
+    }
+
+    /// Like [`load`](Self::load), from a file's text.
+    pub fn parse<'a>(text: &str, table: impl Into<Option<&'a Table>>) -> Result<Self, FileError> {
+        Self::from_text(&text::tidy(text, MAX_SIZE)?, table.into())
+    }
+
+    /// The model that the values are for.
+    pub fn model(&self) -> Model {
+        self.model
+    }
+
+    /// The parameters that have a value, in the order of the file. There is at least one.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The lines that were passed over because they have no value.
+    pub fn blank_lines(&self) -> &[usize] {
+        &self.blank_lines
+    }
+
+    fn from_text(text: &str, table: Option<&Table>) -> Result<Self, FileError> {
+        let mut contents = contents(text, table)?;
+        let model = model(&contents.models, table)?;
+        let own = Table::new(model);
+        let table = table.unwrap_or(&own);
+        let mut file = Self {
+            path: None,
+            model,
+            entries: Vec::new(),
+            blank_lines: Vec::new(),
+        };
+        let problems = &mut contents.problems;
+        let mut seen = HashMap::new();
+        let mut followers = Vec::new();
+        for line in &contents.lines {
+            if problems.is_full() {
+                break;
+            } else if line.value.is_empty() {
+                file.blank_lines.push(line.line);
+                continue;
+            }
+            let Some(row) = problems.note(line.line, row(table, line)) else {
+                continue;
+            };
+            let (name, number) = (row.parameter().name().to_owned(), row.number());
+            let first = *seen.entry(number).or_insert(line);
+            if !std::ptr::eq(first, line) {
+                problems.add(
+                    line.line,
+                    format!(
+                        "{name} (number {number}) is given twice, first on line {}",
+                        first.line
+                    ),
+                );
+            } else if block::leader(model, number)
+                .is_some_and(|leader| leader.is_named(&line.value))
+            {
+                followers.push((file.entries.len(), line.line));
+                file.entries.push(Entry { model, row, raw: 0 });
+            } else {
+                let entry = value::entry(model, &row, &line.value, contents.marks);
+                file.entries.extend(problems.note(line.line, entry));
+            }
+        }
+        for (index, line) in followers {
+            match block::rated_current(&file.entries) {
+                Some(raw) => file.entries[index].raw = raw,
+                None if problems.is_empty() => problems.add(line, block::no_rated_current(model)),
+                None => {}
+            }
+        }
+        if file.entries.is_empty() && problems.is_empty() {
+            problems.add(None, "the file gives no parameter a value");
+        }
+        contents.problems.finish()?;
+        Ok(file)
+    }
+}
+
+fn contents(text: &str, table: Option<&Table>) -> Result<Contents, FileError> {
+    let not_toml = match document::parse(text) {
+        Ok(top) => return from_toml::read(&top),
+        Err(error) => error,
+    };
+    let code = || {
+        text.lines()
+            .map(str::trim)
+            .filter(|line| !line.starts_with('#'))
+    };
+    if code().any(|line| line.to_ascii_lowercase().starts_with("[parameters]")) {
+        return Err(not_toml);
+    }
+    match from_csv::read(text, table)? {
+        Some(contents) => Ok(contents),
+        None if code().any(|line| line.contains('=') && !line.starts_with("sep=")) => Err(not_toml),
+        None => Err(FileError::new(
+            None,
+            "no header found: a CSV file needs a row that names the columns name (or number) and value, and a TOML file a section [parameters]",
+        )),
+    }
+}
+
+fn model(mentions: &[(usize, String)], table: Option<&Table>) -> Result<Model, FileError> {
+    let mut model = table.map(Table::model);
+    for (line, name) in mentions {
+        let fail = |message: String| FileError::new(Some(*line), message);
+        let stated = Model::parse(name).ok_or_else(|| {
+            fail(format!(
+                "unknown model {name:?}: expected pstx, pse, pst or pstb"
+            ))
+        })?;
+        let expected = *model.get_or_insert(stated);
+        if stated != expected {
+            return Err(fail(format!(
+                "the file is for a {}, not for a {}",
+                stated.label(),
+                expected.label()
+            )));
+        }
+    }
+    model.ok_or_else(|| {
+        FileError::new(
+            None,
+            "the file does not say which model it is for: state the model",
+        )
+    })
+}
+
+/// The parameter that a line means, after checking all else that the line says about it.
+fn row(table: &Table, line: &Line) -> Result<Row, String> {
+    let key = if line.number.is_empty() {
+        &line.name
+    } else {
+        &line.number
+    };
+    if key.is_empty() {
+        return Err(format!("the value {} has no name", line.value));
+    }
+    let decimals = match line.decimals.as_str() {
+        "" => None,
+        text => Some(table::decimals(text).map_err(|cause| format!("{key}: {cause}"))?),
+    };
+    let number = parameter_number(key);
+    let describes_itself = table.model() == Model::Pstx && number.is_some() && decimals.is_some();
+    let is_in_doubt =
+        !line.name.is_empty() && (!describes_itself || table.lookup(&line.name).is_some());
+    let row = match (number, decimals) {
+        _ if is_in_doubt => table.row(&line.name)?.clone(),
+        (Some(number), Some(decimals)) if describes_itself && table.numbered(number).is_none() => {
+            let unit = if number::is_no_unit(&line.unit) {
+                ""
+            } else {
+                &line.unit
+            };
+            Row::from(Described {
+                unit: printable(unit),
+                ..Described::new(number, &line.name, decimals)
+            })
+        }
+        _ => table.row(key)?.clone(),
+    };
+    let parameter = row.parameter();
+    let (name, unit) = (parameter.name(), parameter.unit());
+    if !line.number.is_empty() && number != Some(parameter.number()) {
+        Err(format!(
+            "{name} has the number {}, not {}",
+            parameter.number(),
+            line.number
+        ))
+    } else if let Some(stated) = decimals.filter(|&stated| stated != parameter.decimals()) {
+        Err(format!(
+            "{name} has {} decimals, not {stated}",
+            parameter.decimals()
+        ))
+    } else if !unit.is_empty()
+        && !number::is_no_unit(&line.unit)
+        && !number::same_unit(unit, &line.unit)
+    {
+        Err(format!(
+            "{name} is in {unit}, not in {}; units are not converted",
+            line.unit
+        ))
+    } else {
+        Ok(row)
+    }
+}

@@ -1,0 +1,237 @@
+//! Writing parameter files.
+
+use softstart_codec::{Decimal, Model, Parameter, Setting};
+
+use super::row::printable;
+use super::{Table, backup, block};
+use crate::text::document::FORMAT;
+
+/// The two forms of a parameter file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// TOML.
+    Toml,
+    /// CSV with commas and decimal points. No cell is a formula to a spreadsheet.
+    Csv,
+}
+
+pub(super) struct Item<'a> {
+    pub parameter: Parameter<'a>,
+    /// Empty if there is none.
+    pub value: String,
+    pub note: String,
+}
+
+/// The text of a parameter file with every writable parameter at its factory value. Where there is
+/// none, as for the rated current, the value is left empty.
+pub fn template(table: &Table, form: Form) -> String {
+    let model = table.model();
+    let item = |parameter| {
+        let value = match (
+            block::leader(model, Parameter::number(&parameter)),
+            parameter.default(),
+        ) {
+            (Some(leader), _) => leader.name().to_owned(),
+            (_, None) => String::new(),
+            (_, Some(raw)) if model == Model::Pstx => backup::portable(&parameter, raw),
+            // A spreadsheet would make a date of 1-30 without its unit.
+            (_, Some(raw)) => match parameter.decode(raw) {
+                Setting::Choice(name) => {
+                    format!("{name} {}", parameter.unit()).trim_end().to_owned()
+                }
+                setting => setting.to_string(),
+            },
+        };
+        let parts = [allowed(&parameter), parameter.description().to_owned()];
+        let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
+        Item {
+            parameter,
+            value,
+            note: parts.join("; "),
+        }
+    };
+    let items: Vec<_> = table
+        .parameters()
+        .filter(Parameter::is_writable)
+        .map(item)
+        .collect();
+    let advice = match model {
+        Model::Pstx => {
+            "Only parameters with a value are written: remove those that are to stay as they are."
+                .to_owned()
+        }
+        _ => format!(
+            "Fill in {} from the motor's nameplate. All values are written together.",
+            model.parameters()[0].name()
+        ),
+    };
+    text(
+        form,
+        model,
+        &[format!("Factory values of a {}.", model.label()), advice],
+        &items,
+    )
+}
+
+fn allowed(parameter: &Parameter<'_>) -> String {
+    let choices: Vec<_> = parameter.choices().map(|(_, name)| name).collect();
+    match parameter.range() {
+        _ if !choices.is_empty() => format!("one of {}", choices.join(" / ")),
+        _ if !parameter.mask_bits().is_empty() => {
+            format!("none or a sum of {}", parameter.mask_bits().join("+"))
+        }
+        Some((min, max)) => format!("{} to {}", parameter.decode(min), parameter.decode(max)),
+        None => String::new(),
+    }
+}
+
+/// What a file has to say so that it is understood with and without a user's table.
+struct Identity<'a> {
+    /// Whether the model's own table has the name.
+    is_own: bool,
+    /// Empty where it would contradict the model's own table.
+    name: &'a str,
+    unit: &'a str,
+    decimals: Option<u8>,
+}
+
+fn identity<'a>(model: Model, parameter: &Parameter<'a>) -> Identity<'a> {
+    let own = model
+        .parameters()
+        .iter()
+        .find(|own| own.number() == parameter.number());
+    let is_own = own.is_some_and(|own| own.name() == parameter.name());
+    let is_taken = model
+        .parameters()
+        .iter()
+        .any(|own| own.is_named(parameter.name()));
+    Identity {
+        is_own,
+        name: if is_own || own.is_none() && !is_taken {
+            parameter.name()
+        } else {
+            ""
+        },
+        unit: if own.is_none_or(|own| own.unit() == parameter.unit()) {
+            parameter.unit()
+        } else {
+            ""
+        },
+        decimals: own.is_none().then_some(parameter.decimals()),
+    }
+}
+
+pub(super) fn text(form: Form, model: Model, heading: &[String], items: &[Item<'_>]) -> String {
+    match form {
+        Form::Toml => toml(model, heading, items),
+        Form::Csv => csv(model, items),
+    }
+}
+
+fn toml(model: Model, heading: &[String], items: &[Item<'_>]) -> String {
+    let quoted = |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
+    let mut text = String::new();
+    for line in heading {
+        text += &format!("# {}\n", line.replace(char::is_control, " "));
+    }
+    text += &format!("format = {FORMAT}\nmodel = \"{model}\"\n\n[parameters]\n");
+    for Item {
+        parameter,
+        value,
+        note,
+    } in items
+    {
+        let Identity {
+            is_own,
+            name,
+            unit,
+            decimals,
+        } = identity(model, parameter);
+        let is_number = parameter.choices().next().is_none() && value.parse::<Decimal>().is_ok();
+        let value = if is_number {
+            value.clone()
+        } else {
+            quoted(value)
+        };
+        let number = parameter.number();
+        let mut remarks = Vec::new();
+        let line = if let Some(decimals) = decimals {
+            let fields = [("unit", unit), ("name", name)]
+                .into_iter()
+                .filter(|(_, text)| !text.is_empty());
+            let fields: String = fields
+                .map(|(key, text)| format!(", {key} = {}", quoted(text)))
+                .collect();
+            format!("{number} = {{ value = {value}, decimals = {decimals}{fields} }}")
+        } else {
+            remarks.push(unit);
+            format!(
+                "{} = {value}",
+                if is_own {
+                    name.to_owned()
+                } else {
+                    number.to_string()
+                }
+            )
+        };
+        remarks.extend(name.is_empty().then_some(parameter.name()));
+        remarks.extend((note != "read").then_some(note.as_str()));
+        remarks.retain(|remark| !remark.is_empty());
+        text += &match remarks.join("; ").as_str() {
+            "" => format!("{line}\n"),
+            remarks => format!("{line:<44} # {remarks}\n"),
+        };
+    }
+    text
+}
+
+fn csv(model: Model, items: &[Item<'_>]) -> String {
+    let mut text = String::from("name,value,unit,number,decimals,model,note\n");
+    for Item {
+        parameter,
+        value,
+        note,
+    } in items
+    {
+        let Identity {
+            name,
+            unit,
+            decimals,
+            ..
+        } = identity(model, parameter);
+        let decimals = decimals
+            .map(|decimals| decimals.to_string())
+            .unwrap_or_default();
+        let note = if name.is_empty() {
+            format!("{}: {note}", printable(parameter.name()))
+        } else {
+            note.clone()
+        };
+        let cells = [
+            name,
+            value,
+            unit,
+            &parameter.number().to_string(),
+            &decimals,
+            model.name(),
+            &note,
+        ];
+        text += &(cells.map(cell).join(",") + "\n");
+    }
+    text
+}
+
+fn cell(text: &str) -> String {
+    let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<Decimal>().is_err();
+    let text = if is_formula {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    };
+    if text.contains([',', ';', '"']) {
+        format!("\"{}\"", text.replace('"', "\"\""))
+    } else {
+        text
+    }
+}

@@ -1,0 +1,232 @@
+//! CSV as spreadsheets save it: any separator, and anything above the header.
+
+use softstart_codec::same_name;
+
+use super::table::menu;
+use crate::text::FileError;
+
+const MAX_ROWS: usize = 10_000;
+/// A last row of our own. It goes missing if a quote is left open.
+const END: &str = "\0";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Column {
+    Name,
+    Number,
+    Menu,
+    Value,
+    Unit,
+    Decimals,
+    Range,
+    Min,
+    Max,
+    Default,
+    Model,
+    Format,
+    Note,
+}
+
+/// The headings of each column. An earlier row wins over a later one of the same column.
+#[rustfmt::skip]
+const HEADINGS: &[(Column, &[&str])] = &[
+    (Column::Number, &["fieldbus id", "fb id", "fieldbus number", "fieldbus no"]),
+    (Column::Number, &["parameter number", "parameter no", "parameter nr", "parameter id", "param number", "param no", "param id", "par no"]),
+    (Column::Number, &["number"]),
+    (Column::Number, &["id"]),
+    (Column::Number, &["no", "nr", "num", "nummer"]),
+    (Column::Name, &["name", "parameter name", "param name"]),
+    (Column::Name, &["parameter", "parameters", "param"]),
+    (Column::Name, &["label"]),
+    (Column::Name, &["description", "parameter description"]),
+    (Column::Menu, &["menu", "menu number", "menu no", "menu item", "menu id"]),
+    (Column::Value, &["value", "values", "parameter value", "new value", "set value", "actual value", "actual setting", "wert"]),
+    (Column::Value, &["setting"]),
+    (Column::Unit, &["unit", "units", "einheit"]),
+    (Column::Decimals, &["decimals", "decimal", "number of decimals", "number of decimal", "no of decimals", "decimal places", "dec"]),
+    (Column::Range, &["setting range", "range", "value range"]),
+    (Column::Min, &["min", "minimum", "min value", "minimum value", "lower limit"]),
+    (Column::Max, &["max", "maximum", "max value", "maximum value", "upper limit"]),
+    (Column::Default, &["default value", "default", "default setting", "factory setting", "factory default"]),
+    (Column::Model, &["model"]),
+    (Column::Format, &["format"]),
+    (Column::Note, &["note", "notes", "comment", "comments", "remark", "remarks"]),
+];
+
+fn rank(heading: &str) -> Option<usize> {
+    let has = |names: &[&str]| names.iter().any(|name| same_name(name, heading));
+    HEADINGS.iter().position(|(_, names)| has(names))
+}
+
+#[derive(Debug)]
+pub(super) struct Record {
+    pub line: usize,
+    pub cells: Vec<String>,
+}
+
+impl Record {
+    pub fn at(&self, index: usize) -> &str {
+        self.cells.get(index).map_or("", String::as_str)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Sheet {
+    pub separator: char,
+    pub above: Vec<Record>,
+    pub header: Record,
+    /// Without empty rows, comments and repeats of the header.
+    pub rows: Vec<Record>,
+    columns: Vec<(Column, usize)>,
+}
+
+impl Sheet {
+    /// `None` if, with any separator, no row has headings that `is_header` accepts.
+    pub fn parse(text: &str, is_header: fn(&[Column]) -> bool) -> Result<Option<Self>, FileError> {
+        if text.lines().count() > MAX_ROWS
+            && text
+                .lines()
+                .filter(|line| line.contains(char::is_alphanumeric))
+                .count()
+                > MAX_ROWS
+        {
+            return Err(FileError::new(
+                None,
+                format!("the file has more than {MAX_ROWS} rows"),
+            ));
+        }
+        let text = format!("{text}\n{END}");
+        for separator in *b",;\t|" {
+            let mut above = records(&text, separator);
+            let found = above.iter().position(|record| {
+                let ranks = record.cells.iter().take(1000).filter_map(|cell| rank(cell));
+                is_header(&ranks.map(|rank| HEADINGS[rank].0).collect::<Vec<_>>())
+            });
+            let Some(at) = found else { continue };
+            if let Some(open) = above.pop().filter(|last| last.cells != [END]) {
+                return Err(FileError::new(
+                    Some(open.line),
+                    "a quote is opened here and never closed",
+                ));
+            }
+            let mut rows = above.split_off(at);
+            let header = rows.remove(0);
+            let is_repeat = |row: &Record| {
+                (0..header.cells.len()).all(|at| row.at(at).eq_ignore_ascii_case(header.at(at)))
+            };
+            let is_comment = |row: &Record| row.at(0).starts_with('#') && !is_cell_error(row.at(0));
+            rows.retain(|row| !is_repeat(row) && !is_comment(row));
+            let columns = columns(&header, &rows)?;
+            return Ok(Some(Self {
+                separator: separator.into(),
+                above,
+                header,
+                rows,
+                columns,
+            }));
+        }
+        Ok(None)
+    }
+
+    pub fn index(&self, column: Column) -> Option<usize> {
+        let found = self.columns.iter().find(|(known, _)| *known == column);
+        found.map(|&(_, index)| index)
+    }
+
+    /// Empty if the column or the cell is missing.
+    pub fn cell<'a>(&self, row: &'a Record, column: Column) -> &'a str {
+        self.index(column).map_or("", |index| row.at(index))
+    }
+
+    /// What the heading at `index` says, also if another column of that kind is the one in use.
+    pub fn kind(&self, index: usize) -> Option<Column> {
+        rank(self.header.at(index)).map(|rank| HEADINGS[rank].0)
+    }
+}
+
+/// What a spreadsheet shows for a broken formula.
+fn is_cell_error(cell: &str) -> bool {
+    ["#REF!", "#N/A", "#NAME?", "#VALUE!"].contains(&cell)
+}
+
+fn columns(header: &Record, rows: &[Record]) -> Result<Vec<(Column, usize)>, FileError> {
+    let ranks = header.cells.iter().enumerate();
+    let mut ranks: Vec<_> = ranks
+        .filter_map(|(index, cell)| Some((rank(cell)?, index)))
+        .collect();
+    ranks.sort_unstable();
+    let mut columns: Vec<(Column, usize)> = Vec::new();
+    for (rank, index) in ranks {
+        let cells = || {
+            rows.iter()
+                .map(|row| row.at(index))
+                .filter(|cell| !cell.is_empty())
+        };
+        let most =
+            |is: fn(&str) -> bool| cells().filter(|cell| is(cell)).count() * 2 > cells().count();
+        let column = match HEADINGS[rank].0 {
+            // ABB's list heads its menu numbers "Parameter number".
+            Column::Number | Column::Name if most(|cell| menu(cell).is_some()) => Column::Menu,
+            Column::Name
+                if most(|cell| cell.parse::<u16>().is_ok())
+                    && columns.iter().any(|(column, _)| *column == Column::Name) =>
+            {
+                Column::Number
+            }
+            column => column,
+        };
+        match columns.iter().find(|(known, _)| *known == column) {
+            None => columns.push((column, index)),
+            Some(&(_, first))
+                if self::rank(header.at(first)) == Some(rank)
+                    && !matches!(column, Column::Note | Column::Menu) =>
+            {
+                let (first, second) = (header.at(first), header.at(index));
+                let message = format!(
+                    "the columns {first:?} and {second:?} mean the same: keep one, or rename the other"
+                );
+                return Err(FileError::new(Some(header.line), message));
+            }
+            Some(_) => {}
+        }
+    }
+    Ok(columns)
+}
+
+fn records(text: &str, separator: u8) -> Vec<Record> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true);
+    let (mut line, mut counted) = (1, 0);
+    let mut records = Vec::new();
+    // Text in memory with rows of any length has no errors.
+    for record in builder.from_reader(text.as_bytes()).records().flatten() {
+        // The reader's position lies before the empty lines that it has skipped.
+        let before = record
+            .position()
+            .map_or(counted, |position| position.byte() as usize);
+        let start = text.len() - text[before..].trim_start_matches('\n').len();
+        line += text[counted..start].matches('\n').count();
+        counted = start;
+        let cells: Vec<_> = record.iter().map(unwrap_cell).collect();
+        if cells.iter().any(|cell| !cell.is_empty()) {
+            records.push(Record { line, cells });
+        }
+    }
+    records
+}
+
+/// Undoes what keeps a cell text in a spreadsheet: `'10` and `="10"`.
+fn unwrap_cell(cell: &str) -> String {
+    let cell = cell.trim();
+    let between = |open, close| {
+        cell.strip_prefix(open)
+            .and_then(|cell: &str| cell.strip_suffix(close))
+    };
+    let inner = between("=\"", '"')
+        .or(between("\"", '"'))
+        .or(between("'", '\''))
+        .or(cell.strip_prefix('\''));
+    inner.unwrap_or(cell).trim().to_owned()
+}

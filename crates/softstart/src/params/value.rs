@@ -1,0 +1,73 @@
+//! From the text of a value to a checked entry.
+
+use softstart_codec::{Model, Parameter};
+
+use super::number::{self, Marks};
+use super::row::{Entry, Row};
+
+/// The error names the parameter and the value.
+pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result<Entry, String> {
+    let parameter = row.parameter();
+    let (name, text) = (parameter.name(), text.trim());
+    if !parameter.is_writable() {
+        return Err(format!(
+            "{name} is of type Read, which the fieldbus cannot change: leave it out"
+        ));
+    }
+    let raw = match text.to_ascii_lowercase().strip_prefix("raw ") {
+        Some(raw) if model == Model::Pstx => raw
+            .trim()
+            .parse()
+            .map_err(|_| "expected a whole number of 32 bits after raw".to_owned()),
+        _ => parse(&parameter, text, marks),
+    };
+    let raw = raw.map_err(|cause| format!("{name} = {}: {cause}", text.escape_debug()))?;
+    Ok(Entry {
+        model,
+        row: row.admitting(raw),
+        raw,
+    })
+}
+
+fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, String> {
+    let number = number::split(text);
+    let plain = number.filter(|(_, rest)| number::is_suffix(parameter, rest));
+    if parameter.choices().next().is_some() {
+        let cleaned = match plain.and_then(|(digits, _)| number::readings(digits).0) {
+            Some(number) => number.to_string(),
+            None => text.replace(['\u{2013}', '\u{2212}'], "-"),
+        };
+        return parameter.parse(&cleaned).map_err(|error| error.to_string());
+    }
+    if let Some(bits) = keypad_bits(parameter, text).filter(|_| text.len() == 7) {
+        return Err(format!(
+            "ambiguous: if these are bits, as the keypad shows them, write {bits}"
+        ));
+    }
+    let hex = text
+        .strip_prefix("0x")
+        .and_then(|digits| u16::from_str_radix(digits, 16).ok());
+    let unit = parameter.unit();
+    match (plain, hex) {
+        (Some((digits, _)), _) => number::encode(parameter, digits, marks),
+        (_, Some(bits)) if unit.is_empty() => parameter
+            .encode(i32::from(bits).into())
+            .map_err(|error| error.to_string()),
+        _ if !parameter.mask_bits().is_empty() => {
+            parameter.parse(text).map_err(|error| error.to_string())
+        }
+        _ if !unit.is_empty() => Err(format!("expected a number in {unit}")),
+        _ => Err(
+            "expected a number without a unit; a PSTX's choices go by their raw numbers".to_owned(),
+        ),
+    }
+}
+
+/// A PSTX prints its masks of seven event groups in binary.
+pub(super) fn keypad_bits(parameter: &Parameter<'_>, text: &str) -> Option<i32> {
+    let is_mask = parameter.range() == Some((0, 127)) && parameter.decimals() == 0;
+    u8::from_str_radix(text, 2)
+        .ok()
+        .filter(|_| is_mask)
+        .map(i32::from)
+}
