@@ -1,0 +1,62 @@
+//! `softstart reset`
+
+use futures_util::future::join_all;
+use softstart::{Controller, Device, Monitor};
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome, worst};
+use crate::{console, recovery, show};
+
+/// Reset a trip. Stop is asserted meanwhile, so no motor starts
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  softstart reset pump1")]
+pub struct Args {
+    /// URLs, or names from the plant file
+    #[arg(value_name = "DEVICE", required = true)]
+    devices: Vec<String>,
+}
+
+pub async fn run(args: Args, context: &Context) -> Outcome {
+    let devices = context.devices(&args.devices)?;
+    let mut shutdown = context.shutdown()?;
+    show::note_assumed_layouts(&devices);
+    tokio::select! {
+        outcomes = join_all(devices.iter().map(|device| reset(device, context))) => worst(outcomes),
+        () = shutdown.requested() => Err(Failure::refused("interrupted before the reset was confirmed")),
+    }
+}
+
+async fn reset(device: &Device, context: &Context) -> Outcome {
+    let monitor = Monitor::open(device).await?;
+    let outcome = reset_if_tripped(&monitor, context).await;
+    monitor.close().await;
+    outcome
+}
+
+async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
+    let (device, before) = (monitor.device(), monitor.status());
+    if before.is_energised() == Some(true) {
+        return Err(recovery::running(device));
+    }
+    if !recovery::needs_reset(&before) {
+        context.print_done("not tripped, so there is nothing to reset", &before);
+        return Ok(());
+    }
+    let controller = Controller::open(device).await.map_err(recovery::refusal)?;
+    let reset = recovery::reset(&controller).await;
+    let after = controller.status();
+    reset.and(controller.close().await)?;
+    let done = if recovery::needs_reset(&after) {
+        format!(
+            "not tripped, but still showing {}",
+            recovery::events(&after)
+        )
+    } else {
+        format!("reset {}", recovery::events(&before))
+    };
+    context.print_done(&done, &after);
+    console::note(format!(
+        "note: if the watchdog of {device} is set to trip, it does so now that requests cease; `softstart run --reset` resets and starts in one go"
+    ));
+    Ok(())
+}

@@ -1,0 +1,222 @@
+//! `softstart run`
+
+mod display;
+mod motor;
+
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use softstart::codec::Output;
+use softstart::{Device, Mode};
+use tokio::sync::{oneshot, watch};
+use tokio::time::{Instant, sleep};
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome, worst};
+use crate::{console, feed, parse, show};
+use display::Display;
+use motor::{Motor, Order, Phase, Turn, View};
+
+const AFTER_HELP: &str = "\
+The motors run until --for has passed, or until Ctrl-C, SIGTERM or SIGHUP. A second Ctrl-C leaves
+without waiting for the soft stop. If one motor fails, the others go on.
+
+Example:
+  softstart run pump1 --for 30s --csv start.csv
+  softstart run pump1 pump2 pump3 --stagger 10s --reset";
+
+/// Start motors, hold and show them, and stop them at the end
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
+pub struct Args {
+    /// URLs, or names from the plant file
+    #[arg(value_name = "DEVICE", required = true)]
+    devices: Vec<String>,
+    /// Stop this long after the last start
+    #[arg(long = "for", value_name = "D", value_parser = parse::duration)]
+    duration: Option<Duration>,
+    /// The time from one start to the next
+    #[arg(long, value_name = "D", value_parser = parse::duration, default_value = "0s")]
+    stagger: Duration,
+    #[arg(long, value_name = "M", value_parser = mode, default_value = "forward")]
+    #[arg(help = format!("How to run, as far as the model can: {}", names(Mode::ALL.iter().copied())))]
+    mode: Mode,
+    /// Reset a trip first
+    #[arg(long)]
+    reset: bool,
+    /// Set a PSTX's emergency mode, in which protections no longer stop the motor
+    #[arg(long)]
+    emergency: bool,
+    /// The time between readings [default: 500ms for lines, 100ms in a recording]
+    #[arg(long, value_name = "D", value_parser = parse::interval)]
+    interval: Option<Duration>,
+}
+
+fn names(modes: impl Iterator<Item = Mode>) -> String {
+    modes.map(Mode::name).collect::<Vec<_>>().join(", ")
+}
+
+fn mode(text: &str) -> Result<Mode, String> {
+    Mode::from_name(text)
+        .ok_or_else(|| format!("expected one of {}", names(Mode::ALL.iter().copied())))
+}
+
+pub async fn run(args: Args, context: &Context) -> Outcome {
+    let devices = context.devices(&args.devices)?;
+    devices.iter().try_for_each(|device| check(device, &args))?;
+    context.check_can_confirm()?;
+    show::note_assumed_layouts(&devices);
+    context.confirm(&question(&devices, &args))?;
+    let mut signals = Signals::new(context)?;
+
+    let phase = watch::Sender::new(Phase::Running);
+    let order = Order {
+        mode: args.mode,
+        reset: args.reset,
+        emergency: args.emergency,
+    };
+    let views: Vec<View> = devices.iter().map(|_| View::default()).collect();
+    let (tasks, ready): (Vec<_>, Vec<_>) = (devices.iter().cloned().zip(views.iter().cloned()))
+        .map(|(device, view)| {
+            let (ready, is_ready) = oneshot::channel();
+            let motor = Motor {
+                device,
+                order,
+                view,
+                phase: phase.subscribe(),
+            };
+            (tokio::spawn(motor.drive(ready)), is_ready)
+        })
+        .unzip();
+
+    let statuses = || -> Vec<_> {
+        let motors = devices.iter().zip(&views);
+        motors
+            .map(|(device, view)| display::status(device, view))
+            .collect()
+    };
+    let interval = args.interval.unwrap_or(Duration::from_millis(500));
+    let mut display = Display::new(devices.len(), context.json(), interval);
+    let mut ticks = feed::ticks(interval.min(feed::FAST));
+    let mut schedule = pin!(schedule(ready, &args));
+    let mut ended = pin!(join_all(tasks));
+    let ended = loop {
+        let running = *phase.borrow() == Phase::Running;
+        tokio::select! {
+            biased;
+            () = signals.next() => {
+                phase.send_replace(if running { Phase::Stopping } else { Phase::Leaving });
+                if running {
+                    console::note("stopping; a second Ctrl-C leaves once the stop is sent");
+                }
+            }
+            () = &mut schedule, if running => drop(phase.send_replace(Phase::Stopping)),
+            ended = &mut ended => break ended,
+            now = ticks.tick() => display.show(&statuses(), now, false),
+        }
+    };
+    // Measurements are read less often than the state, and may still be those of the soft stop.
+    let monitors = views.iter().filter_map(|view| view.get()?.as_ref().ok());
+    let readings = monitors
+        .filter(|it| it.link().up)
+        .map(softstart::Monitor::refresh);
+    let _ = tokio::time::timeout(Duration::from_secs(1), join_all(readings)).await;
+    display.show(&statuses(), Instant::now(), true);
+
+    let monitors = views
+        .into_iter()
+        .filter_map(|view| std::sync::Arc::into_inner(view)?.into_inner()?.ok());
+    join_all(monitors.map(softstart::Monitor::close)).await;
+    worst(
+        ended
+            .into_iter()
+            .map(|task| task.unwrap_or_else(|panic| Err(Failure::refused(panic)))),
+    )
+}
+
+fn check(device: &Device, args: &Args) -> Outcome {
+    let model = device.model();
+    let lack = if model.run_bits(args.mode).is_none() {
+        format!("mode {}, only {}", args.mode, names(model.modes()))
+    } else if args.emergency && model.output_mask(Output::EmergencyMode).is_none() {
+        "emergency mode".to_owned()
+    } else {
+        return Ok(());
+    };
+    Err(Failure::usage(format!(
+        "{device}: a {} has no {lack}",
+        model.label()
+    )))
+}
+
+fn question(devices: &[Device], args: &Args) -> String {
+    let names: Vec<_> = devices.iter().map(Device::name).collect();
+    let mut question = format!("Start {}", names.join(", "));
+    if args.mode != Mode::Forward {
+        question += &format!(" in mode {}", args.mode);
+    }
+    if args.emergency {
+        question += " in emergency mode, without protections,";
+    }
+    match args.duration {
+        Some(time) => format!("{question} for {}?", humantime::format_duration(time)),
+        None => format!("{question} until Ctrl-C?"),
+    }
+}
+
+/// Starts the motors in turn once all are ready or have failed, and returns when their time is up.
+async fn schedule(ready: Vec<oneshot::Receiver<Turn>>, args: &Args) {
+    let mut starts = Vec::new();
+    for turn in join_all(ready).await.into_iter().flatten() {
+        if !starts.is_empty() && !args.stagger.is_zero() {
+            // A start that is late must not run into the next.
+            join_all(starts.drain(..)).await;
+            sleep(args.stagger).await;
+        }
+        let (starting, started) = oneshot::channel();
+        starts.extend(turn.send(starting).ok().map(|()| started));
+    }
+    join_all(starts).await;
+    feed::until(args.duration.map(|time| Instant::now() + time)).await;
+}
+
+/// The signals that end a run. Ctrl-\ and Ctrl-Z are among them, as they would leave the motors
+/// running with nobody in control.
+struct Signals {
+    shutdown: softstart::Shutdown,
+    #[cfg(unix)]
+    others: [tokio::signal::unix::Signal; 2],
+}
+
+impl Signals {
+    fn new(context: &Context) -> Outcome<Self> {
+        #[cfg(unix)]
+        let catch = |signal: rustix::process::Signal| {
+            tokio::signal::unix::signal(signal.as_raw().into())
+                .map_err(|error| Failure::usage(format!("cannot catch signals: {error}")))
+        };
+        Ok(Self {
+            shutdown: context.shutdown()?,
+            #[cfg(unix)]
+            others: [
+                catch(rustix::process::Signal::QUIT)?,
+                catch(rustix::process::Signal::TSTP)?,
+            ],
+        })
+    }
+
+    async fn next(&mut self) {
+        #[cfg(unix)]
+        {
+            let [quit, suspend] = &mut self.others;
+            tokio::select! {
+                () = self.shutdown.requested() => {}
+                _ = quit.recv() => {}
+                _ = suspend.recv() => {}
+            }
+        }
+        #[cfg(not(unix))]
+        self.shutdown.requested().await;
+    }
+}

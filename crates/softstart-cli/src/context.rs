@@ -1,0 +1,149 @@
+//! What every command has: the global options, devices by name, and the user's consent.
+
+use std::collections::HashMap;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+
+use softstart::plant::Plant;
+use softstart::{Bus, Device, Shutdown, Status};
+
+use crate::failure::{Failure, Outcome};
+use crate::{console, show};
+
+const PLANT_FILE: &str = "softstart.toml";
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options", next_display_order = 900)]
+pub struct Options {
+    /// Do not ask before moving a motor or changing a setting
+    #[arg(short, long, global = true)]
+    pub yes: bool,
+    /// Print results as JSON, one object a line
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// The plant file, which names devices [default: softstart.toml]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub plant: Option<PathBuf>,
+    /// Log every frame to stderr. RUST_LOG chooses more finely
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    pub verbose: u8,
+}
+
+pub struct Context {
+    options: Options,
+}
+
+impl Context {
+    pub fn new(options: Options) -> Self {
+        Self { options }
+    }
+
+    pub fn json(&self) -> bool {
+        self.options.json
+    }
+
+    /// Prints a result in the form that was asked for.
+    pub fn print(&self, text: impl std::fmt::Display, json: serde_json::Value) {
+        if self.json() {
+            console::result(json);
+        } else {
+            console::result(text);
+        }
+    }
+
+    /// Prints what a command did, and the status that it left.
+    pub fn print_done(&self, done: &str, status: &Status) {
+        let device = status.device();
+        let text = format!("{device}: {done}{}", show::text::layout_mark(device));
+        self.print(text, show::json::status(status));
+    }
+
+    /// A URL, or a name from the plant file.
+    pub fn device(&self, name: &str) -> Outcome<Device> {
+        Ok(self.devices(&[name.to_owned()])?.remove(0))
+    }
+
+    /// Each is a URL or a name, and no unit stands twice. None stands for the whole plant.
+    pub fn devices(&self, names: &[String]) -> Outcome<Vec<Device>> {
+        let is_url = |name: &String| name.contains("://");
+        let plant = match names.iter().find(|name| !is_url(name)) {
+            None if !names.is_empty() => None,
+            name => Some(self.plant(name)?),
+        };
+        let find = |name: &String| match &plant {
+            Some(plant) if !is_url(name) => plant.device(name).cloned().map_err(Failure::usage),
+            _ => Ok(name.parse()?),
+        };
+        let devices: Vec<Device> = match (&plant, names) {
+            (Some(plant), []) => plant.devices().to_vec(),
+            _ => names.iter().map(find).collect::<Outcome<_>>()?,
+        };
+        refuse_doubles(&devices)?;
+        Ok(devices)
+    }
+
+    fn plant(&self, wanted: Option<&String>) -> Outcome<Plant> {
+        let path = match &self.options.plant {
+            Some(path) => path,
+            None if Path::new(PLANT_FILE).exists() => Path::new(PLANT_FILE),
+            None => {
+                let what = wanted.map_or_else(
+                    || "no device is given".to_owned(),
+                    |name| format!("{name:?} is no URL"),
+                );
+                return Err(Failure::usage(format!(
+                    "{what}, and there is no {PLANT_FILE} here. Give --plant FILE, or a URL such as pstx+enip://192.0.2.10 or pse+rtu:///dev/ttyUSB0?unit=47"
+                )));
+            }
+        };
+        Plant::load(path).map_err(Failure::usage)
+    }
+
+    /// Fails at once where [`confirm`](Self::confirm) could not ask later.
+    pub fn check_can_confirm(&self) -> Outcome {
+        if self.options.yes || io::stdin().is_terminal() {
+            return Ok(());
+        }
+        Err(Failure::usage(
+            "this can move a motor or change a setting, and there is no terminal to ask on: add --yes",
+        ))
+    }
+
+    /// Asks a question such as "Start pump1?", unless `--yes` was given. It blocks the main thread,
+    /// which no bus runs on.
+    pub fn confirm(&self, question: &str) -> Outcome {
+        self.check_can_confirm()?;
+        if self.options.yes {
+            return Ok(());
+        }
+        console::prompt(&format!("{question} [y/N] "));
+        let mut answer = String::new();
+        let _ = io::stdin().read_line(&mut answer);
+        match answer.trim().to_lowercase().as_str() {
+            "y" | "yes" => Ok(()),
+            _ => Err(Failure::usage("not confirmed, so nothing was written")),
+        }
+    }
+
+    /// Takes over Ctrl-C, SIGTERM and SIGHUP for the rest of the process's life.
+    pub fn shutdown(&self) -> Outcome<Shutdown> {
+        console::be_impatient();
+        Shutdown::new().map_err(|error| Failure::usage(format!("cannot catch signals: {error}")))
+    }
+}
+
+fn refuse_doubles(devices: &[Device]) -> Outcome {
+    let mut seen = HashMap::new();
+    for device in devices {
+        let port = (cfg!(unix) && device.bus() == Bus::Rtu)
+            .then(|| std::fs::canonicalize(device.target()).ok())
+            .flatten();
+        let place = port.unwrap_or_else(|| device.target().to_lowercase().into());
+        if let Some(first) = seen.insert((place, device.unit()), device) {
+            return Err(Failure::usage(format!(
+                "{first} and {device} are the same unit: name it once"
+            )));
+        }
+    }
+    Ok(())
+}

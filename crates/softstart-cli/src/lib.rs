@@ -1,0 +1,77 @@
+//! The inside of the `softstart` command. It is no API: use the crate `softstart`.
+#![doc(hidden)]
+#![allow(missing_docs, missing_debug_implementations)]
+
+pub mod commands;
+pub mod console;
+pub mod context;
+pub mod failure;
+pub mod feed;
+pub mod logging;
+pub mod parse;
+pub mod recovery;
+pub mod show;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use context::Context;
+use failure::{Failure, Outcome};
+
+/// Monitor, control and configure ABB PSTX, PSE and PST softstarters
+#[derive(Parser)]
+#[command(name = "softstart", version, max_term_width = 100, after_help = AFTER_HELP)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+    #[command(flatten)]
+    options: context::Options,
+}
+
+const AFTER_HELP: &str = "\
+A DEVICE is a name from the plant file, or a URL:
+  pstx+enip://192.0.2.10
+  pse+rtu:///dev/ttyUSB0?unit=47
+
+Exit status: 0 done; 1 the unit refused or tripped; 2 wrong usage or file; 3 no communication.
+This is no safety function and replaces no emergency stop.
+
+Example:
+  softstart demo";
+
+pub fn main() -> ExitCode {
+    let outcome = execute(Cli::parse()).and(console::finish_results());
+    let status = outcome.map_or_else(|failure| failure.report().status(), |()| 0);
+    console::finish_notes();
+    ExitCode::from(status)
+}
+
+fn execute(cli: Cli) -> Outcome {
+    logging::start(cli.options.verbose)?;
+    raise_descriptor_limit();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .enable_all()
+        .build()
+        .map_err(|error| Failure::usage(format!("cannot start: {error}")))?;
+    let outcome = runtime.block_on(cli.command.run(&Context::new(cli.options)));
+    // A name lookup that hangs must not keep the process.
+    runtime.shutdown_timeout(std::time::Duration::from_secs(1));
+    outcome
+}
+
+/// Each EtherNet/IP unit takes descriptors, and the usual soft limit is 256 or 1024.
+fn raise_descriptor_limit() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+        // macOS reports no maximum, and refuses more than 10240.
+        let _ = [maximum.unwrap_or(65_536).min(65_536), 10_240]
+            .into_iter()
+            .filter(|&wanted| current.is_some_and(|current| current < wanted))
+            .map(Some)
+            .find(|&current| setrlimit(Resource::Nofile, Rlimit { current, maximum }).is_ok());
+    }
+}

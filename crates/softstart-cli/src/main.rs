@@ -1,0 +1,5 @@
+//! The `softstart` command.
+
+fn main() -> std::process::ExitCode {
+    softstart_cli::main()
+}

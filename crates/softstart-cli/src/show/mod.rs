@@ -1,0 +1,65 @@
+//! Statuses for people and for programs.
+
+pub mod json;
+pub mod text;
+
+use std::time::SystemTime;
+
+use softstart::{Device, Error};
+
+use crate::console;
+
+pub const CHECK_LAYOUT: &str =
+    "check Fieldbus DI 1-10 and AI 1-10 on the keypad, and state them with di= and ai=";
+
+/// How the meaning of a unit's inputs is known.
+pub fn layout(device: &Device) -> &'static str {
+    match device.layout() {
+        None => "fixed",
+        Some(_) if device.is_layout_assumed() => "assumed",
+        Some(_) => "stated",
+    }
+}
+
+/// Says once, on stderr, where to check the layouts that results mark as assumed.
+pub fn note_assumed_layouts(devices: &[Device]) {
+    let assumed: Vec<_> = devices.iter().filter(|it| it.is_layout_assumed()).collect();
+    let whose = match assumed[..] {
+        [] => return,
+        [device] => device.to_string(),
+        _ => format!("{} units", assumed.len()),
+    };
+    console::note(format!(
+        "note: the slot layout of {whose} is assumed: {CHECK_LAYOUT}"
+    ));
+}
+
+/// An error with its advice, for a place that already names the device.
+pub fn reason(error: &Error) -> String {
+    match error.advice() {
+        Some(advice) => format!("{}. {advice}", error.cause()),
+        None => error.cause().to_string(),
+    }
+}
+
+/// RFC 3339 in UTC, with milliseconds.
+pub fn utc(time: SystemTime) -> String {
+    let time = jiff::Timestamp::try_from(time).unwrap_or_default();
+    format!("{time:.3}")
+}
+
+/// A device's name, or where a URL is too long, just what tells the unit from others.
+pub fn short_name(device: &Device) -> String {
+    if device.name() != device.url() {
+        return console::safe(device.name());
+    }
+    let target = device.target();
+    let target = target
+        .strip_suffix(":44818")
+        .or(target.strip_suffix(":502"))
+        .unwrap_or(target);
+    let target = console::safe(target.strip_prefix("/dev/").unwrap_or(target));
+    device
+        .unit()
+        .map_or_else(|| target.clone(), |unit| format!("{target}#{unit}"))
+}
