@@ -95,7 +95,12 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
                     "12.2 FB interface connector names this port and 12.4 Fieldbus address is {unit} (changes need a power cycle)"
                 ),
             };
-            format!("Check that the unit has power; that {keypad}{wiring}")
+            let configuration = if device.model() == Model::Pst {
+                ". A PST is also silent if its configuration telegram belongs elsewhere than the option config-address says"
+            } else {
+                ""
+            };
+            format!("Check that the unit has power; that {keypad}{wiring}{configuration}")
         }
         Error::Reply(ReplyError::Exception(
             Exception::IllegalFunction

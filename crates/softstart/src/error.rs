@@ -11,7 +11,7 @@ use softstart_codec::{Events, InvalidDateTime, SettingError};
 use crate::{Device, Rejection, UrlError, Withdrawal, advice};
 
 /// An error that says what happened, to which unit, and what to try.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Error(Arc<(Option<Device>, Cause)>);
 
 /// The three kinds of failure, which are also the command line's exit statuses 1, 2 and 3.
@@ -160,6 +160,13 @@ impl fmt::Display for Error {
         self.cause().fmt(f)?;
         self.advice()
             .map_or(Ok(()), |advice| write!(f, ". {advice}"))
+    }
+}
+
+/// The same as `Display`, since this is what `unwrap` and a `main` that returns it print.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
     }
 }
 

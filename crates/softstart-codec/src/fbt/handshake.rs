@@ -132,7 +132,9 @@ impl Handshake {
     pub const fn abandon(&mut self) {
         self.phase = Phase::Clearing(match self.phase {
             Phase::Clearing(known) => known,
-            Phase::Draining | Phase::Waiting(_) | Phase::Done(Answer::TimedOut) => Known::Outstanding,
+            Phase::Draining | Phase::Waiting(_) | Phase::Done(Answer::TimedOut) => {
+                Known::Outstanding
+            }
             _ => Known::Held,
         });
     }
@@ -142,7 +144,8 @@ impl Handshake {
     #[inline]
     pub const fn toggle(&self) -> Option<bool> {
         match self.phase {
-            Phase::Clearing(Known::Nothing | Known::Outstanding) | Phase::Done(Answer::TimedOut) => None,
+            Phase::Clearing(Known::Nothing | Known::Outstanding)
+            | Phase::Done(Answer::TimedOut) => None,
             _ => Some(self.toggle),
         }
     }
@@ -204,7 +207,9 @@ impl Handshake {
             Phase::Settling if !equal => self.phase = Phase::Draining,
             Phase::Settling if waited(SETTLE) => self.phase = Phase::Ready,
             // The unit has restarted, or another master has written to it.
-            Phase::Ready if !equal => (self.phase, self.toggle) = (Phase::Clearing(Known::Nothing), toggle),
+            Phase::Ready if !equal => {
+                (self.phase, self.toggle) = (Phase::Clearing(Known::Nothing), toggle)
+            }
             Phase::Waiting(_) if equal => self.phase = Phase::Fetching(response),
             Phase::Waiting(_) if waited(Self::TIMEOUT) => {
                 self.phase = Phase::Done(Answer::TimedOut)

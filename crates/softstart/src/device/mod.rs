@@ -61,7 +61,7 @@ impl fmt::Display for Bus {
 /// assert_eq!(device.line_settings().map(|line| line.baud()), Some(9600));
 /// # Ok::<(), softstart::UrlError>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Device {
     name: Arc<str>,
     pub(crate) spec: Arc<Spec>,
@@ -223,6 +223,15 @@ impl Device {
 impl fmt::Display for Device {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
+    }
+}
+
+impl fmt::Debug for Device {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Device")
+            .field("name", &self.name())
+            .field("url", &self.url())
+            .finish()
     }
 }
 

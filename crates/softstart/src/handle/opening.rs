@@ -95,15 +95,23 @@ impl ControllerBuilder {
                         .map_or_else(|| Err(unit.link.cause()), |(_, verdict)| verdict),
                 );
             };
-            if control.is_opening() {
-                unit.fatal
-                    .1
-                    .clone()
-                    .filter(|_| unit.fatal.0 != fatal)
-                    .map(Err)
-            } else if unit.outputs.unit_has(control.mask) && unit.can_write {
+            let delivered = !control.is_opening() && unit.outputs.unit_has(control.mask);
+            if delivered && unit.can_write {
                 Some(Ok(()))
-            } else if now - *first_sent.get_or_insert(now) >= CONFIRM_LIMIT {
+            } else if unit.fatal.0 != fatal {
+                let sent = |cause| Cause::unconfirmed("stop", cause);
+                let cause = unit.fatal.1.clone();
+                cause.map(|cause| {
+                    Err(if control.is_opening() {
+                        cause
+                    } else {
+                        sent(cause)
+                    })
+                })
+            } else if !delivered
+                && !control.is_opening()
+                && now - *first_sent.get_or_insert(now) >= CONFIRM_LIMIT
+            {
                 let refusal = unit
                     .outputs
                     .refusal

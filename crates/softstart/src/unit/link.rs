@@ -21,6 +21,8 @@ pub(crate) struct LinkState {
     pub failure: Option<Cause>,
     /// Failed exchanges since the last answer.
     pub misses: u32,
+    /// When a request that is still out counts as unanswered, even before its timeout says so.
+    pub answer_due: Option<Instant>,
     /// The last answer, or when the unit was added.
     heard_at: Instant,
     /// Since when answers have come at least as often as a PSE's watchdog asks.
@@ -35,6 +37,7 @@ impl LinkState {
             timed_by_transport: false,
             failure: None,
             misses: 0,
+            answer_due: None,
             heard_at: now,
             steady_since: now,
         }
@@ -48,6 +51,7 @@ impl LinkState {
         if !self.is_up() || now - self.heard_at > pse::WATCHDOG {
             self.steady_since = now;
         }
+        self.answer_due = None;
         self.counters.reconnects += u64::from(!self.is_up() && self.losses > 0);
         (self.counters.up, self.heard_at, self.misses) = (true, now, 0);
     }
@@ -62,7 +66,7 @@ impl LinkState {
     pub fn has_expired(&self, controlled: bool, now: Instant) -> bool {
         self.is_up()
             && !self.timed_by_transport
-            && (controlled || self.misses > 0)
+            && (controlled || self.misses > 0 || self.answer_due.is_some_and(|due| now >= due))
             && now - self.heard_at >= SILENCE_LIMIT
     }
 

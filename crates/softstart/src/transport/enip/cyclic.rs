@@ -165,7 +165,9 @@ impl Exchange for Cyclic {
         self.shared.update(|unit, now| {
             take_inputs(unit, image, now, now);
             unit.link.timed_by_transport = true;
-            unit.link.failure = None;
+            if unit.outputs.pending() == 0 {
+                unit.link.failure = None;
+            }
             unit.can_write = self.sent().is_some_and(|sent| sent.vetted);
             unit.tick(now);
             self.catch_up(unit);

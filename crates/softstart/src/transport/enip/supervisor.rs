@@ -139,6 +139,7 @@ impl Supervisor {
     async fn read(&self, plan: &Plan) -> Result<(), Error> {
         let asked = self.node.shared.with(|unit, now| {
             unit.link.counters.sent += 1;
+            unit.link.answer_due = Some(now + plan.device.spec.timeout);
             now
         });
         let image = plan.read_inputs().await?;

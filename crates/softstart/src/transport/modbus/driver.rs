@@ -76,6 +76,9 @@ impl Driver {
                 .port
                 .insert(Port::open(self.line.endpoint.clone()).await?),
         };
+        if let Some(later) = port.reopens_at().filter(|&at| at > Instant::now()) {
+            return Ok(Some(later.min(Instant::now() + 5 * TICK)));
+        }
         // The choice is made after the gap, so that a stop which comes during it goes first.
         port.ready(SHORTEST_TIMEOUT).await?;
         let step = choose(&mut lock(&self.line.stations), &mut self.feeds, port);
@@ -124,9 +127,10 @@ impl Driver {
                 }
             });
         }
-        match &self.port {
-            Some(port) => port.reopens_at().map_or(now, |at| at.min(now + 5 * TICK)),
-            None => now + 5 * TICK,
+        if self.port.is_some() {
+            now
+        } else {
+            now + 5 * TICK
         }
     }
 
@@ -228,17 +232,15 @@ fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step 
     let address = station.address;
     station.shared.clone().update(|unit, now| {
         let trust = |function| port.trusted_at(address, function);
-        let feeding = Station::feeding(unit, &trust, now);
+
         let work = match claimed {
             // A handle on another thread may have changed the outputs since the claim was made.
             Some(work) if !Station::is_current(unit, &work) => return Step::Wait(now),
             Some(work) => work,
-            None => feeding.clone(),
+            None => Station::feeding(unit, &trust, now),
         };
-        let own = (work == feeding
-            || unit.control.is_none() && !matches!(work, Work::State | Work::Measurements))
-        .then_some(index);
-        let spare = schedule::spare_time(feeds, own, station.cost(&unit.device, &work), now);
+        let own = station.runs_out_at(unit).filter(|&at| at > now);
+        let spare = schedule::spare_time(feeds, index, own, station.cost(&unit.device, &work), now);
         let timeout = station.timeout(&unit.device, spare);
         station.sending(unit, &work, trust(work.function(&unit.device)), now);
         Step::Send {

@@ -12,7 +12,7 @@ use super::jobs::{Job, Tap};
 use super::station::Station;
 use super::{admission, driver};
 use crate::transport::{Attached, runtime};
-use crate::unit::{Shared, lock};
+use crate::unit::{CONFIRM_LIMIT, Shared, lock};
 use crate::{Bus, Cause, Device};
 
 /// Locks are taken in this order: the registry, a line's stations, a unit.
@@ -27,10 +27,10 @@ pub(super) struct Line {
 }
 
 pub(in crate::transport) async fn attach(device: &Device) -> Result<Attached, Cause> {
-    let give_up = Instant::now() + Duration::from_secs(3);
+    let give_up = Instant::now() + CONFIRM_LIMIT + Duration::from_secs(1);
     loop {
         match try_attach(device) {
-            // What stands in the way has no handle left, and goes as soon as its transaction ends.
+            // What stands in the way has no handle left, and goes once its stop is confirmed or given up.
             Err((_, true)) if Instant::now() < give_up => {
                 tokio::time::sleep(Duration::from_millis(5)).await
             }
@@ -83,7 +83,7 @@ fn try_attach(device: &Device) -> Result<Attached, (Cause, bool)> {
 impl Line {
     fn join(&self, device: &Device) -> Result<Arc<Shared>, (Cause, bool)> {
         let mut stations = lock(&self.stations);
-        let is_wanted = |station: &Station| station.shared.with(|unit, now| unit.is_wanted(now));
+        let has_handles = |station: &Station| station.shared.with(|unit, _| unit.handles > 0);
         let conflict = |text, passing| Err((Cause::Conflict(text), passing));
         if self.endpoint.settings() != device.line_settings() {
             let describe = |settings: Option<softstart_modbus::Settings>| match settings {
@@ -102,7 +102,7 @@ impl Line {
                 "{} is already open as {open}, and this unit asks for {asked}; all units on a line need the same settings",
                 device.target()
             );
-            return conflict(text, !stations.iter().any(is_wanted));
+            return conflict(text, !stations.iter().any(has_handles));
         }
         let Some(address) = device.spec.modbus.unit else {
             return conflict("the unit has no address".to_owned(), false);
@@ -115,7 +115,7 @@ impl Line {
                         "unit {address} on this line is already open as {}",
                         other.url()
                     ),
-                    !is_wanted(station),
+                    !has_handles(station),
                 );
             }
             station.shared.with(|unit, _| unit.join(device));

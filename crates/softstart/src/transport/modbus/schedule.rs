@@ -24,10 +24,12 @@ pub(super) struct Feed {
 pub(super) enum Rank {
     /// Does not wait for slack.
     Stop,
-    /// A first try at a unit that has just failed to answer, or with a new stop at a silent one.
-    Retry,
     /// State bits that are about to become too old.
     OverdueState,
+    /// A first try at a unit that has just failed to answer, or with a new stop at a silent one.
+    Retry,
+    /// Measurements that are about to become too old.
+    OverdueMeasurements,
     Command,
     Reading,
 }
@@ -117,19 +119,19 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
     }
 }
 
-/// How long a transaction of this cost can wait for its reply without harm to any feed but `own`.
+/// How long a station's transaction of this cost can wait for its reply, so that the other feeds
+/// stay in time and a second try still comes before its `own` watchdog runs out.
 pub(super) fn spare_time(
     feeds: &[Feed],
-    own: Option<usize>,
+    station: usize,
+    own: Option<Instant>,
     cost: Duration,
     now: Instant,
 ) -> Duration {
-    let others = feeds
-        .iter()
-        .copied()
-        .filter(|feed| Some(feed.station) != own);
+    let others = feeds.iter().copied().filter(|feed| feed.station != station);
     let reserve = reserve(feeds.iter().map(|feed| feed.cost));
-    slacks(others, now)
-        .min()
-        .map_or(Duration::MAX, |slack| slack.saturating_sub(cost + reserve))
+    let slack = slacks(others, now)
+        .chain(own.map(|deadline| deadline - now))
+        .min();
+    slack.map_or(Duration::MAX, |slack| slack.saturating_sub(cost + reserve))
 }

@@ -24,8 +24,9 @@ const MEASUREMENT_PERIOD: Duration = Duration::from_millis(150);
 const EVENT_NAME_PERIOD: Duration = Duration::from_millis(500);
 /// A unit refreshes its inputs this often, so asking for an acknowledgement sooner gains little.
 const TASK_POLL: Duration = Duration::from_millis(10);
-/// From this age on, state bits go ahead of commands.
+/// From these ages on, readings go ahead of commands.
 const STATE_OVERDUE: Duration = Duration::from_millis(1000);
+const MEASUREMENTS_OVERDUE: Duration = Duration::from_secs(3);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 /// Added to every planned transaction, for this machine's own delays.
 const SLOP: Duration = Duration::from_millis(1);
@@ -184,6 +185,14 @@ impl Station {
             .min(device.spec.timeout)
     }
 
+    /// When the watchdog of a unit that is not lost runs out, if it hears nothing more.
+    pub fn runs_out_at(&self, unit: &Unit) -> Option<Instant> {
+        let watchdog = Self::watchdog(&unit.device, unit.control.is_some());
+        watchdog
+            .filter(|_| self.admitted && unit.link.is_up())
+            .map(|time| self.heard_at + time)
+    }
+
     fn answers(unit: &Unit) -> bool {
         unit.link.is_up() && unit.link.misses == 0
     }
@@ -304,9 +313,10 @@ impl Station {
                 };
                 offer(rank, written_ago.max(turn) + 1.0, due, image);
             } else {
+                // It weighs as much as the state, which leaves time to repeat a lost write.
                 offer(
                     Rank::Reading,
-                    written_ago / IMAGE_PERIOD.as_secs_f32(),
+                    written_ago / STATE_PERIOD.as_secs_f32(),
                     self.written_at.map_or(now, |at| at + IMAGE_PERIOD).max(due),
                     image,
                 );
@@ -315,19 +325,16 @@ impl Station {
 
         let readings = &unit.readings;
         let mut reading = |work: Work, last: Option<Instant>, period: Duration| {
-            let overdue = work == Work::State && last.is_none_or(|at| now - at >= STATE_OVERDUE);
+            let older_than = |age| last.is_none_or(|at| now - at >= age);
+            let rank = match work {
+                Work::State if older_than(STATE_OVERDUE) => Rank::OverdueState,
+                Work::State => Rank::Reading,
+                _ if older_than(MEASUREMENTS_OVERDUE) => Rank::OverdueMeasurements,
+                _ => Rank::Reading,
+            };
             let lateness = last.map_or(f32::MAX, |at| waited(at) / period.as_secs_f32());
             let due = last.map_or(now, |at| at + period).max(ready(&work));
-            offer(
-                if overdue {
-                    Rank::OverdueState
-                } else {
-                    Rank::Reading
-                },
-                lateness,
-                due,
-                work,
-            );
+            offer(rank, lateness, due, work);
         };
         reading(Work::State, readings.bits.map(|bits| bits.at), STATE_PERIOD);
         if unit.needs_named_events() {

@@ -1,0 +1,208 @@
+//! What the tests share: a simulated unit on a bus, in simulated time.
+
+use std::time::Duration;
+
+use softstart::{Controller, Model, Monitor, State, Status};
+use softstart_sim::{Bus, Entry, Record, Server, Softstarter, SoftstarterBuilder};
+
+/// Milliseconds.
+pub const fn ms(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// Seconds.
+pub const fn secs(count: u64) -> Duration {
+    Duration::from_secs(count)
+}
+
+/// Runs a test in simulated time, and fails it if it takes longer than two simulated hours.
+pub fn simulate<T>(test: impl Future<Output = T>) -> T {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .expect("a runtime");
+    runtime.block_on(async {
+        tokio::time::timeout(secs(7200), test)
+            .await
+            .expect("the test hangs")
+    })
+}
+
+/// Waits up to a minute for a condition.
+#[track_caller]
+pub fn until(mut condition: impl FnMut() -> bool) -> impl Future<Output = ()> {
+    let caller = std::panic::Location::caller();
+    async move {
+        let began = tokio::time::Instant::now();
+        while !condition() {
+            assert!(
+                began.elapsed() < secs(60),
+                "the condition at {caller} never held"
+            );
+            tokio::time::sleep(ms(5)).await;
+        }
+    }
+}
+
+/// Waits up to a minute for a state.
+pub async fn reach(monitor: &Monitor, state: State) -> Status {
+    let reached =
+        tokio::time::timeout(secs(60), monitor.wait_for(|status| status.state() == state)).await;
+    reached.unwrap_or_else(|_| {
+        panic!(
+            "never {state}, but {}: {:?}",
+            monitor.status().state(),
+            monitor.status().error().map(ToString::to_string)
+        )
+    })
+}
+
+/// A model on a bus.
+#[derive(Clone, Copy, Debug)]
+pub struct Case {
+    /// The model.
+    pub model: Model,
+    /// The bus.
+    pub bus: Bus,
+    /// Whether a PSTX has its built-in register map.
+    pub builtin: bool,
+}
+
+/// A model's motor bits, written out from the manuals and not taken from the codec.
+#[derive(Clone, Copy, Debug)]
+pub struct Wiring {
+    /// Under fieldbus control, with stop asserted.
+    pub stop: u32,
+    /// Under fieldbus control, running forward.
+    pub start: u32,
+    /// The reset bit.
+    pub reset: u32,
+    /// Every bit that energises the motor.
+    pub energising: u32,
+    /// Those, the stop bit, and auto mode or enable.
+    pub motor: u32,
+}
+
+impl Case {
+    /// A model on a bus, with its usual map.
+    pub const fn new(model: Model, bus: Bus) -> Self {
+        Self {
+            model,
+            bus,
+            builtin: false,
+        }
+    }
+
+    /// The model's motor bits.
+    pub fn wiring(self) -> Wiring {
+        let (stop, start, reset, energising, others) = match self.model {
+            Model::Pse => (0x22, 0x24, 0x40, 0x04, 0x22),
+            Model::Pst => (0x08, 0x0B, 0x04, 0xF1, 0x0A),
+            _ => (0x08, 0x0B, 0x04, 0x1C_1FB1, 0x0A),
+        };
+        Wiring {
+            stop,
+            start,
+            reset,
+            energising,
+            motor: energising | others,
+        }
+    }
+
+    /// A unit with short ramps.
+    pub fn unit(self) -> SoftstarterBuilder {
+        let unit = Softstarter::builder(self.model)
+            .start_ramp(secs(2))
+            .stop_ramp(secs(2));
+        if self.builtin {
+            unit.builtin_map()
+        } else {
+            unit
+        }
+    }
+
+    /// That unit on its bus.
+    pub async fn rig(self) -> Rig {
+        self.rig_with(|unit| unit).await
+    }
+
+    /// That unit on its bus, set up otherwise.
+    pub async fn rig_with(
+        self,
+        change: impl FnOnce(SoftstarterBuilder) -> SoftstarterBuilder,
+    ) -> Rig {
+        let unit = change(self.unit()).build();
+        unit.record(true);
+        Rig {
+            server: Server::memory(self.bus, &unit)
+                .await
+                .expect("an in-memory server"),
+            unit,
+            case: self,
+        }
+    }
+}
+
+/// A simulated unit that records its history, and its bus.
+#[derive(Debug)]
+pub struct Rig {
+    /// What it is.
+    pub case: Case,
+    /// The unit.
+    pub unit: Softstarter,
+    /// Its bus.
+    pub server: Server,
+}
+
+impl Rig {
+    /// The unit's URL.
+    pub fn url(&self) -> &str {
+        self.server.url()
+    }
+
+    /// The unit's URL with more options.
+    pub fn url_with(&self, options: &str) -> String {
+        format!(
+            "{}{}{options}",
+            self.url(),
+            if self.url().contains('?') { '&' } else { '?' }
+        )
+    }
+
+    /// A controller whose motor is off.
+    pub async fn controller(&self) -> Controller {
+        Controller::open(self.url())
+            .await
+            .unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    /// A controller whose motor is at top of ramp.
+    pub async fn running(&self) -> Controller {
+        let controller = self.controller().await;
+        controller
+            .start()
+            .await
+            .unwrap_or_else(|error| panic!("{error}"));
+        reach(&controller, State::Running).await;
+        controller
+    }
+
+    /// The motor bits that the unit has now.
+    pub fn motor_bits(&self) -> u32 {
+        self.unit.state().output_bits() & self.case.wiring().motor
+    }
+
+    /// The output telegrams that the unit has received since the history was last taken.
+    pub fn outputs(&self) -> Vec<(tokio::time::Instant, u32)> {
+        let outputs = |record: Record| match record.entry {
+            Entry::Outputs(bits) => Some((record.at, bits)),
+            _ => None,
+        };
+        self.unit
+            .take_history()
+            .into_iter()
+            .filter_map(outputs)
+            .collect()
+    }
+}

@@ -1,0 +1,38 @@
+//! The driver against the simulator. A test that takes a `Case` runs on each model and bus.
+
+/// Makes a module of tests from each named function, one for each case in the group.
+macro_rules! on {
+    (all: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: pstx_rtu = Pstx Rtu, pstx_builtin = Pstx Rtu true, pstx_rtu_tcp = Pstx RtuTcp, pstx_tcp = Pstx Tcp, pstx_enip = Pstx Enip,
+            pse_rtu = Pse Rtu, pse_rtu_tcp = Pse RtuTcp, pse_tcp = Pse Tcp, pst_rtu = Pst Rtu, pst_rtu_tcp = Pst RtuTcp, pst_tcp = Pst Tcp);)*
+    };
+    (pstx: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: rtu = Pstx Rtu, builtin = Pstx Rtu true, rtu_tcp = Pstx RtuTcp, tcp = Pstx Tcp, enip = Pstx Enip);)*
+    };
+    (rtu: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: pstx = Pstx Rtu, pse = Pse Rtu, pst = Pst Rtu);)*
+    };
+    ($model:ident $bus:ident: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: simulated = $model $bus);)*
+    };
+    (@ $test:ident: $($name:ident = $model:ident $bus:ident $($builtin:literal)?),*) => {
+        mod $test {
+            $(#[test]
+            fn $name() {
+                let (model, bus) = (softstart::Model::$model, softstart_sim::Bus::$bus);
+                softstart_tests::simulate(super::$test(softstart_tests::Case { model, bus, builtin: false $(|| $builtin)? }));
+            })*
+        }
+    };
+}
+
+mod crowded_line;
+mod enip_faults;
+mod line_faults;
+mod main_job;
+mod motor_rules;
+mod plug_models;
+mod pstx_commands;
+#[cfg(unix)]
+mod real_ports;
+mod tasks;
