@@ -47,7 +47,7 @@ pub(super) async fn answer_discovery(shared: Arc<Shared>, mut socket: Datagrams)
             sleep(BACK_OFF).await;
             continue;
         };
-        Side::Adapter.trace("udp", peer, local, &bytes);
+        Side::Adapter.received("udp", peer, local, &bytes);
         // A reply has data or a status. Answering one would set two adapters talking for ever.
         if let Ok(frame) = Frame::parse(&bytes)
             && frame.data.is_empty()
@@ -56,7 +56,7 @@ pub(super) async fn answer_discovery(shared: Arc<Shared>, mut socket: Datagrams)
             && let Some(data) = Responder::new(&shared, local, peer).list(frame.command)
         {
             let reply = reply_to(&frame, Ok(data));
-            Side::Adapter.trace("udp", local, peer, &reply);
+            Side::Adapter.sent("udp", local, peer, &reply);
             let _ = socket.send(peer, &reply).await;
         }
     }
@@ -135,7 +135,7 @@ impl Session {
             let Ok(bytes) = next else {
                 return timeout_at(idle, self.refuse_long_frame(splitter.pending())).await?;
             };
-            Side::Adapter.trace("tcp", peer, local, &bytes);
+            Side::Adapter.received("tcp", peer, local, &bytes);
             let frame = Frame::parse(&bytes).map_err(io::Error::other)?;
             match responder.respond(shared.network.now(), frame) {
                 Response::Reply(reply) => {
@@ -157,7 +157,7 @@ impl Session {
 
     async fn send(&mut self, reply: &[u8]) -> io::Result<()> {
         let (local, peer) = (self.stream.local, self.stream.peer);
-        let trace = |frame: &[u8]| Side::Adapter.trace("tcp", local, peer, frame);
+        let trace = |frame: &[u8]| Side::Adapter.sent("tcp", local, peer, frame);
         let segmenting = lock(&self.shared.state).faults.segmenting;
         match segmenting {
             Segmenting::Whole => {

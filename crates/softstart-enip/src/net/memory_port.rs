@@ -79,7 +79,7 @@ impl Worker {
             self.shared.hand_orders_to(&mut engine);
             while let Some(Packet { from, to, bytes }) = first.take().or_else(|| socket.try_next())
             {
-                self.side.trace("udp", from, to, &bytes);
+                self.side.received("udp", from, to, &bytes);
                 engine.receive(now(), from, &bytes);
             }
             let deadline = engine.run(now, &mut sender).map(Instant::from_std);
@@ -120,7 +120,7 @@ struct Sender(Arc<Control>, Side);
 
 impl Outbox for Sender {
     fn send(&mut self, to: SocketAddrV4, _dscp: u8, bytes: &[u8]) -> bool {
-        self.1.trace("udp", self.0.address, to, bytes);
+        self.1.sent("udp", self.0.address, to, bytes);
         self.0.switch.send(self.0.address, to, bytes);
         true
     }

@@ -95,14 +95,37 @@ pub(crate) enum Side {
 }
 
 impl Side {
+    #[inline]
+    pub(crate) fn sent(self, transport: &str, from: SocketAddrV4, to: SocketAddrV4, frame: &[u8]) {
+        self.trace("tx", transport, from, to, frame);
+    }
+
+    #[inline]
+    pub(crate) fn received(
+        self,
+        transport: &str,
+        from: SocketAddrV4,
+        to: SocketAddrV4,
+        frame: &[u8],
+    ) {
+        self.trace("rx", transport, from, to, frame);
+    }
+
     /// Reports a frame. Recorders depend on the target and the fields.
     #[inline]
-    pub(crate) fn trace(self, transport: &str, from: SocketAddrV4, to: SocketAddrV4, frame: &[u8]) {
+    fn trace(
+        self,
+        direction: &str,
+        transport: &str,
+        from: SocketAddrV4,
+        to: SocketAddrV4,
+        frame: &[u8],
+    ) {
         let side = match self {
             Self::Scanner => "scanner",
             Self::Adapter => "adapter",
         };
-        tracing::debug!(target: "softstart_enip::wire", transport, %from, %to, side, frame);
+        tracing::debug!(target: "softstart_enip::wire", transport, %from, %to, side, direction, frame);
     }
 }
 

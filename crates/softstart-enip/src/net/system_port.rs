@@ -230,7 +230,7 @@ impl Worker {
                 .and_then(|(count, from)| Ok((count, v4(from)?)))
             {
                 Ok((count, from)) => {
-                    self.side.trace("udp", from, to, &buffer[..count]);
+                    self.side.received("udp", from, to, &buffer[..count]);
                     engine.receive(Instant::now(), from, &buffer[..count]);
                 }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return,
@@ -267,7 +267,7 @@ impl Outbox for Sender<'_> {
             system::mark(&SockRef::from(socket), dscp);
         }
         // Traced first, so that a recording never shows a datagram after its effect.
-        side.trace("udp", *address, to, bytes);
+        side.sent("udp", *address, to, bytes);
         socket.send_to(bytes, to).is_ok()
     }
 }

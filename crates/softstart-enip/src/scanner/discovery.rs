@@ -102,7 +102,7 @@ impl Discovery {
         let (mut sent, mut failure) = (false, None);
         for burst in targets.chunks(BURST) {
             for &target in burst {
-                Side::Scanner.trace("udp", socket.address(), target, &request);
+                Side::Scanner.sent("udp", socket.address(), target, &request);
                 match socket.send(target, &request).await {
                     Ok(()) => sent = true,
                     Err(error) => failure = Some(Error::socket("send to", target, &error)),
@@ -140,7 +140,7 @@ impl Discovery {
             let Ok((from, bytes)) = received else {
                 continue;
             };
-            Side::Scanner.trace("udp", from, socket.address(), &bytes);
+            Side::Scanner.received("udp", from, socket.address(), &bytes);
             if let Ok(frame) = Frame::parse(&bytes)
                 && frame.command == Command::LIST_IDENTITY
                 && let Ok(item) = IdentityItem::parse(frame.data)

@@ -68,7 +68,7 @@ impl Session {
             ..Frame::new(command, data)
         };
         frame.encode(&mut self.unsent);
-        Side::Scanner.trace("tcp", self.stream.local, self.stream.peer, &self.unsent);
+        Side::Scanner.sent("tcp", self.stream.local, self.stream.peer, &self.unsent);
         self.pending = Some(Pending {
             command,
             deadline: Instant::now() + timeout,
@@ -119,7 +119,7 @@ impl Session {
                 self.stream.fill(&mut self.splitter).await.map_err(lost)?;
                 continue;
             };
-            Side::Scanner.trace("tcp", target, self.stream.local, &bytes);
+            Side::Scanner.received("tcp", target, self.stream.local, &bytes);
             let frame = Frame::parse(&bytes).map_err(malformed)?;
             if frame.command == Command::NOP || frame.context != self.context {
                 continue;

@@ -3,6 +3,7 @@
 use std::future::poll_fn;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::pin::pin;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -218,11 +219,23 @@ pub(super) async fn serve(
     } else {
         Timer::simulated()
     };
+    static CONVERSATIONS: AtomicU64 = AtomicU64::new(1);
+    let port = format!(
+        "simulator {}",
+        CONVERSATIONS.fetch_add(1, Ordering::Relaxed)
+    );
+    let framing = if line.bus == Bus::Tcp { "tcp" } else { "rtu" };
+    let trace = |direction: &str, frame: &[u8]| {
+        tracing::debug!(target: "softstart_sim::wire", port, framing, direction, frame);
+    };
     let mut conversation = Conversation::new(line, Instant::now());
     let mut buffer = [0; rtu::MAX_FRAME];
     loop {
         match conversation.transmit(Instant::now()) {
-            Ok(Some(bytes)) if stream.write_all(&bytes).await.is_ok() => continue,
+            Ok(Some(bytes)) if stream.write_all(&bytes).await.is_ok() => {
+                trace("tx", &bytes);
+                continue;
+            }
             Ok(None) => {}
             _ => return,
         }
@@ -234,6 +247,7 @@ pub(super) async fn serve(
                 let Ok(count @ 1..) = read else {
                     return conversation.finish(&mut timer).await;
                 };
+                trace("rx", &buffer[..count]);
                 conversation.master = master();
                 if conversation.receive(&buffer[..count], Instant::now()).is_err() {
                     return;
