@@ -111,6 +111,11 @@ impl Cause {
         Error(Arc::new((Some(device.clone()), self)))
     }
 
+    /// The error of a call that concerns no one device.
+    pub(crate) fn alone(self) -> Error {
+        Error(Arc::new((None, self)))
+    }
+
     fn category(&self) -> Category {
         match self {
             Self::Url(_)

@@ -14,6 +14,7 @@ mod info;
 pub mod params;
 #[cfg(feature = "files")]
 pub mod plant;
+pub mod scan;
 mod signal;
 mod status;
 mod suggest;
