@@ -69,11 +69,16 @@ pub fn can_redraw(rows: usize) -> bool {
 
 /// Replaces the lines of the last call, below all else. No lines erase them.
 pub fn live(lines: &[String]) {
-    if lines.is_empty() || RESULTS.waiting.load(Relaxed) < 16_384 {
+    if lines.is_empty() || keeps_up() {
         let width = crossterm::terminal::size().map_or(80, |(width, _)| usize::from(width));
         let cut = |line: &String| safe(line).chars().take(width.saturating_sub(1)).collect();
         RESULTS.send(Job::Live(lines.iter().map(cut).collect()));
     }
+}
+
+/// Whether the terminal has taken what was drawn before.
+pub fn keeps_up() -> bool {
+    RESULTS.waiting.load(Relaxed) < 16_384
 }
 
 /// Whether stdout takes no more, as when its reader has left.

@@ -42,6 +42,10 @@ impl Context {
         self.options.json
     }
 
+    pub fn is_verbose(&self) -> bool {
+        self.options.verbose > 0
+    }
+
     /// Prints a result in the form that was asked for.
     pub fn print(&self, text: impl std::fmt::Display, json: serde_json::Value) {
         if self.json() {

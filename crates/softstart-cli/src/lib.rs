@@ -9,6 +9,7 @@ pub mod failure;
 pub mod feed;
 pub mod logging;
 pub mod parse;
+pub mod recording;
 pub mod recovery;
 pub mod show;
 

@@ -5,12 +5,31 @@ pub mod text;
 
 use std::time::SystemTime;
 
-use softstart::{Device, Error};
+use softstart::{Device, Error, Status};
 
 use crate::console;
 
 pub const CHECK_LAYOUT: &str =
     "check Fieldbus DI 1-10 and AI 1-10 on the keypad, and state them with di= and ai=";
+
+/// Prints a status as one line of a stream.
+pub fn print_line(status: &Status, as_json: bool) {
+    if as_json {
+        console::stream(json::status(status));
+    } else {
+        console::stream(text::line(status));
+    }
+}
+
+/// The least step of an axis, 1, 2 or 5 times a power of ten, that is at least `least`.
+pub fn round_step(least: f64) -> f64 {
+    let power = 10_f64.powf(least.log10().floor());
+    let steps = [1.0, 2.0, 5.0].map(|digit| digit * power);
+    steps
+        .into_iter()
+        .find(|&step| step >= least)
+        .unwrap_or(10.0 * power)
+}
 
 /// How the meaning of a unit's inputs is known.
 pub fn layout(device: &Device) -> &'static str {

@@ -1,12 +1,16 @@
-//! Showing the motors of a `run`.
+//! Showing and recording the motors of a `run`.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use softstart::{Category, Device, Events, State, Status};
+use futures_util::future::join_all;
+use softstart::{Category, Device, Events, Monitor, State, Status};
 use tokio::time::Instant;
 
 use super::motor::View;
-use crate::{console, show};
+use crate::failure::Outcome;
+use crate::recording::Recorder;
+use crate::{console, feed, show};
 
 enum Form {
     Live,
@@ -18,39 +22,99 @@ enum Form {
 type Gist = (bool, State, Option<Events>);
 
 pub struct Display {
+    pub views: Vec<(Device, View)>,
     form: Form,
     interval: Duration,
     began: Instant,
     printed: Vec<Option<(Gist, Instant)>>,
-}
-
-pub fn status(device: &Device, view: &View) -> Option<Status> {
-    match view.get()? {
-        Ok(monitor) => Some(monitor.status()),
-        Err(error) if error.category() == Category::NoCommunication => {
-            Some(Status::offline(device, error.clone()))
-        }
-        Err(_) => None,
-    }
+    recorder: Option<Recorder>,
+    told_trouble: bool,
 }
 
 impl Display {
-    pub fn new(motors: usize, json: bool, interval: Duration) -> Self {
+    pub fn new(
+        devices: &[Device],
+        json: bool,
+        interval: Duration,
+        recorder: Option<Recorder>,
+    ) -> Self {
         let form = match json {
             true => Form::Json,
-            false if console::can_redraw(motors) => Form::Live,
+            false if console::can_redraw(devices.len()) => Form::Live,
             false => Form::Lines,
         };
         Self {
+            views: devices
+                .iter()
+                .map(|it| (it.clone(), View::default()))
+                .collect(),
             form,
             interval,
             began: Instant::now(),
-            printed: vec![None; motors],
+            printed: vec![None; devices.len()],
+            recorder,
+            told_trouble: false,
         }
     }
 
-    /// Shows a status for each motor that has one. The `last` ones are shown even if not due.
-    pub fn show(&mut self, statuses: &[Option<Status>], now: Instant, last: bool) {
+    /// Shows and records what is due.
+    pub fn show(&mut self, now: Instant) {
+        let statuses = self.statuses();
+        self.print(&statuses, now, false);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.offer(now, statuses.iter().flatten());
+            if let Some(trouble) = recorder.trouble().filter(|_| !self.told_trouble) {
+                console::note(format!("{trouble}; the motors go on"));
+                self.told_trouble = true;
+            }
+        }
+    }
+
+    /// Records a reading out of turn.
+    pub fn record(&self) {
+        if let Some(recorder) = &self.recorder {
+            recorder.record(self.statuses().iter().flatten());
+        }
+    }
+
+    /// Shows and records how the motors are left, and lets go of the units.
+    pub async fn finish(mut self) -> Outcome {
+        // Measurements are read less often than the state, and may still be those of the soft stop.
+        let monitors = self
+            .views
+            .iter()
+            .filter_map(|(_, view)| view.get()?.as_ref().ok());
+        let readings = monitors.filter(|it| it.link().up).map(Monitor::refresh);
+        let _ = tokio::time::timeout(Duration::from_secs(1), join_all(readings)).await;
+        self.record();
+        self.print(&self.statuses(), Instant::now(), true);
+
+        let views = self.views.into_iter();
+        let monitors: Vec<_> = views
+            .filter_map(|(_, view)| Arc::into_inner(view)?.into_inner()?.ok())
+            .collect();
+        let none_opened = monitors.is_empty();
+        feed::close_all(monitors).await;
+        match self.recorder {
+            Some(recorder) if none_opened => recorder.discard().await,
+            Some(recorder) => recorder.finish().await?,
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// A unit has none while it is being opened, nor if it has refused that.
+    fn statuses(&self) -> Vec<Option<Status>> {
+        let status = |(device, view): &(Device, View)| match view.get()? {
+            Ok(monitor) => Some(monitor.status()),
+            Err(error) => (error.category() == Category::NoCommunication)
+                .then(|| Status::offline(device, error.clone())),
+        };
+        self.views.iter().map(status).collect()
+    }
+
+    /// The `last` statuses are printed even if they are not due.
+    fn print(&mut self, statuses: &[Option<Status>], now: Instant, last: bool) {
         if let Form::Live = self.form {
             return self.redraw(statuses, last);
         }
@@ -59,10 +123,7 @@ impl Display {
             let gist = (status.is_online(), status.state(), status.events());
             if last || printed.is_none_or(|(was, at)| was != gist || now - at >= self.interval) {
                 *printed = Some((gist, now));
-                match self.form {
-                    Form::Json => console::stream(show::json::status(status)),
-                    _ => console::stream(show::text::line(status)),
-                }
+                show::print_line(status, matches!(self.form, Form::Json));
             }
         }
     }

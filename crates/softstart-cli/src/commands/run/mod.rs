@@ -3,10 +3,11 @@
 mod display;
 mod motor;
 
+use std::path::PathBuf;
 use std::pin::pin;
 use std::time::Duration;
 
-use futures_util::future::join_all;
+use futures_util::future::{Fuse, FutureExt, join_all};
 use softstart::codec::Output;
 use softstart::{Device, Mode};
 use tokio::sync::{oneshot, watch};
@@ -14,9 +15,10 @@ use tokio::time::{Instant, sleep};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome, worst};
+use crate::recording::Recorder;
 use crate::{console, feed, parse, show};
 use display::Display;
-use motor::{Motor, Order, Phase, Turn, View};
+use motor::{Motor, Order, Phase, Turn};
 
 const AFTER_HELP: &str = "\
 The motors run until --for has passed, or until Ctrl-C, SIGTERM or SIGHUP. A second Ctrl-C leaves
@@ -51,6 +53,9 @@ pub struct Args {
     /// The time between readings [default: 500ms for lines, 100ms in a recording]
     #[arg(long, value_name = "D", value_parser = parse::interval)]
     interval: Option<Duration>,
+    /// Record into this new file
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
 }
 
 fn names(modes: impl Iterator<Item = Mode>) -> String {
@@ -65,10 +70,18 @@ fn mode(text: &str) -> Result<Mode, String> {
 pub async fn run(args: Args, context: &Context) -> Outcome {
     let devices = context.devices(&args.devices)?;
     devices.iter().try_for_each(|device| check(device, &args))?;
+    args.csv
+        .as_deref()
+        .map(Recorder::check_is_new)
+        .transpose()?;
     context.check_can_confirm()?;
     show::note_assumed_layouts(&devices);
     context.confirm(&question(&devices, &args))?;
     let mut signals = Signals::new(context)?;
+    let create = |path| Recorder::create(path, &devices, args.interval.unwrap_or(feed::FAST));
+    let recorder = args.csv.as_deref().map(create).transpose()?;
+    let interval = args.interval.unwrap_or(Duration::from_millis(500));
+    let mut display = Display::new(&devices, context.json(), interval, recorder);
 
     let phase = watch::Sender::new(Phase::Running);
     let order = Order {
@@ -76,8 +89,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         reset: args.reset,
         emergency: args.emergency,
     };
-    let views: Vec<View> = devices.iter().map(|_| View::default()).collect();
-    let (tasks, ready): (Vec<_>, Vec<_>) = (devices.iter().cloned().zip(views.iter().cloned()))
+    let (tasks, ready): (Vec<_>, Vec<_>) = (display.views.iter().cloned())
         .map(|(device, view)| {
             let (ready, is_ready) = oneshot::channel();
             let motor = Motor {
@@ -90,16 +102,9 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         })
         .unzip();
 
-    let statuses = || -> Vec<_> {
-        let motors = devices.iter().zip(&views);
-        motors
-            .map(|(device, view)| display::status(device, view))
-            .collect()
-    };
-    let interval = args.interval.unwrap_or(Duration::from_millis(500));
-    let mut display = Display::new(devices.len(), context.json(), interval);
-    let mut ticks = feed::ticks(interval.min(feed::FAST));
-    let mut schedule = pin!(schedule(ready, &args));
+    let mut ticks = feed::ticks(feed::step(interval));
+    let mut ready = pin!(join_all(ready).fuse());
+    let mut schedule = pin!(Fuse::terminated());
     let mut ended = pin!(join_all(tasks));
     let ended = loop {
         let running = *phase.borrow() == Phase::Running;
@@ -112,27 +117,20 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
                 }
             }
             () = &mut schedule, if running => drop(phase.send_replace(Phase::Stopping)),
+            turns = &mut ready, if running => {
+                // A start curve begins with the motor at rest.
+                display.record();
+                schedule.set(start_in_turn(turns.into_iter().flatten(), &args).fuse());
+            }
             ended = &mut ended => break ended,
-            now = ticks.tick() => display.show(&statuses(), now, false),
+            now = ticks.tick() => display.show(now),
         }
     };
-    // Measurements are read less often than the state, and may still be those of the soft stop.
-    let monitors = views.iter().filter_map(|view| view.get()?.as_ref().ok());
-    let readings = monitors
-        .filter(|it| it.link().up)
-        .map(softstart::Monitor::refresh);
-    let _ = tokio::time::timeout(Duration::from_secs(1), join_all(readings)).await;
-    display.show(&statuses(), Instant::now(), true);
-
-    let monitors = views
+    let recorded = display.finish().await;
+    let motors = ended
         .into_iter()
-        .filter_map(|view| std::sync::Arc::into_inner(view)?.into_inner()?.ok());
-    join_all(monitors.map(softstart::Monitor::close)).await;
-    worst(
-        ended
-            .into_iter()
-            .map(|task| task.unwrap_or_else(|panic| Err(Failure::refused(panic)))),
-    )
+        .map(|task| task.unwrap_or_else(|panic| Err(Failure::refused(panic))));
+    worst(motors.chain([recorded]))
 }
 
 fn check(device: &Device, args: &Args) -> Outcome {
@@ -165,10 +163,10 @@ fn question(devices: &[Device], args: &Args) -> String {
     }
 }
 
-/// Starts the motors in turn once all are ready or have failed, and returns when their time is up.
-async fn schedule(ready: Vec<oneshot::Receiver<Turn>>, args: &Args) {
+/// Returns when the motors' time is up.
+async fn start_in_turn(turns: impl Iterator<Item = Turn>, args: &Args) {
     let mut starts = Vec::new();
-    for turn in join_all(ready).await.into_iter().flatten() {
+    for turn in turns {
         if !starts.is_empty() && !args.stagger.is_zero() {
             // A start that is late must not run into the next.
             join_all(starts.drain(..)).await;

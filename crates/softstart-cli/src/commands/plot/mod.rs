@@ -1,0 +1,200 @@
+//! `softstart plot`
+
+mod starts;
+mod svg;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value as Json, json};
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::{console, recording, show};
+use starts::{End, Start};
+
+const MOST_STARTS: usize = 48;
+
+const AFTER_HELP: &str = "\
+All starts are drawn over each other, from the moment that the motor comes on. Each start's peak
+current and time to top of ramp are also printed.
+
+Example:
+  softstart plot start.csv -o start.svg
+  softstart plot before.csv after.csv -o compared.svg";
+
+/// Draw the current and voltage of each start in a recording
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
+pub struct Args {
+    /// Recordings made with --csv
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The SVG file, or - for stdout. It replaces an earlier plot, and no other file
+    /// [default: the first FILE, as .svg]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Only the starts of this unit
+    #[arg(long, value_name = "NAME")]
+    device: Option<String>,
+    /// Only the last N starts of each unit
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    last: Option<u16>,
+}
+
+struct Curve {
+    /// Only where several are drawn.
+    file: Option<String>,
+    device: String,
+    /// Among the unit's starts in its file, from 1.
+    number: usize,
+    layout_assumed: bool,
+    start: Start,
+}
+
+pub fn run(args: Args, context: &Context) -> Outcome {
+    let mut curves = Vec::new();
+    for file in &args.files {
+        curves.extend(curves_in(file, &args)?);
+    }
+    if curves.len() > MOST_STARTS {
+        return Err(Failure::usage(format!(
+            "{} starts are too many for one plot, which takes {MOST_STARTS}: choose with --device or --last",
+            curves.len()
+        )));
+    }
+    let picture = svg::draw(&curves);
+    let output = args
+        .output
+        .unwrap_or_else(|| args.files[0].with_extension("svg"));
+    if output == Path::new("-") {
+        console::raw(picture);
+        return Ok(());
+    }
+    softstart::text::write(&output, &picture, is_plot(&output)).map_err(Failure::usage)?;
+    for curve in &curves {
+        let mark = if curve.layout_assumed {
+            "  (layout assumed)"
+        } else {
+            ""
+        };
+        let end = match curve.start.end {
+            End::TopOfRamp(_) => format!("top of ramp after {}", curve.end_text()),
+            _ => format!("top of ramp: {}", curve.end_text()),
+        };
+        let text = format!("{}: peak {}, {end}{mark}", curve.label(), curve.peak_text());
+        context.print(console::safe(&text), curve.json());
+    }
+    if curves.iter().any(|it| it.layout_assumed) {
+        console::note(format!(
+            "note: recorded with an assumed slot layout: {}",
+            show::CHECK_LAYOUT
+        ));
+    }
+    console::note(format!("wrote {}", output.display()));
+    Ok(())
+}
+
+fn curves_in(file: &Path, args: &Args) -> Outcome<Vec<Curve>> {
+    let fail = |message: String| Failure::usage(format!("{}: {message}", file.display()));
+    let mut recordings = recording::read(file)?;
+    if let Some(wanted) = &args.device {
+        let names: Vec<_> = recordings
+            .iter()
+            .take(20)
+            .map(|it| it.device.as_str())
+            .collect();
+        let missing = format!("no unit is named {wanted:?}; it has {}", names.join(", "));
+        recordings.retain(|it| it.device == *wanted);
+        if recordings.is_empty() {
+            return Err(fail(missing));
+        }
+    }
+    let mut curves = Vec::new();
+    for recording in recordings {
+        let starts = starts::find(&recording.samples);
+        let earlier = args
+            .last
+            .map_or(0, |last| starts.len().saturating_sub(last.into()));
+        curves.extend(
+            (1..)
+                .zip(starts)
+                .skip(earlier)
+                .map(|(number, start)| Curve {
+                    file: (args.files.len() > 1).then(|| file.display().to_string()),
+                    device: recording.device.clone(),
+                    number,
+                    layout_assumed: recording.layout_assumed,
+                    start,
+                }),
+        );
+    }
+    if curves.is_empty() {
+        return Err(fail(
+            "it holds no start: begin the recording while the motor is off".to_owned(),
+        ));
+    }
+    Ok(curves)
+}
+
+fn is_plot(path: &Path) -> bool {
+    let mut opening = [0; svg::OPENING.len()];
+    path.is_file()
+        && std::fs::File::open(path)
+            .and_then(|mut file| file.read_exact(&mut opening))
+            .is_ok()
+        && opening == svg::OPENING.as_bytes()
+}
+
+impl Curve {
+    fn label(&self) -> String {
+        let device = self
+            .device
+            .parse()
+            .map_or_else(|_| self.device.clone(), |it| show::short_name(&it));
+        let start = format!("start {}", self.number);
+        let parts = [self.file.clone().unwrap_or_default(), device, start];
+        parts
+            .into_iter()
+            .filter(|it| !it.is_empty())
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    fn peak_text(&self) -> String {
+        self.start
+            .peak()
+            .map_or("unknown".to_owned(), |(_, peak)| format!("{peak:.1} A"))
+    }
+
+    fn end_text(&self) -> String {
+        match self.start.end {
+            End::TopOfRamp(time) => format!("{time:.1} s"),
+            End::Tripped => "tripped first".to_owned(),
+            End::Stopped => "stopped first".to_owned(),
+            End::NotSeen => "not seen".to_owned(),
+        }
+    }
+
+    fn json(&self) -> Json {
+        let (outcome, time) = match self.start.end {
+            End::TopOfRamp(time) => ("running", Some((time * 100.0).round() / 100.0)),
+            End::Tripped => ("tripped", None),
+            End::Stopped => ("stopped", None),
+            End::NotSeen => ("unknown", None),
+        };
+        let mut json = json!({
+            "device": self.device,
+            "start": self.number,
+            "elapsed": {"value": self.start.at, "unit": "s"},
+            "outcome": outcome,
+            "peak_current": {"value": self.start.peak().map(|(_, peak)| peak), "unit": "A"},
+            "time_to_top_of_ramp": {"value": time, "unit": "s"},
+            "layout_assumed": self.layout_assumed,
+        });
+        if let Some(file) = &self.file {
+            json["file"] = file.as_str().into();
+        }
+        json
+    }
+}

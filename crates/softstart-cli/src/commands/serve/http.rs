@@ -1,0 +1,138 @@
+//! The HTTP side. It has only monitors, so no request can write to a unit.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hyper::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE, HeaderValue, X_CONTENT_TYPE_OPTIONS};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Method, Response, StatusCode};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use serde_json::{Value as Json, json};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+
+use super::Service;
+use super::metrics::Metrics;
+use crate::show;
+
+const MOST_CLIENTS: usize = 64;
+const HEADER_BYTES: usize = 16_384;
+const HEADER_TIME: Duration = Duration::from_secs(5);
+const CLIENT_TIME: Duration = Duration::from_secs(15);
+
+const TEXT: &str = "text/plain; charset=utf-8";
+const JSON: &str = "application/json";
+const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
+const ROUTES: &str = "/metrics\n/api/devices\n/healthz\n";
+
+pub async fn serve(
+    listener: TcpListener,
+    service: &Arc<Service>,
+    clients: &mut JoinSet<()>,
+) -> Infallible {
+    loop {
+        // Further clients wait in the system's backlog.
+        while clients.try_join_next().is_some() {}
+        if clients.len() >= MOST_CLIENTS {
+            clients.join_next().await;
+        }
+        match listener.accept().await {
+            Ok((stream, _)) => drop(clients.spawn(answer(stream, service.clone()))),
+            Err(error) => {
+                tracing::warn!(%error, "cannot accept a client");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}
+
+async fn answer(stream: TcpStream, service: Arc<Service>) {
+    let respond = service_fn(|request| {
+        std::future::ready(Ok::<_, Infallible>(respond(
+            request.method(),
+            request.uri().path(),
+            &service,
+        )))
+    });
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(HEADER_TIME)
+        .max_buf_size(HEADER_BYTES)
+        .keep_alive(false)
+        .half_close(true)
+        .serve_connection(TokioIo::new(stream), respond);
+    if let Ok(Err(error)) = tokio::time::timeout(CLIENT_TIME, connection).await {
+        tracing::debug!(%error, "client dropped");
+    }
+}
+
+fn respond(method: &Method, path: &str, service: &Service) -> Response<String> {
+    let (status, kind, body) = match path.trim_end_matches('/') {
+        _ if method != Method::GET => (
+            StatusCode::METHOD_NOT_ALLOWED,
+            TEXT,
+            "this service only reads: use GET\n".to_owned(),
+        ),
+        "/metrics" => (StatusCode::OK, PROMETHEUS, metrics(service)),
+        "/api/devices" => (StatusCode::OK, JSON, format!("{}\n", devices(service))),
+        "/healthz" => (StatusCode::OK, JSON, format!("{}\n", health(service))),
+        "" => (StatusCode::OK, TEXT, ROUTES.to_owned()),
+        _ => (
+            StatusCode::NOT_FOUND,
+            TEXT,
+            format!("not found; there are\n{ROUTES}"),
+        ),
+    };
+    let mut response = Response::new(body);
+    *response.status_mut() = status;
+    let headers = [
+        (CONTENT_TYPE, kind),
+        (ALLOW, "GET"),
+        (CACHE_CONTROL, "no-store"),
+        (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    response
+        .headers_mut()
+        .extend(headers.map(|(name, text)| (name, HeaderValue::from_static(text))));
+    response
+}
+
+fn metrics(service: &Service) -> String {
+    let mut metrics = Metrics::of(&service.monitors);
+    if let Some(outbox) = &service.outbox {
+        let (connected, dropped) = outbox.health();
+        metrics.add(
+            "mqtt_connected",
+            "Whether the broker is connected",
+            &[],
+            u8::from(connected),
+        );
+        metrics.add(
+            "mqtt_dropped_total",
+            "Event changes that the full queue has lost",
+            &[],
+            dropped,
+        );
+    }
+    metrics.text()
+}
+
+fn devices(service: &Service) -> Json {
+    service
+        .monitors
+        .iter()
+        .map(|it| show::json::status(&it.status()))
+        .collect()
+}
+
+/// The service is healthy also while units or the broker are down: a restart would mend neither.
+fn health(service: &Service) -> Json {
+    json!({
+        "status": "ok",
+        "devices": service.monitors.len(),
+        "online": service.monitors.iter().filter(|it| it.status().is_online()).count(),
+        "mqtt_connected": service.outbox.as_ref().map(|it| it.health().0),
+    })
+}

@@ -1,0 +1,295 @@
+//! Prometheus's text format, in base units. An offline unit has only `up`, `info` and its link.
+
+use std::collections::BTreeMap;
+use std::fmt::{Display, Write};
+
+use softstart::codec::Severity;
+use softstart::{Decimal, Link, Monitor, Quantity, State, Status, Value};
+
+use crate::show;
+
+/// A unit of the manuals, the suffix of its base unit, and the factor to that.
+const BASE_UNITS: [(&str, &str, Decimal); 14] = [
+    ("A", "_amperes", Decimal::new(1, 0)),
+    ("V", "_volts", Decimal::new(1, 0)),
+    ("Hz", "_hertz", Decimal::new(1, 0)),
+    ("%", "_ratio", Decimal::new(1, 2)),
+    ("kW", "_watts", Decimal::new(1000, 0)),
+    ("hp", "_watts", Decimal::new(7457, 1)),
+    ("kVA", "_voltamperes", Decimal::new(1000, 0)),
+    ("kVAr", "_vars", Decimal::new(1000, 0)),
+    ("kWh", "_joules", Decimal::new(3_600_000, 0)),
+    ("kVArh", "_var_seconds", Decimal::new(3_600_000, 0)),
+    ("°C", "_celsius", Decimal::new(1, 0)),
+    ("Ω", "_ohms", Decimal::new(1, 0)),
+    ("s", "_seconds", Decimal::new(1, 0)),
+    ("h", "_seconds", Decimal::new(3600, 0)),
+];
+
+/// The text of each family, by name. A name that ends in `_total` is a counter.
+#[derive(Default)]
+pub struct Metrics(BTreeMap<String, String>);
+
+impl Metrics {
+    pub fn of(monitors: &[Monitor]) -> Self {
+        let mut metrics = Self::default();
+        for monitor in monitors {
+            metrics.status(&monitor.status());
+            metrics.link(monitor.device().name(), monitor.link());
+        }
+        metrics
+    }
+
+    pub fn add(&mut self, name: &str, help: &str, labels: &[(&str, &str)], value: impl Display) {
+        let family = self.0.entry(name.to_owned()).or_insert_with(|| {
+            let kind = if name.ends_with("_total") {
+                "counter"
+            } else {
+                "gauge"
+            };
+            format!("# HELP softstart_{name} {help}.\n# TYPE softstart_{name} {kind}\n")
+        });
+        let label = |(name, text): &(&str, &str)| {
+            let text = text
+                .replace('\\', r"\\")
+                .replace('"', "\\\"")
+                .replace('\n', r"\n");
+            format!("{name}=\"{text}\"")
+        };
+        let labels = labels.iter().map(label).collect::<Vec<_>>().join(",");
+        let _ = match labels.as_str() {
+            "" => writeln!(family, "softstart_{name} {value}"),
+            _ => writeln!(family, "softstart_{name}{{{labels}}} {value}"),
+        };
+    }
+
+    pub fn text(self) -> String {
+        self.0.into_values().collect()
+    }
+
+    fn status(&mut self, status: &Status) {
+        let unit = status.device();
+        let device = ("device", unit.name());
+        let about = [
+            device,
+            ("model", unit.model().name()),
+            ("bus", unit.bus().name()),
+            ("layout", show::layout(unit)),
+        ];
+        self.add(
+            "info",
+            &format!(
+                "The unit. Where its layout is assumed, {}",
+                show::CHECK_LAYOUT
+            ),
+            &about,
+            1,
+        );
+        self.add(
+            "up",
+            "Whether the unit answers",
+            &[device],
+            u8::from(status.is_online()),
+        );
+        let Some(events) = status.events() else {
+            return;
+        };
+
+        for state in [
+            State::Stopped,
+            State::Ramping,
+            State::Running,
+            State::Tripped,
+            State::Unknown,
+        ] {
+            let labels = [device, ("state", state.name())];
+            self.add(
+                "state",
+                "Whether the motor is in this state",
+                &labels,
+                u8::from(status.state() == state),
+            );
+        }
+        for (name, help, bit) in [
+            (
+                "remote",
+                "Whether the unit obeys the fieldbus",
+                status.remote(),
+            ),
+            (
+                "ready",
+                "Whether a start is expected to succeed",
+                status.ready(),
+            ),
+        ] {
+            bit.into_iter()
+                .for_each(|bit| self.add(name, help, &[device], u8::from(bit)));
+        }
+        self.add(
+            "active_events",
+            "How many faults, protections and warnings are active",
+            &[device],
+            events.iter().count(),
+        );
+        for event in events.iter() {
+            let severity = match event.severity() {
+                Severity::Fault => "fault",
+                Severity::Protection => "protection",
+                Severity::Warning => "warning",
+                _ => "unknown",
+            };
+            let labels = [device, ("event", event.name()), ("severity", severity)];
+            self.add(
+                "event",
+                "A fault, protection or warning that is active",
+                &labels,
+                1,
+            );
+        }
+        for (flag, on) in status.flags() {
+            self.add(
+                "flag",
+                "A status bit",
+                &[device, ("flag", flag.name())],
+                u8::from(on),
+            );
+        }
+        for (quantity, value) in status.values() {
+            // In watts the two are one metric.
+            if quantity != Quantity::ActivePowerHp || status.value(Quantity::ActivePower).is_none()
+            {
+                self.value(device, quantity, value);
+            }
+        }
+    }
+
+    fn value(&mut self, device: (&str, &str), quantity: Quantity, value: Value) {
+        let (name, factor) = base(quantity);
+        let help = match quantity {
+            Quantity::ActivePowerHp => Quantity::ActivePower.label(),
+            _ => quantity.label(),
+        };
+        match value {
+            Value::Number(number) => {
+                let number = Decimal::new(
+                    number.mantissa() * factor.mantissa(),
+                    number.decimals() + factor.decimals(),
+                );
+                self.add(&name, help, &[device], number.trimmed());
+            }
+            Value::Code(code) if quantity == Quantity::TopEventCode => {
+                self.add(&name, help, &[device], code)
+            }
+            Value::Absent(_) => {}
+            _ => self.add(
+                &format!("{name}_info"),
+                help,
+                &[device, ("value", &value.to_string())],
+                1,
+            ),
+        }
+    }
+
+    fn link(&mut self, name: &str, link: Link) {
+        let device = [("device", name)];
+        for (name, help, count) in [
+            ("sent", "Requests and packets sent", link.sent),
+            ("received", "Replies and packets received", link.received),
+            (
+                "timeouts",
+                "Requests without a reply, and connections that timed out",
+                link.timeouts,
+            ),
+            ("crc_errors", "Damaged replies", link.crc_errors),
+            (
+                "exceptions",
+                "Requests that the unit refused",
+                link.exceptions,
+            ),
+            ("lost_packets", "Packets that never came", link.lost_packets),
+            (
+                "discarded",
+                "Replies and packets dropped as late, doubled or malformed",
+                link.discarded,
+            ),
+            (
+                "reconnects",
+                "Times that the link came back",
+                link.reconnects,
+            ),
+        ] {
+            self.add(&format!("link_{name}_total"), help, &device, count);
+        }
+        if let Some(time) = link.round_trip.filter(|_| link.up) {
+            self.add(
+                "link_round_trip_seconds",
+                "The latest time from request to reply",
+                &device,
+                time.as_secs_f64(),
+            );
+        }
+    }
+}
+
+/// A quantity's metric, and the factor to its unit.
+fn base(quantity: Quantity) -> (String, Decimal) {
+    use Quantity::*;
+    let row = BASE_UNITS.iter().find(|row| row.0 == quantity.unit());
+    let (suffix, factor) = row.map_or(("", Decimal::from(1)), |row| (row.1, row.2));
+    let name = quantity
+        .name()
+        .trim_end_matches("_percent")
+        .trim_end_matches("_hp");
+    let counts = matches!(
+        quantity,
+        Starts | MotorRunTime | ThyristorRunTime | ActiveEnergy | ReactiveEnergy
+    );
+    (
+        format!("{name}{suffix}{}", if counts { "_total" } else { "" }),
+        factor,
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_unit_has_a_base_unit() {
+        for quantity in Quantity::ALL.iter().filter(|it| !it.unit().is_empty()) {
+            assert!(
+                BASE_UNITS.iter().any(|row| row.0 == quantity.unit()),
+                "{quantity}"
+            );
+        }
+    }
+
+    #[test]
+    fn values_are_converted_exactly_and_labels_escaped() {
+        let mut metrics = Metrics::default();
+        for (quantity, text) in [
+            (Quantity::MotorVoltage, "57"),
+            (Quantity::ActivePower, "0.29"),
+            (Quantity::MotorRunTime, "10"),
+        ] {
+            metrics.value(
+                ("device", "a\"\\\n"),
+                quantity,
+                Value::Number(text.parse().unwrap()),
+            );
+        }
+        metrics.value(
+            ("device", "a"),
+            Quantity::EolTimeToTrip,
+            Value::Absent("no overload"),
+        );
+        let text = metrics.text();
+        let samples: Vec<_> = text.lines().filter(|line| !line.starts_with('#')).collect();
+        let expected = [
+            r#"softstart_active_power_watts{device="a\"\\\n"} 290"#,
+            r#"softstart_motor_run_time_seconds_total{device="a\"\\\n"} 36000"#,
+            r#"softstart_motor_voltage_ratio{device="a\"\\\n"} 0.57"#,
+        ];
+        assert_eq!(samples, expected);
+    }
+}

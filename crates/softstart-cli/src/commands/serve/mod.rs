@@ -1,0 +1,154 @@
+//! `softstart serve`
+
+mod broker;
+mod http;
+mod metrics;
+mod mqtt;
+mod outbox;
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde_json::json;
+use softstart::{Device, Monitor, Status};
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::{console, feed, parse, show};
+use outbox::Outbox;
+
+const PORT: u16 = 9847;
+/// How long the broker is given to take the goodbye. After that the last will says it.
+const GOODBYE: Duration = Duration::from_secs(2);
+
+const AFTER_HELP: &str = "\
+It answers GET on /metrics, /api/devices and /healthz. No request and no message can reach a unit.
+
+Example:
+  softstart serve --plant pumps.toml
+  softstart serve --plant pumps.toml --mqtt mqtts://cell1@192.0.2.5/site/cell1";
+
+/// Serve the plant to Prometheus, as JSON, and over MQTT. Nothing is written to a unit
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
+pub struct Args {
+    /// URLs, or names from the plant file [default: the whole plant]
+    #[arg(value_name = "DEVICE")]
+    devices: Vec<String>,
+    /// Where HTTP is served, without TLS or a password; port 0 picks a free one
+    #[arg(long, value_name = "ADDR[:PORT]", value_parser = parse::listen, default_value = "127.0.0.1:9847")]
+    listen: parse::Listen,
+    #[command(flatten)]
+    broker: broker::Args,
+}
+
+struct Service {
+    monitors: Vec<Monitor>,
+    outbox: Option<Outbox>,
+}
+
+pub async fn run(args: Args, context: &Context) -> Outcome {
+    let devices = context.devices(&args.devices)?;
+    let broker = args.broker.broker(|prefix| client_id(prefix, &devices))?;
+    let mut shutdown = context.shutdown()?;
+    let address = args.listen.or_port(PORT);
+    let cannot = |error| {
+        Failure::usage(format!(
+            "cannot listen on {address}: {error}; choose another with --listen"
+        ))
+    };
+    let listener = TcpListener::bind(address).await.map_err(cannot)?;
+    let url = format!("http://{}", listener.local_addr().map_err(cannot)?);
+    let service = Arc::new(Service {
+        monitors: feed::open_all(&devices).await?,
+        outbox: broker.as_ref().map(|_| Outbox::default()),
+    });
+    show::note_assumed_layouts(&devices);
+    context.print(&url, json!({"url": url}));
+
+    let (mut followers, mut clients) = (JoinSet::new(), JoinSet::new());
+    for unit in 0..devices.len() {
+        followers.spawn(follow(service.clone(), unit));
+    }
+    let (end, ending) = watch::channel(false);
+    let publishing = async {
+        let Some((broker, outbox)) = broker.as_ref().zip(service.outbox.as_ref()) else {
+            return;
+        };
+        mqtt::Publisher {
+            broker,
+            monitors: &service.monitors,
+            outbox,
+            ending,
+        }
+        .run()
+        .await;
+    };
+    let serving = async {
+        tokio::select! {
+            never = http::serve(listener, &service, &mut clients) => match never {},
+            () = shutdown.requested() => end.send_replace(true),
+        }
+    };
+    let overdue = async {
+        let _ = end.subscribe().wait_for(|&ending| ending).await;
+        tokio::time::sleep(GOODBYE).await;
+    };
+    tokio::select! {
+        _ = futures_util::future::join(serving, publishing) => {}
+        () = overdue => {}
+    }
+    clients.shutdown().await;
+    followers.shutdown().await;
+    feed::close_all(
+        Arc::into_inner(service)
+            .into_iter()
+            .flat_map(|it| it.monitors),
+    )
+    .await;
+    Ok(())
+}
+
+/// The same after a restart, so that the broker ends the old connection, and another for each gateway.
+fn client_id(prefix: &str, devices: &[Device]) -> String {
+    let mut hasher = DefaultHasher::new();
+    prefix.hash(&mut hasher);
+    devices
+        .iter()
+        .for_each(|it| (it.name(), it.url()).hash(&mut hasher));
+    // Every broker takes 23 letters and digits.
+    format!("softstart{:014x}", hasher.finish() >> 8)
+}
+
+/// Looks at every reading of a unit, to log its link and to queue its changes.
+async fn follow(service: Arc<Service>, unit: usize) {
+    let gist = |it: &Status| (it.is_online(), it.state(), it.events());
+    let mut statuses = service.monitors[unit].statuses();
+    let mut last = statuses.recv().await;
+    if let Some(error) = last.error() {
+        console::note(error);
+    }
+    // An event that outlasts a lost link is not raised again.
+    let mut known = last.events().unwrap_or_default();
+    loop {
+        let status = statuses.recv().await;
+        match (last.is_online(), status.error()) {
+            (true, Some(error)) => console::note(error),
+            (false, None) => console::note(format!("{}: online", status.device())),
+            _ => {}
+        }
+        if let Some(outbox) = service
+            .outbox
+            .as_ref()
+            .filter(|_| gist(&status) != gist(&last))
+        {
+            outbox.add_change(unit, &status, known);
+        }
+        known = status.events().unwrap_or(known);
+        last = status;
+    }
+}
