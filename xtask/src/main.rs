@@ -1,6 +1,7 @@
 //! The project's own chores.
 
 mod ci;
+mod package;
 mod reference;
 mod shell;
 
@@ -13,6 +14,9 @@ enum Chore {
     /// Runs every check that a change must pass. `.ci/run` installs what they need.
     Ci,
 
+    /// Installs the committed crates outside the checkout, and runs the demo and each README's example.
+    Package,
+
     /// Writes the reference pages under docs/ from the tables in the code.
     Reference(reference::Args),
 }
@@ -21,6 +25,7 @@ fn main() -> anyhow::Result<()> {
     match Chore::parse() {
         Chore::Ci => ci::run(),
 
+        Chore::Package => package::run(),
         Chore::Reference(args) => reference::run(&args),
     }
 }

@@ -19,19 +19,40 @@ pub fn run() -> Result<()> {
 
     let url = format!("file://{}", root().display());
     shell::run(cargo_in(outside, "install --locked --root from-git --git").args([&url, CLI]))?;
-    shell::run(&mut shell::command(outside.join("from-git/bin/softstart"), "demo"))?;
+    shell::run(&mut shell::command(
+        outside.join("from-git/bin/softstart"),
+        "demo",
+    ))?;
 
     let crates = unpack(outside)?;
-    let patches: String = LIBRARIES.iter().map(|name| format!("{name}.path = {:?}\n", crates.join(name))).collect();
+    let patches: String = LIBRARIES
+        .iter()
+        .map(|name| format!("{name}.path = {:?}\n", crates.join(name)))
+        .collect();
     fs::create_dir(outside.join(".cargo"))?;
-    fs::write(outside.join(".cargo/config.toml"), format!("[patch.crates-io]\n{patches}"))?;
+    fs::write(
+        outside.join(".cargo/config.toml"),
+        format!("[patch.crates-io]\n{patches}"),
+    )?;
     shell::run(cargo_in(outside, "install --root from-archives --path").arg(crates.join(CLI)))?;
     let program = outside.join("from-archives/bin/softstart");
     shell::run(&mut shell::command(&program, "demo"))?;
 
-    let mut simulator = Simulator(shell::command(&program, "sim pstx").stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?);
-    let stdout = simulator.0.stdout.take().context("the simulator's output")?;
-    let device = BufReader::new(stdout).lines().next().context("the simulator printed no URL")??;
+    let mut simulator = Simulator(
+        shell::command(&program, "sim pstx")
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .spawn()?,
+    );
+    let stdout = simulator
+        .0
+        .stdout
+        .take()
+        .context("the simulator's output")?;
+    let device = BufReader::new(stdout)
+        .lines()
+        .next()
+        .context("the simulator printed no URL")??;
     for library in LIBRARIES {
         let project = readme_project(outside, &crates, library)?;
         shell::run(cargo_in(&project, "run --release --quiet --").arg(&device))?;
@@ -50,22 +71,33 @@ impl Drop for Simulator {
 /// All builds share one folder, so that each dependency is compiled once.
 fn cargo_in(folder: &Path, words: &str) -> Command {
     let mut cargo = shell::cargo(words);
-    cargo.current_dir(folder).env("CARGO_TARGET_DIR", target().join("outside"));
+    cargo
+        .current_dir(folder)
+        .env("CARGO_TARGET_DIR", target().join("outside"));
     cargo
 }
 
 /// Packages the six crates, and unpacks each into a folder of its name.
 fn unpack(outside: &Path) -> Result<PathBuf> {
     let names = || LIBRARIES.into_iter().chain([CLI]);
-    shell::run(shell::cargo("package --no-verify").args(names().flat_map(|name| ["--package", name])))?;
+    shell::run(
+        shell::cargo("package --no-verify").args(names().flat_map(|name| ["--package", name])),
+    )?;
     let crates = outside.join("crates");
     for name in names() {
         let folder = crates.join(name);
         fs::create_dir_all(&folder)?;
         let archive = target().join(format!("package/{name}-{VERSION}.crate"));
-        shell::run(shell::command("tar", "--strip-components 1 -xzf").arg(archive).current_dir(&folder))?;
+        shell::run(
+            shell::command("tar", "--strip-components 1 -xzf")
+                .arg(archive)
+                .current_dir(&folder),
+        )?;
         for file in ["README.md", "LICENSE-MIT", "LICENSE-APACHE"] {
-            ensure!(folder.join(file).is_file(), "{name} is packaged without {file}");
+            ensure!(
+                folder.join(file).is_file(),
+                "{name} is packaged without {file}"
+            );
         }
     }
     Ok(crates)
@@ -74,13 +106,21 @@ fn unpack(outside: &Path) -> Result<PathBuf> {
 /// A new project that depends on one library, and whose program is that library's first example.
 fn readme_project(outside: &Path, crates: &Path, library: &str) -> Result<PathBuf> {
     let readme = fs::read_to_string(crates.join(library).join("README.md"))?;
-    let example = readme.split_once("```rust\n").and_then(|(_, rest)| rest.split_once("```"));
+    let example = readme
+        .split_once("```rust\n")
+        .and_then(|(_, rest)| rest.split_once("```"));
     let (example, _) = example.with_context(|| format!("{library}'s README has no example"))?;
-    let tokio = if example.contains("tokio") { "tokio = { version = \"1\", features = [\"full\", \"test-util\"] }" } else { "" };
+    let tokio = if example.contains("tokio") {
+        "tokio = { version = \"1\", features = [\"full\", \"test-util\"] }"
+    } else {
+        ""
+    };
     let project = outside.join(format!("uses-{library}"));
     fs::create_dir_all(project.join("src"))?;
     fs::write(project.join("src/main.rs"), example)?;
-    let manifest = format!("[package]\nname = \"uses-{library}\"\nedition = \"2024\"\n\n[dependencies]\n{library} = \"{VERSION}\"\n{tokio}\n");
+    let manifest = format!(
+        "[package]\nname = \"uses-{library}\"\nedition = \"2024\"\n\n[dependencies]\n{library} = \"{VERSION}\"\n{tokio}\n"
+    );
     fs::write(project.join("Cargo.toml"), manifest)?;
     Ok(project)
 }

@@ -220,9 +220,7 @@ async fn a_block_reaches_the_unit_and_a_rejection_is_named() {
             Block::with_defaults(&ParameterFile::load(sample(name), &Table::new(model)).unwrap())
                 .unwrap();
         let size = if model == Model::Pse { 170.0 } else { 1050.0 };
-        let sim = Softstarter::builder(model)
-            .size(size)
-            .build();
+        let sim = Softstarter::builder(model).size(size).build();
         let (_server, unit) = open(Bus::Rtu, &sim).await;
         block.send(&unit).await.unwrap();
         assert_eq!(sim.state().parameter(1), Some(raw));
