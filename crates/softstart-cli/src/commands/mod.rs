@@ -5,6 +5,7 @@ pub mod completions;
 pub mod demo;
 pub mod info;
 pub mod man;
+pub mod param;
 pub mod plot;
 pub mod reset;
 pub mod run;
@@ -29,6 +30,7 @@ pub enum Command {
     Reset(reset::Args),
     Info(info::Args),
     Set(set::Args),
+    Param(param::Args),
     Clock(clock::Args),
     Plot(plot::Args),
     Serve(serve::Args),
@@ -48,6 +50,7 @@ impl Command {
             Self::Reset(args) => reset::run(args, context).await,
             Self::Info(args) => info::run(args, context).await,
             Self::Set(args) => set::run(args, context).await,
+            Self::Param(args) => param::run(args, context).await,
             Self::Clock(args) => clock::run(args, context).await,
             Self::Plot(args) => plot::run(args, context),
             Self::Serve(args) => serve::run(args, context).await,

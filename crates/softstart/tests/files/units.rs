@@ -212,9 +212,9 @@ async fn a_backup_restores_the_same_raw_values_with_and_without_its_table() {
 
 #[tokio::test(start_paused = true)]
 async fn a_block_reaches_the_unit_and_a_rejection_is_named() {
-    for (model, name, raw) in [
-        (Model::Pse, "pse.toml", 1055),
-        (Model::Pst, "pst.csv", 1050),
+    for (model, name, raw, last) in [
+        (Model::Pse, "pse.toml", 1055, 1),
+        (Model::Pst, "pst.csv", 1050, 74),
     ] {
         let block =
             Block::with_defaults(&ParameterFile::load(sample(name), &Table::new(model)).unwrap())
@@ -229,7 +229,7 @@ async fn a_block_reaches_the_unit_and_a_rejection_is_named() {
         let (_server, unit) = open(Bus::Rtu, &small).await;
         let error = block.send(&unit).await.unwrap_err();
         assert!(
-            matches!(error.cause(), Cause::Rejected(rejections) if rejections[0].number == 1),
+            matches!(error.cause(), Cause::Rejected(rejections) if rejections[0].number == last),
             "{error}"
         );
     }

@@ -1,0 +1,162 @@
+//! Parameters for people and for programs.
+
+use std::time::{Duration, Instant};
+
+use serde_json::{Value as Json, json};
+use softstart::params::{Change, Progress, Table};
+use softstart::{Device, Parameter, Setting};
+
+use crate::context::Context;
+use crate::{console, show};
+
+const BETWEEN_REPORTS: Duration = Duration::from_secs(1);
+
+pub fn count(parameters: usize) -> String {
+    format!(
+        "{parameters} parameter{}",
+        if parameters == 1 { "" } else { "s" }
+    )
+}
+
+fn setting(parameter: &Parameter<'_>, raw: i32) -> Json {
+    match parameter.decode(raw) {
+        Setting::Number(number) => show::json::decimal(number),
+        named => named.to_string().into(),
+    }
+}
+
+pub fn json(parameter: &Parameter<'_>, raw: i32) -> Json {
+    json!({
+        "number": parameter.number().get(),
+        "name": parameter.name(),
+        "value": setting(parameter, raw),
+        "unit": parameter.unit(),
+        "raw": raw,
+    })
+}
+
+pub fn text(parameter: &Parameter<'_>, raw: i32) -> String {
+    let text = format!(
+        "{} = {} {}",
+        parameter.name(),
+        parameter.decode(raw),
+        parameter.unit()
+    );
+    text.trim_end().to_owned()
+}
+
+pub fn value(parameter: &Parameter<'_>, raw: i32, context: &Context) {
+    context.print(text(parameter, raw), json(parameter, raw));
+}
+
+pub fn change_text(change: &Change) -> String {
+    let (before, wanted) = (change.before(), change.wanted());
+    format!("{}: {before} -> {wanted}", wanted.parameter().name())
+}
+
+pub fn change_json(change: &Change) -> Json {
+    let (parameter, before) = (change.wanted().parameter(), change.before().raw());
+    let mut object = json(&parameter, change.wanted().raw());
+    object["before"] = json!({"value": setting(&parameter, before), "raw": before});
+    object
+}
+
+/// Reports a job on stderr, once a second. A short job says nothing.
+pub fn progress(device: &Device, doing: &str) -> impl FnMut(Progress<'_>) {
+    let mut last = Instant::now();
+    move |step| {
+        if last.elapsed() >= BETWEEN_REPORTS {
+            last = Instant::now();
+            let (name, next) = (show::short_name(device), step.done + 1);
+            console::note(format!(
+                "{name}: {doing} {next} of {} ({})",
+                step.total,
+                step.parameter.name()
+            ));
+        }
+    }
+}
+
+pub fn list(table: &Table, context: &Context) {
+    if context.json() {
+        return table
+            .parameters()
+            .for_each(|row| console::result(row_json(&row)));
+    }
+    let heading = [
+        "number", "name", "unit", "decimals", "default", "menu", "values",
+    ]
+    .map(str::to_owned);
+    let rows: Vec<_> = [heading]
+        .into_iter()
+        .chain(table.parameters().map(|row| row_text(&row)))
+        .collect();
+    let width = |column: usize| {
+        let cells = rows[1..].iter().map(|row| row[column].chars().count());
+        cells
+            .max()
+            .filter(|&width| width > 0)
+            .map(|width| width.max(rows[0][column].len()))
+    };
+    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
+    for row in &rows {
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .filter_map(|(cell, width)| width.map(|width| format!("{cell:width$}  ")));
+        console::result(cells.collect::<String>().trim_end());
+    }
+    if table.model() == softstart::Model::Pstx {
+        console::note(
+            "note: a PSTX has more parameters than this table: add them with --table FILE, or give a number with --decimals N",
+        );
+    }
+}
+
+fn row_text(row: &Parameter<'_>) -> [String; 7] {
+    let choices: Vec<_> = row.choices().map(|(_, name)| name).collect();
+    let values = match row.range() {
+        _ if !row.is_writable() => "type Read, cannot be written".to_owned(),
+        _ if !choices.is_empty() => choices.join(", "),
+        _ if !row.mask_bits().is_empty() => {
+            format!("none, or a sum of {}", row.mask_bits().join("+"))
+        }
+        Some((min, max)) => format!("{} to {}", row.decode(min), row.decode(max)),
+        None => "range unknown".to_owned(),
+    };
+    [
+        row.number().to_string(),
+        row.name().to_owned(),
+        row.unit().to_owned(),
+        row.decimals().to_string(),
+        row.default()
+            .map(|raw| row.decode(raw).to_string())
+            .unwrap_or_default(),
+        row.menu().to_owned(),
+        match row.description() {
+            "" => values,
+            description => format!("{values} ({description})"),
+        },
+    ]
+}
+
+fn row_json(row: &Parameter<'_>) -> Json {
+    let known = |text| Some(text).filter(|text: &&str| !text.is_empty());
+    let is_number = row.choices().next().is_none() && row.mask_bits().is_empty();
+    let range = row.range().filter(|_| is_number);
+    json!({
+        "number": row.number().get(),
+        "name": row.name(),
+        "label": row.label(),
+        "description": known(row.description()),
+        "menu": known(row.menu()),
+        "unit": row.unit(),
+        "decimals": row.decimals(),
+        "min": range.map(|(min, _)| setting(row, min)),
+        "max": range.map(|(_, max)| setting(row, max)),
+        "default": row.default().map(|raw| setting(row, raw)),
+        "choices": row.choices().map(|(_, name)| name).collect::<Json>(),
+        "bits": row.mask_bits(),
+        "writable": row.is_writable(),
+    })
+}
