@@ -1,5 +1,6 @@
 //! The project's own chores.
 
+mod bench;
 mod ci;
 mod package;
 mod reference;
@@ -11,6 +12,9 @@ use clap::Parser;
 #[derive(Debug, Parser)]
 #[command(name = "cargo xtask")]
 enum Chore {
+    /// Runs the benchmarks for about five minutes, and prints one table beside the peers.
+    Bench(bench::Args),
+
     /// Runs every check that a change must pass. `.ci/run` installs what they need.
     Ci,
 
@@ -23,6 +27,7 @@ enum Chore {
 
 fn main() -> anyhow::Result<()> {
     match Chore::parse() {
+        Chore::Bench(args) => bench::run(&args),
         Chore::Ci => ci::run(),
 
         Chore::Package => package::run(),

@@ -1,0 +1,70 @@
+//! Measuring a process, and running this program again as one.
+
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::time::{ClockId, clock_gettime};
+use serde_json::Value;
+use tokio::io::{AsyncBufReadExt, BufReader};
+
+/// Printed by a child when its measurement begins, and when it has ended.
+pub const MARK: &str = "mark";
+
+pub fn allow_many_descriptors() -> Result<()> {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    Ok(setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: maximum,
+            maximum,
+        },
+    )?)
+}
+
+/// The user and system time of all threads so far.
+pub fn cpu_time() -> Duration {
+    clock_gettime(ClockId::ProcessCPUTime)
+        .try_into()
+        .unwrap_or_default()
+}
+
+/// The most memory that has been resident.
+pub fn peak_megabytes() -> Result<f64> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))
+        .context("no VmHWM")?;
+    Ok(line.trim_end_matches("kB").trim().parse::<f64>()? * 1024.0 / 1e6)
+}
+
+/// Runs a child, calls `at_mark` for each of its marks, and gives its figures.
+pub async fn child(arguments: &[&str], mut at_mark: impl FnMut()) -> Result<Value> {
+    let mut command = tokio::process::Command::new(std::env::current_exe()?);
+    let mut child = command
+        .args(arguments)
+        .stdout(Stdio::piped())
+        .kill_on_drop(true)
+        .spawn()?;
+    let mut lines = BufReader::new(child.stdout.take().context("no output")?).lines();
+    let mut figures = Value::Null;
+    while let Some(line) = lines.next_line().await? {
+        if line == MARK {
+            at_mark()
+        } else {
+            figures = line.parse()?
+        }
+    }
+    ensure!(
+        child.wait().await?.success(),
+        "the {} process failed",
+        arguments[0]
+    );
+    Ok(figures)
+}
+
+pub fn milliseconds(time: Duration) -> f64 {
+    time.as_secs_f64() * 1e3
+}
