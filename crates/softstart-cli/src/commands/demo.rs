@@ -172,10 +172,7 @@ impl Demo<'_> {
         let reached = monitor.wait_for(|status| {
             peak = peak.max(status.current().unwrap_or(0.0));
             if live {
-                console::live(&[format!(
-                    "    {}",
-                    show::text::summary(status, &show::text::gauge(status))
-                )]);
+                console::live(&[format!("    {}", show::text::live(status))]);
             }
             status.state() == state
         });

@@ -71,6 +71,9 @@ fn parse(text: &str) -> Result<Vec<Recording>, String> {
             crate::console::note(row.error("the last row is incomplete, and is left out"));
             break;
         }
+        if columns.is_remark(&row) {
+            continue;
+        }
         let sample = columns
             .sample(&row, decimal)
             .map_err(|error| row.error(&error))?;
@@ -224,6 +227,12 @@ impl Columns {
             .into_iter()
             .chain(currents)
             .chain(self.voltage)
+    }
+
+    /// A row that was added by hand, such as one of totals or units, has no device and no state.
+    fn is_remark(&self, row: &Row) -> bool {
+        let blank = |at| matches!(row.cell(at), "" | "-");
+        blank(self.state) && self.device.is_some_and(blank)
     }
 
     fn sample(&self, row: &Row, decimal: char) -> Result<Sample, String> {

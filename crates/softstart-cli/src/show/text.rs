@@ -1,6 +1,6 @@
 //! A status in words.
 
-use softstart::{Device, Quantity, State, Status, Value};
+use softstart::{Device, Quantity, Status, Value};
 
 /// All of a status, on several lines.
 pub fn status(status: &Status) -> String {
@@ -48,41 +48,50 @@ pub fn table(rows: &[(&str, String)]) -> String {
 /// A status on one line of a log.
 pub fn line(status: &Status) -> String {
     let (time, device) = (super::utc(status.time()), status.device());
-    format!("{time}  {device}  {}", summary(status, ""))
+    let voltage = percent(status, "voltage", Quantity::MotorVoltage);
+    format!(
+        "{time}  {device}  {}{}",
+        summary(status, voltage),
+        layout_mark(device)
+    )
 }
 
-/// State, current, voltage, thermal load and events, with `gauge` after the state.
-pub fn summary(status: &Status, gauge: &str) -> String {
-    let mut parts = vec![format!("{:7}{gauge}", state(status))];
+/// A status on a line that is redrawn, with a bar for the ramp.
+pub fn live(status: &Status) -> String {
+    summary(
+        status,
+        percent(status, &gauge(status), Quantity::MotorVoltage),
+    )
+}
+
+fn percent(status: &Status, label: &str, quantity: Quantity) -> Option<String> {
+    Some(format!(
+        "{label} {:>3} %",
+        status.value(quantity)?.to_string()
+    ))
+}
+
+fn summary(status: &Status, voltage: Option<String>) -> String {
+    let mut parts = vec![format!("{:7}", state(status))];
     parts.extend(status.error().map(|error| error.cause().to_string()));
     parts.extend(status.current().map(|current| format!("{current:6.1} A")));
-    for (name, quantity) in [
-        ("voltage", Quantity::MotorVoltage),
-        ("thermal", Quantity::MotorTemperaturePercent),
-    ] {
-        parts.extend(
-            status
-                .value(quantity)
-                .map(|it| format!("{name} {:>3} %", it.to_string())),
-        );
-    }
+    parts.extend(voltage);
+    parts.extend(percent(
+        status,
+        "thermal",
+        Quantity::MotorTemperaturePercent,
+    ));
     parts.extend((status.remote() == Some(false)).then(|| "local".to_owned()));
     let events = status.events().filter(|events| !events.is_empty());
     parts.extend(events.map(|events| events.to_string()));
-    parts.join("  ") + layout_mark(status.device())
+    parts.join("  ")
 }
 
-/// A bar of the ramp's progress, which is the motor's voltage. Blank where that is not reported.
-pub fn gauge(status: &Status) -> String {
-    const WIDTH: usize = 10;
+/// The ramp's progress, which is the motor's voltage.
+fn gauge(status: &Status) -> String {
     let voltage = status.value(Quantity::MotorVoltage).and_then(Value::number);
-    let filled = match (status.state(), voltage) {
-        (State::Running, _) => WIDTH,
-        (State::Stopped | State::Tripped, _) => 0,
-        (_, Some(percent)) => ((percent.to_f64() / 10.0) as usize).min(WIDTH),
-        (_, None) => return " ".repeat(WIDTH + 3),
-    };
-    format!(" [{:.<WIDTH$}]", "#".repeat(filled))
+    let tenths = voltage.map_or(0, |percent| (percent.to_f64() / 10.0) as usize);
+    format!("[{:.<10}]", "#".repeat(tenths.min(10)))
 }
 
 pub fn state(status: &Status) -> &'static str {

@@ -40,7 +40,7 @@ impl Display {
     ) -> Self {
         let form = match json {
             true => Form::Json,
-            false if console::can_redraw(devices.len()) => Form::Live,
+            false if console::can_redraw(devices.len() + 1) => Form::Live,
             false => Form::Lines,
         };
         Self {
@@ -134,14 +134,19 @@ impl Display {
             .map(|it| show::short_name(it.device()).chars().count())
             .max();
         let (width, seconds) = (width.unwrap_or(0), self.began.elapsed().as_secs());
+        let assumed = |status: &Status| status.device().is_layout_assumed();
         let line = |status: &Status| {
-            let summary = show::text::summary(status, &show::text::gauge(status));
+            let name = show::short_name(status.device());
+            let mark = if assumed(status) { '*' } else { ' ' };
             format!(
-                "{:width$} {seconds:3} s  {summary}",
-                show::short_name(status.device())
+                "{name:width$}{mark} {seconds:3} s  {}",
+                show::text::live(status)
             )
         };
-        let lines: Vec<_> = statuses().map(line).collect();
+        let footnote = statuses()
+            .any(assumed)
+            .then(|| "* layout assumed".to_owned());
+        let lines: Vec<_> = statuses().map(line).chain(footnote).collect();
         if last {
             console::live(&[]);
             lines.iter().for_each(console::result);

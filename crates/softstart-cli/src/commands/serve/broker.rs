@@ -17,6 +17,7 @@ const PASSWORD_VARIABLE: &str = "SOFTSTART_MQTT_PASSWORD";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "MQTT")]
+#[group(skip)]
 pub struct Args {
     /// Publish to mqtt://[USER@]HOST[:PORT][/PREFIX], or to mqtts://... with TLS. The prefix of the
     /// topics is softstart unless given

@@ -270,7 +270,7 @@ fn flags_and_link(unit: &History) -> Paragraph<'static> {
         .round_trip
         .map_or_else(String::new, |it| format!(", round trip {it:.1?}"));
     let traffic = format!(
-        "{} sent, {} received, {} errors ({} timeouts, {} CRC), {} reconnects{round_trip}",
+        "sent {}, received {}, errors {} (timeouts {}, CRC {}), reconnects {}{round_trip}",
         link.sent,
         link.received,
         errors(link),

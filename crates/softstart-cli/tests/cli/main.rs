@@ -1,0 +1,17 @@
+//! The binary as its users meet it, against simulated units on ptys and loopback.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bad_input;
+mod basics;
+mod mqtt;
+mod recordings;
+mod rig;
+mod run;
+mod serve;
+#[cfg(unix)]
+mod signals;
+#[cfg(unix)]
+mod terminal;
+mod writes;
