@@ -37,10 +37,12 @@ pub struct Sample {
 
 pub fn read(path: &Path) -> Outcome<Vec<Recording>> {
     let text = softstart::text::read(path, LIMIT).map_err(Failure::usage)?;
-    parse(&text).map_err(|error| Failure::usage(format!("{}: {error}", path.display())))
+    let located = |message| format!("{}: {message}", path.display());
+    parse(&text, |note| crate::console::note(located(note)))
+        .map_err(|error| Failure::usage(located(error)))
 }
 
-fn parse(text: &str) -> Result<Vec<Recording>, String> {
+fn parse(text: &str, note: impl Fn(String)) -> Result<Vec<Recording>, String> {
     let (delimiter, header) = [b',', b';', b'\t', b'|']
         .into_iter()
         .find_map(|delimiter| {
@@ -68,7 +70,7 @@ fn parse(text: &str) -> Result<Vec<Recording>, String> {
     while let Some(row) = body.next() {
         let cut_off = body.peek().is_none() && row.cells.len() < columns.count;
         if cut_off {
-            crate::console::note(row.error("the last row is incomplete, and is left out"));
+            note(row.error("the last row is incomplete, and is left out"));
             break;
         }
         if columns.is_remark(&row) {
@@ -315,7 +317,7 @@ mod tests {
 
     #[test]
     fn the_highest_phase_is_the_current_and_an_empty_cell_is_unknown() {
-        let recordings = parse(CLEAN).unwrap();
+        let recordings = parse(CLEAN, drop).unwrap();
         let currents: Vec<_> = recordings[0].samples.iter().map(|it| it.current).collect();
         assert_eq!(currents, [Some(0.0), Some(1201.5), None]);
         assert_eq!(recordings[0].device, "=a");
@@ -325,7 +327,7 @@ mod tests {
     fn an_error_names_the_line_also_after_empty_ones() {
         let text = CLEAN.replace("\n0.10", "\n\n\n01.Okt");
         assert!(
-            parse(&text)
+            parse(&text, drop)
                 .unwrap_err()
                 .starts_with("line 5: elapsed (s) is \"01.Okt\"")
         );
@@ -343,7 +345,7 @@ mod tests {
                     .choice([',', ';', '.', '"', '\n', '-', 'e', '9', 'é', '('])
                     .unwrap();
             }
-            refused += usize::from(parse(&text.into_iter().collect::<String>()).is_err());
+            refused += usize::from(parse(&text.into_iter().collect::<String>(), drop).is_err());
         }
         assert!(refused > 0);
     }

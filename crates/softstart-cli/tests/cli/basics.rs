@@ -35,11 +35,12 @@ fn the_url_of_every_simulator_works_and_typed_faults_reach_one_unit() {
     for args in [
         "pstx --map builtin",
         "pstx --bus enip",
-        "pse --bus rtu-tcp --baud 38400",
+        "pse --bus rtu-tcp --baud 9600",
         "pstb --bus tcp",
     ] {
         let mut sim = Sim::start(&format!("{args} --count 2"));
         sim.tell("2 trip phase_loss");
+        let_inputs_refresh();
         let statuses = softstart(&["status", "--json", &sim.urls[0], &sim.urls[1]])
             .exits(0)
             .json();

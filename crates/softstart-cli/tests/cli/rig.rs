@@ -67,7 +67,13 @@ impl Rig {
     pub fn start_by_wire(&self) {
         self.unit.set_hardwired_start(true);
         self.wait_running();
+        let_inputs_refresh();
     }
+}
+
+/// A PSTX shows a change only with the next refresh of its inputs, which comes every 20 ms.
+pub fn let_inputs_refresh() {
+    std::thread::sleep(Duration::from_millis(40));
 }
 
 /// A loopback port that is ours, and refuses connections.

@@ -45,6 +45,7 @@ fn reset_ends_a_trip_and_starts_nothing() {
             .prints("nothing to reset");
         assert_eq!(rig.unit.state().last_output(), None);
         rig.unit.trip_persistent(Event::PhaseLoss);
+        let_inputs_refresh();
         softstart(&["reset", &rig.url]).exits(1).says("tripped");
         rig.unit.clear(Event::PhaseLoss);
         assert_eq!(
