@@ -147,6 +147,7 @@ fn device(section: &Entry, folder: &Path) -> Result<Device, (usize, String)> {
     let Item::Table(keys) = &section.value else {
         return fail("each unit is a section [device.NAME] with a url".to_owned());
     };
+    text::check_legible(&section.key).map_err(|message| (section.line, message))?;
     if !is_name(&section.key) {
         return fail(format!(
             "a name has 1 to {MAX_NAME} letters, digits, spaces, _, - and ., and begins with a letter, a digit or _"

@@ -1,6 +1,6 @@
 //! The one block in which a PSE or PST takes all its parameters.
 
-use softstart_codec::{Model, Parameter, ParameterNumber};
+use softstart_codec::{Model, Parameter, ParameterNumber, pst};
 
 use super::ParameterFile;
 use super::row::{Entry, Row};
@@ -128,10 +128,8 @@ impl Block {
     }
 
     /// What the user has to know before the block is sent.
-    pub fn caution(&self) -> Option<&'static str> {
-        (self.model == Model::Pst).then_some(
-            "This block of 110 words is right only for firmware CU 03.04.01 and CU 03.05.00. Check SW Ver CU under STATUS INFORMATION on the keypad.",
-        )
+    pub fn caution(&self) -> Option<String> {
+        (self.model == Model::Pst).then(|| format!("This block of {} words is right only for firmware {}. Check SW Ver CU under STATUS INFORMATION on the keypad.", self.words.len(), pst::FIRMWARE.join(" and ")))
     }
 
     /// Sends the block, and reads the outcome from the diagnostics. Success means sent, not

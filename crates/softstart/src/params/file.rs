@@ -11,6 +11,8 @@ use super::table::{self, Table, parameter_number};
 use super::{MAX_SIZE, block, from_csv, from_toml, value};
 use crate::text::{self, FileError, Problems, document};
 
+const NO_VALUES: &str = "the file gives no parameter a value";
+
 /// The checked values of a parameter file of at most 1 MiB, in TOML or CSV.
 #[derive(Clone, Debug)]
 pub struct ParameterFile {
@@ -81,6 +83,9 @@ impl ParameterFile {
 
     fn from_text(text: &str, table: Option<&Table>) -> Result<Self, FileError> {
         let mut contents = contents(text, table)?;
+        if contents.lines.is_empty() && contents.problems.is_empty() {
+            return Err(FileError::new(None, NO_VALUES));
+        }
         let model = model(&contents.models, table)?;
         let own = Table::new(model);
         let table = table.unwrap_or(&own);
@@ -131,7 +136,7 @@ impl ParameterFile {
             }
         }
         if file.entries.is_empty() && problems.is_empty() {
-            problems.add(None, "the file gives no parameter a value");
+            problems.add(None, NO_VALUES);
         }
         contents.problems.finish()?;
         Ok(file)
@@ -214,7 +219,7 @@ fn row(table: &Table, line: &Line) -> Result<Row, String> {
                 &line.unit
             };
             Row::from(Described {
-                unit: printable(unit),
+                unit: number::mend_unit(&printable(unit)),
                 ..Described::new(number, &line.name, decimals)
             })
         }

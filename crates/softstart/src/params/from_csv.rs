@@ -75,6 +75,11 @@ pub(super) fn read(text: &str, table: Option<&Table>) -> Result<Option<Contents>
         let is_key = |key| same_name(&line.name, key) && line.number.is_empty();
         if contents.problems.is_full() {
             break;
+        } else if ![&line.name, &line.number, &line.value]
+            .iter()
+            .any(|cell| cell.contains(char::is_alphanumeric))
+        {
+            // A rule or a row of units under the header.
         } else if is_key("model") {
             contents.models.push((row.line, line.value));
         } else if is_key("format") {

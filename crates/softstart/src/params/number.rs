@@ -146,6 +146,24 @@ pub(super) fn same_unit(a: &str, b: &str) -> bool {
     unit(a) == unit(b)
 }
 
+/// Restores a degree sign that was saved in another code page.
+pub(super) fn mend_unit(text: &str) -> String {
+    let is_celsius = !text.is_ascii() && same_unit(text, "C");
+    if is_celsius { "°C" } else { text }.to_owned()
+}
+
+/// A cell in a spreadsheet's scientific format, as a plain number.
+pub(super) fn without_exponent(cell: &str) -> Option<String> {
+    let (digits, _) =
+        split(cell).filter(|(digits, rest)| rest.is_empty() && digits.contains(['e', 'E']))?;
+    let number = readings(digits).0?.trimmed();
+    // Three decimals could be taken for thousands.
+    Some(format!(
+        "{number}{}",
+        if number.decimals() == 3 { "0" } else { "" }
+    ))
+}
+
 /// Whether a cell names no unit.
 pub(super) fn is_no_unit(text: &str) -> bool {
     matches!(&*unit(text), "" | "na" | "none")
@@ -155,6 +173,7 @@ fn unit(text: &str) -> String {
     // The degree sign is dropped, since every code page has it elsewhere.
     let text = text
         .to_lowercase()
+        .replace('℃', "c")
         .replace('ω', "ohm")
         .replace(['µ', 'μ'], "u");
     let letters: String = text

@@ -1,7 +1,9 @@
 //! CSV as spreadsheets save it: any separator, and anything above the header.
 
 use softstart_codec::same_name;
+use unicode_normalization::UnicodeNormalization;
 
+use super::number::without_exponent;
 use super::table::menu;
 use crate::text::FileError;
 
@@ -228,5 +230,6 @@ fn unwrap_cell(cell: &str) -> String {
         .or(between("\"", '"'))
         .or(between("'", '\''))
         .or(cell.strip_prefix('\''));
-    inner.unwrap_or(cell).trim().to_owned()
+    let cell = inner.unwrap_or(cell).trim();
+    without_exponent(cell).unwrap_or_else(|| cell.nfc().collect())
 }

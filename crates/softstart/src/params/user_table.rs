@@ -12,7 +12,7 @@ use super::row::{Described, printable};
 use super::sheet::{Column, Record, Sheet};
 use super::table::{self, menu, parameter_number};
 use super::value::keypad_bits;
-use crate::text::{FileError, Problems};
+use crate::text::{FileError, Problems, check_legible};
 
 const TO: [&str; 7] = ["...", "..", "…", "to", "\u{2013}", "\u{2014}", "-"];
 
@@ -108,7 +108,9 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     ];
     let is_title = facts.iter().all(|&column| cell(column).is_empty());
     let has_own_menu = sheet.index(Column::Menu).is_some();
-    if is_title && (is_blank(id) || !has_own_menu && parameter_number(id).is_none()) {
+    if is_blank(id) && is_blank(label)
+        || is_title && (is_blank(id) || !has_own_menu && parameter_number(id).is_none())
+    {
         return Ok(None);
     }
     if record
@@ -138,6 +140,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
             ));
         }
     };
+    check_legible(label)?;
     let about = |cause: String| format!("{label} (number {number}): {cause}");
     let decimals = table::decimals(cell(Column::Decimals)).map_err(about)?;
     let mut row = Described::new(number, label, decimals);
@@ -146,9 +149,12 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
         row.unit = printable(cell(Column::Unit));
     }
     let limits = match (cell(Column::Min), cell(Column::Max)) {
-        (min, max) if is_blank(min) || is_blank(max) => {
-            split_range(cell(Column::Range)).map_err(about)?
+        (min, max) if is_blank(min) != is_blank(max) => {
+            return Err(about(
+                "only one limit is given: give both, or neither".to_owned(),
+            ));
         }
+        (min, _) if is_blank(min) => split_range(cell(Column::Range)).map_err(about)?,
         limits => Some(limits),
     };
     if let Some((min, max)) = limits {
@@ -175,8 +181,8 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
                 .map_err(|cause| about(format!("the default {cause}")))?,
         );
     }
-    row.signed =
-        row.default.is_some_and(|default| default < 0) || cell(Column::Min).starts_with('-');
+    row.unit = number::mend_unit(&row.unit);
+    row.signed = row.default.is_some_and(|default| default < 0);
     if let Some(own) = Model::Pstx
         .parameters()
         .iter()

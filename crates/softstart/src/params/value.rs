@@ -14,7 +14,7 @@ pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result
             "{name} is of type Read, which the fieldbus cannot change: leave it out"
         ));
     }
-    let raw = match text.to_ascii_lowercase().strip_prefix("raw ") {
+    let raw = match text.to_ascii_lowercase().strip_prefix("raw") {
         Some(raw) if model == Model::Pstx => raw
             .trim()
             .parse()

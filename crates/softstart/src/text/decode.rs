@@ -45,7 +45,7 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, String> {
         _ if has_zeros(0) => big().ok_or(BINARY)?,
         _ => match str::from_utf8(bytes) {
             Ok(text) => text.into(),
-            Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+            Err(_) => legacy(bytes).into(),
         },
     };
     let text = tidy(&text);
@@ -53,6 +53,38 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, String> {
         return Err(BINARY.to_owned());
     }
     Ok(text)
+}
+
+/// Windows-1252; or UTF-8 into which a few bytes of it were pasted.
+fn legacy(bytes: &[u8]) -> String {
+    let western = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let (mut good, mut bad) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        good += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        bad += chunk.invalid().len();
+    }
+    if good < bad {
+        return western(bytes).into_owned();
+    }
+    let chunks = bytes.utf8_chunks();
+    chunks
+        .flat_map(|chunk| [chunk.valid().into(), western(chunk.invalid())])
+        .collect()
+}
+
+/// Refuses a name that was saved in another script's code page. Taken as Windows-1252, that gives
+/// runs of accented letters which no language has. In a comment they do no harm.
+pub(crate) fn check_legible(name: &str) -> Result<(), String> {
+    let is_western = |c: char| !c.is_ascii() && !WINDOWS_1252.encode(c.encode_utf8(&mut [0; 4])).2;
+    if name
+        .split(|c| !is_western(c))
+        .any(|run| run.chars().count() >= 4)
+    {
+        return Err(format!(
+            "{name:?} seems to be in a code page other than Windows-1252: save the file as UTF-8"
+        ));
+    }
+    Ok(())
 }
 
 fn utf32(bytes: &[u8], word: fn([u8; 4]) -> u32) -> Option<Cow<'static, str>> {

@@ -2,6 +2,7 @@
 
 use softstart_codec::same_name;
 use toml::de::{DeTable, DeValue};
+use unicode_normalization::UnicodeNormalization;
 
 use super::FileError;
 
@@ -41,6 +42,8 @@ impl Entry {
 }
 
 pub(crate) fn parse(text: &str) -> Result<Vec<Entry>, FileError> {
+    // Text that is copied from a web page has no-break spaces.
+    let text = &text.replace('\u{A0}', " ");
     let ends: Vec<usize> = text.match_indices('\n').map(|(at, _)| at).collect();
     let line_of = |offset: usize| ends.partition_point(|&end| end < offset) + 1;
     let error = match DeTable::parse(text) {
@@ -63,6 +66,8 @@ fn hint(source: &str) -> &'static str {
     let value = value.split('#').next().unwrap_or("").trim();
     if source.contains(['“', '”', '„', '‘', '’']) {
         "; use straight quotes"
+    } else if source.starts_with("```") {
+        "; remove this line, which is Markdown"
     } else if value.starts_with('"') && value.contains('\\') {
         "; put a path with backslashes in 'single quotes'"
     } else if value.contains(',') && value.starts_with(|c: char| c.is_ascii_digit() || c == '-') {
@@ -79,7 +84,7 @@ fn entries(table: &DeTable<'_>, line_of: &dyn Fn(usize) -> usize) -> Vec<Entry> 
     let mut pairs: Vec<_> = table.iter().collect();
     pairs.sort_by_key(|(key, _)| key.span().start);
     let entries = pairs.into_iter().map(|(key, value)| Entry {
-        key: key.get_ref().trim().to_owned(),
+        key: key.get_ref().trim().nfc().collect(),
         line: line_of(key.span().start),
         value: item(value.get_ref(), line_of),
     });

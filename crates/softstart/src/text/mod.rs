@@ -8,6 +8,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+pub(crate) use decode::check_legible;
 pub(crate) use error::Problems;
 pub use error::{FileError, Problem};
 

@@ -30,6 +30,11 @@ fn every_encoding_gives_the_same_text() {
 }
 
 #[test]
+fn a_stray_byte_does_not_garble_the_utf8_around_it() {
+    assert_eq!(read(b"\xC2\xB0C \xE9", 100).unwrap(), "°C é");
+}
+
+#[test]
 fn what_is_no_text_is_named() {
     assert_refused(read(b"PK\x03\x04 and so on", 8), None, ".xlsx");
     assert_refused(read(b"\xD0\xCF\x11\xE0\xA1\xB1", 100), None, ".xls");

@@ -50,6 +50,7 @@ fn other_headings_and_spellings_give_the_same_row() {
         "No;Name;Min;Max;Unit;Decimals;Default\n300;Ramp;0,5;1.200,0;s;1;10",
         "My list\n\nID\tMenu\tDescription\tRange\tNumber of decimals\tDefault value\n300.0\t1.2\tRamp\t0.5–1200 s\t1.0\t10 s",
         "\"Parameter\nnumber\",NAME,Setting range,\"Number of\ndecimal\",Default\n300,Ramp,0.5 s to 1200 s,1,10",
+        "number,name,min,max,unit,decimals,default\n3.00E+02,Ramp,5E-01,1.2E+03,s,1E+00,1E+01",
         "Parameter,Name,Range,Decimals,Default\n300,Ramp,0.5..1200s,1,10",
     ] {
         assert_eq!(
@@ -85,6 +86,7 @@ fn a_table_that_would_need_a_guess_is_refused() {
         ("13.8,A,0,", "menu"),
         ("2048,A,0,", "1 to 2047"),
         ("2,A,0,", "twice"),
+        ("3,Âðåìÿ,0,", "save the file as UTF-8"),
         ("3,A,,1-5", "decimals"),
         ("3,A,10,", "0 to 9 decimals"),
         ("3,A,0,0.5-5", "too precise"),
@@ -101,6 +103,11 @@ fn a_table_that_would_need_a_guess_is_refused() {
         table("Parameter number,Name,Decimals\n13.8,A,2"),
         1,
         "menu numbers",
+    );
+    assert_refused(
+        table("number,name,decimals,min,max\n1,A,0,,5"),
+        2,
+        "only one limit",
     );
     assert_refused(table("number,name\n1,A"), 1, "decimals are missing");
     assert_refused(Table::parse(Model::Pse, head), None, "only a PSTX");
