@@ -42,7 +42,7 @@ enum Known {
     Nothing,
     /// It is ours and acknowledged, so writing it again runs nothing.
     Held,
-    /// It was flipped for a task, and the flip may or may not have arrived.
+    /// It is ours, but the unit may have the other.
     Outstanding,
 }
 
@@ -50,7 +50,7 @@ enum Known {
 enum Phase {
     /// The control word may hold an old task, which a change of the toggle would run.
     Clearing(Known),
-    /// A toggle that was given up on is held until the unit has acknowledged it.
+    /// Our toggle is held until the unit shows it too.
     Draining,
     Adopting,
     Settling,
@@ -178,8 +178,8 @@ impl Handshake {
                 self.toggle = !self.toggle;
                 Phase::Waiting(words)
             }
-            Phase::Clearing(Known::Outstanding) => Phase::Draining,
-            _ => Phase::Adopting,
+            Phase::Clearing(Known::Nothing) => Phase::Adopting,
+            _ => Phase::Draining,
         };
     }
 
@@ -203,12 +203,12 @@ impl Handshake {
             Phase::Clearing(Known::Nothing) => self.toggle = toggle,
             Phase::Adopting => self.adopt(toggle),
             Phase::Draining if equal || waited(Self::TIMEOUT) => self.adopt(toggle),
-            // Following the unit's toggle here could chase it for ever; holding ours cannot.
+            // Once a toggle is written it is held: following a slow unit's would chase it for ever.
             Phase::Settling if !equal => self.phase = Phase::Draining,
             Phase::Settling if waited(SETTLE) => self.phase = Phase::Ready,
             // The unit has restarted, or another master has written to it.
-            Phase::Ready if !equal => {
-                (self.phase, self.toggle) = (Phase::Clearing(Known::Nothing), toggle)
+            Phase::Ready | Phase::Clearing(Known::Held) if !equal => {
+                self.phase = Phase::Clearing(Known::Outstanding)
             }
             Phase::Waiting(_) if equal => self.phase = Phase::Fetching(response),
             Phase::Waiting(_) if waited(Self::TIMEOUT) => {
