@@ -31,6 +31,8 @@ impl Screen {
     pub fn open(monitors: &[Monitor]) -> Outcome<Self> {
         let failed = |error| Failure::usage(format!("cannot use the terminal: {error}"));
         let terminal = Terminal::new(CrosstermBackend::new(Frames::default())).map_err(failed)?;
+        // In raw mode, a line that is still on its way would not return the cursor.
+        console::finish_notes();
         terminal::enable_raw_mode().map_err(failed)?;
         console::raw(ALTERNATE_SCREEN);
         let report = std::panic::take_hook();
