@@ -24,6 +24,9 @@ pub struct Options {
     /// The plant file, which names devices [default: softstart.toml]
     #[arg(long, global = true, value_name = "FILE")]
     pub plant: Option<PathBuf>,
+    /// Record the traffic in a new pcapng file, for Wireshark or `softstart decode`
+    #[arg(long, global = true, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
     /// Log every frame to stderr. RUST_LOG chooses more finely
     #[arg(short, long, global = true, action = clap::ArgAction::Count)]
     pub verbose: u8,

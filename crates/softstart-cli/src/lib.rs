@@ -5,6 +5,7 @@
 pub mod commands;
 pub mod console;
 pub mod context;
+pub mod decode;
 pub mod failure;
 pub mod feed;
 pub mod logging;
@@ -12,6 +13,7 @@ pub mod parse;
 pub mod recording;
 pub mod recovery;
 pub mod show;
+pub mod trace;
 
 use std::process::ExitCode;
 
@@ -49,7 +51,15 @@ pub fn main() -> ExitCode {
 }
 
 fn execute(cli: Cli) -> Outcome {
-    logging::start(cli.options.verbose)?;
+    let side = match cli.command {
+        commands::Command::Sim(_) => trace::Side::Unit,
+        _ => trace::Side::Master,
+    };
+    let trace = cli.options.trace.as_deref();
+    let trace = trace
+        .map(|path| trace::Trace::start(path, side))
+        .transpose()?;
+    logging::start(cli.options.verbose, trace.as_ref().map(|it| &it.recorder))?;
     raise_descriptor_limit();
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .worker_threads(2)
@@ -59,6 +69,9 @@ fn execute(cli: Cli) -> Outcome {
     let outcome = runtime.block_on(cli.command.run(&Context::new(cli.options)));
     // A name lookup that hangs must not keep the process.
     runtime.shutdown_timeout(std::time::Duration::from_secs(1));
+    if let Some(trace) = trace {
+        trace.finish(&outcome);
+    }
     outcome
 }
 

@@ -8,8 +8,9 @@ use tracing_subscriber::prelude::*;
 
 use crate::console;
 use crate::failure::{Failure, Outcome};
+use crate::trace::Recorder;
 
-pub fn start(verbose: u8) -> Outcome {
+pub fn start(verbose: u8, recorder: Option<&Recorder>) -> Outcome {
     let targets = match (verbose, std::env::var("RUST_LOG")) {
         (0, Ok(text)) if !text.is_empty() => text.parse().unwrap_or_else(|error| {
             console::note(format!("RUST_LOG is ignored: {error}"));
@@ -23,6 +24,7 @@ pub fn start(verbose: u8) -> Outcome {
     let log = tracing_subscriber::fmt::layer().with_writer(|| Notes);
     tracing_subscriber::registry()
         .with(log.with_filter(targets))
+        .with(recorder.map(Recorder::layer))
         .try_init()
         .map_err(Failure::usage)
 }

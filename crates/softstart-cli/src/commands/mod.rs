@@ -2,6 +2,7 @@
 
 pub mod clock;
 pub mod completions;
+pub mod decode;
 pub mod demo;
 pub mod info;
 pub mod man;
@@ -9,6 +10,7 @@ pub mod param;
 pub mod plot;
 pub mod reset;
 pub mod run;
+pub mod scan;
 pub mod serve;
 pub mod set;
 pub mod sim;
@@ -32,6 +34,8 @@ pub enum Command {
     Set(set::Args),
     Param(param::Args),
     Clock(clock::Args),
+    Scan(scan::Args),
+    Decode(decode::Args),
     Plot(plot::Args),
     Serve(serve::Args),
     Completions(completions::Args),
@@ -52,6 +56,8 @@ impl Command {
             Self::Set(args) => set::run(args, context).await,
             Self::Param(args) => param::run(args, context).await,
             Self::Clock(args) => clock::run(args, context).await,
+            Self::Scan(args) => scan::run(args, context).await,
+            Self::Decode(args) => decode::run(&args, context),
             Self::Plot(args) => plot::run(args, context),
             Self::Serve(args) => serve::run(args, context).await,
             Self::Completions(args) => completions::run(args),
