@@ -46,7 +46,7 @@ async fn a_motor_is_started_measured_stopped_tripped_and_reset(case: Case) {
 
     motor.stop().await.unwrap();
     assert_eq!(rig.motor_bits(), case.wiring().stop);
-    reach(&motor, State::Stopped).await;
+    assert_eq!(reach(&motor, State::Stopped).await.current(), Some(0.0));
 
     rig.unit.trip(Event::PhaseLoss);
     reach(&motor, State::Tripped).await;

@@ -10,6 +10,7 @@ use tokio::time::{Instant, sleep};
 on!(Pse Rtu:
     the_lock_out_after_a_fieldbus_trip_is_explained_and_ends,
     the_lock_out_after_falling_back_to_local_control_is_explained,
+    a_reset_near_the_end_of_the_lock_out_succeeds_or_says_to_wait,
     any_read_feeds_a_monitored_watchdog,
     diagnostics_name_the_fault_and_are_cleared_without_a_motor_bit,
     the_plug_gives_its_identity_and_changes_its_baud_rate,
@@ -53,6 +54,22 @@ async fn the_lock_out_after_a_fieldbus_trip_is_explained_and_ends(case: Case) {
     motor.reset().await.unwrap();
     assert!(began.elapsed() < secs(11) && motor.lock_out().is_none());
     motor.start().await.unwrap();
+}
+
+async fn a_reset_near_the_end_of_the_lock_out_succeeds_or_says_to_wait(case: Case) {
+    for after in (9000..10_400).step_by(70) {
+        let rig = case.rig().await;
+        rig.controller().await.close().await.unwrap();
+        sleep(secs(1)).await;
+        let motor = rig.controller().await;
+        sleep(ms(after)).await;
+        if let Err(error) = motor.reset().await {
+            assert!(
+                matches!(error.cause(), Cause::LockedOut(_)),
+                "after {after} ms: {error}"
+            );
+        }
+    }
 }
 
 async fn the_lock_out_after_falling_back_to_local_control_is_explained(case: Case) {

@@ -67,7 +67,7 @@ where
                 sleep(Duration::from_secs(1).min(*left)).await;
             }
             // The lock-out has ended during the call, which came too early.
-            Cause::Tripped(_) | Cause::NotRemote(_) if told && was_locked => {}
+            Cause::NotRemote(_) if told && was_locked => {}
             _ => return Err(error),
         }
     }

@@ -4,6 +4,7 @@ use softstart_codec::{Event, Flag, Model};
 
 use crate::{Cause, Device, Status};
 
+#[cfg_attr(not(feature = "rtu"), allow(clippy::only_used_in_recursion))]
 pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
     match cause {
         Cause::Unconfirmed { cause, .. } => on(cause, device),

@@ -65,8 +65,8 @@ enum Phase {
 ///
 /// It first puts "no task" into the control word and takes the toggle that the unit shows. A task's
 /// words go out before the toggle flips, and the return value is read after the acknowledgement.
-/// After [`abandon`](Self::abandon) or a timeout it clears the control word and waits up to
-/// [`TIMEOUT`](Self::TIMEOUT) for the old acknowledgement, so that it is not taken for the next one.
+/// After [`abandon`](Self::abandon) or a timeout it clears the control word, and begins no other
+/// task until the unit has acknowledged a toggle, so that a late answer is never the next task's.
 ///
 /// On Modbus, do what [`need`](Self::need) says. Where words and toggle travel in one image, use
 /// [`image`](Self::image) and [`image_read`](Self::image_read). Times count from any fixed moment.
@@ -76,6 +76,8 @@ pub struct Handshake {
     toggle: bool,
     /// When the unit was known to have `toggle`.
     written: Option<Duration>,
+    /// The toggle was flipped for a task, and the unit has acknowledged nothing since.
+    owed: bool,
 }
 
 impl Default for Handshake {
@@ -94,6 +96,7 @@ impl Handshake {
             phase: Phase::Clearing(Known::Nothing),
             toggle: false,
             written: None,
+            owed: false,
         }
     }
 
@@ -175,7 +178,7 @@ impl Handshake {
         self.written = None;
         self.phase = match self.phase {
             Phase::Loading(_) => {
-                self.toggle = !self.toggle;
+                (self.toggle, self.owed) = (!self.toggle, true);
                 Phase::Waiting(words)
             }
             Phase::Clearing(Known::Nothing) => Phase::Adopting,
@@ -202,15 +205,24 @@ impl Handshake {
         match self.phase {
             Phase::Clearing(Known::Nothing) => self.toggle = toggle,
             Phase::Adopting => self.adopt(toggle),
-            Phase::Draining if equal || waited(Self::TIMEOUT) => self.adopt(toggle),
+            Phase::Draining if equal || waited(Self::TIMEOUT) => {
+                self.owed &= !equal;
+                self.adopt(toggle);
+            }
             // Once a toggle is written it is held: following a slow unit's would chase it for ever.
             Phase::Settling if !equal => self.phase = Phase::Draining,
+            // The unit may have dropped the old task, or still be at it. A new flip serves both.
+            Phase::Settling if waited(SETTLE) && self.owed => {
+                (self.phase, self.toggle, self.written) = (Phase::Draining, !toggle, None)
+            }
             Phase::Settling if waited(SETTLE) => self.phase = Phase::Ready,
             // The unit has restarted, or another master has written to it.
             Phase::Ready | Phase::Clearing(Known::Held) if !equal => {
                 self.phase = Phase::Clearing(Known::Outstanding)
             }
-            Phase::Waiting(_) if equal => self.phase = Phase::Fetching(response),
+            Phase::Waiting(_) if equal => {
+                (self.phase, self.owed) = (Phase::Fetching(response), false)
+            }
             Phase::Waiting(_) if waited(Self::TIMEOUT) => {
                 self.phase = Phase::Done(Answer::TimedOut)
             }
@@ -254,10 +266,6 @@ impl Handshake {
 
     #[inline]
     fn adopt(&mut self, toggle: bool) {
-        *self = Self {
-            phase: Phase::Settling,
-            toggle,
-            written: None,
-        };
+        (self.phase, self.toggle, self.written) = (Phase::Settling, toggle, None);
     }
 }

@@ -62,8 +62,8 @@ impl World {
             );
             self.wanted = Some((control, true));
             if self.fails(8) {
-                // The promise holds for a unit that answers within `Handshake::TIMEOUT`.
-                delay = self.rng.u64(..2900);
+                // Up to three times `Handshake::TIMEOUT`.
+                delay = self.rng.u64(..9000);
             }
         }
         self.unit.working = Some((self.now + delay, control));
@@ -198,7 +198,7 @@ fn no_caller_gets_another_tasks_answer_and_no_stale_task_runs() {
         answered += world.run(cyclic, 1500, &mut numbers);
         world.faulty = false;
         assert!(
-            world.run(cyclic, 500, &mut numbers) > 0,
+            world.run(cyclic, 1000, &mut numbers) > 0,
             "seed {seed}: it hangs"
         );
     }

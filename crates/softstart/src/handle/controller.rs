@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use softstart_codec::{Event, Flag, Mode, Model, Output};
+use softstart_codec::{Event, Events, Flag, Mode, Model, Output};
 use tokio::time::Instant;
 
 use super::configurator::Mark;
@@ -176,23 +176,35 @@ impl Controller {
     /// fails if the unit stays tripped. The motor does not start again by itself.
     pub async fn reset(&self) -> Result<(), Error> {
         self.command(|unit, _| unit.withdraw(Withdrawal::Stopped));
-        self.pulse_with(Output::Reset, "reset", |unit| {
-            unit.withdraw(Withdrawal::Stopped)
-        })
-        .await?;
+        loop {
+            let was_locked_out = self.lock_out().is_some();
+            self.pulse_with(Output::Reset, "reset", |unit| {
+                unit.withdraw(Withdrawal::Stopped)
+            })
+            .await?;
+            let Some(events) = self.remaining_trip().await? else {
+                return Ok(());
+            };
+            match self.lock_out() {
+                Some(left) => return Err(self.error(Cause::LockedOut(left))),
+                // The pulse came just before the end of the lock-out.
+                None if was_locked_out => {}
+                None => return Err(self.error(Cause::Tripped(events))),
+            }
+        }
+    }
+
+    /// The events of a trip that is still there when the unit has had time to drop it.
+    async fn remaining_trip(&self) -> Result<Option<Events>, Error> {
         let patience = Instant::now() + REACTION;
         loop {
             let last_look = Instant::now() >= patience;
             let status = self.refresh().await?;
-            if !status
+            let tripped = status
                 .telegrams()
-                .is_some_and(|inputs| inputs.may_be_tripped(&self.device))
-            {
-                return Ok(());
-            }
-            if last_look {
-                let tripped = || Cause::Tripped(status.events().unwrap_or_default());
-                return Err(self.error(self.lock_out().map_or_else(tripped, Cause::LockedOut)));
+                .is_some_and(|inputs| inputs.may_be_tripped(&self.device));
+            if !tripped || last_look {
+                return Ok(status.events().filter(|_| tripped));
             }
         }
     }

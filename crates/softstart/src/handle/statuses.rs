@@ -45,7 +45,8 @@ async fn next(monitor: Monitor, seen: Seen) -> (Monitor, Seen, Status) {
             } else {
                 u64::from(unit.link.misses) + unit.fatal.0
             };
-            (Some((online, count)) != seen)
+            // A motor that has just stopped is not shown with the current that it had before.
+            (Some((online, count)) != seen && !unit.readings.is_changing(now))
                 .then(|| (Some((online, count)), unit.status(&monitor.device, now)))
         });
         if let Some((seen, status)) = news.await {

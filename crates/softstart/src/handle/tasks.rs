@@ -110,7 +110,7 @@ impl Configurator {
             None => unit.handshake.begin(words).then_some(Ok(())),
         };
         let out_of_step = || {
-            Err(Cause::Offline("the unit's task toggle does not come to rest: check that no other master runs tasks".to_owned()))
+            Err(Cause::Offline("the unit has not acknowledged an earlier task: check that 12.3 Fieldbus control is On, and that no other master runs tasks".to_owned()))
         };
         self.shared
             .wait(PATIENCE, begin)

@@ -12,6 +12,8 @@ pub(crate) const STATE_LIMIT: Duration = Duration::from_secs(2);
 /// Measurements older than this are left out.
 pub(crate) const MEASUREMENT_LIMIT: Duration = Duration::from_secs(5);
 
+const CATCHING_UP: Duration = Duration::from_millis(200);
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sample<T> {
     pub value: T,
@@ -66,6 +68,11 @@ impl Readings {
     pub fn words_lag(&self) -> bool {
         self.words
             .is_none_or(|words| Some(words.at) < self.changed_at)
+    }
+
+    /// Whether the bits have just changed, and the words that go with them are about to come.
+    pub fn is_changing(&self, now: Instant) -> bool {
+        self.words_lag() && self.changed_at.is_some_and(|at| now - at < CATCHING_UP)
     }
 
     /// The age of the state bits, unless they are too old.

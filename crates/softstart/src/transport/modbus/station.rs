@@ -20,7 +20,7 @@ use crate::unit::{SILENCE_LIMIT, Shared, Unit, image_mask};
 /// How often each telegram is wanted. A crowded line stretches them all alike.
 const STATE_PERIOD: Duration = Duration::from_millis(50);
 const IMAGE_PERIOD: Duration = Duration::from_millis(100);
-const MEASUREMENT_PERIOD: Duration = Duration::from_millis(150);
+const MEASUREMENT_PERIOD: Duration = Duration::from_millis(100);
 const EVENT_NAME_PERIOD: Duration = Duration::from_millis(500);
 /// A unit refreshes its inputs this often, so asking for an acknowledgement sooner gains little.
 const TASK_POLL: Duration = Duration::from_millis(10);
