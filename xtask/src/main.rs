@@ -2,7 +2,9 @@
 
 mod bench;
 mod ci;
+mod interop;
 mod package;
+mod peers;
 mod reference;
 mod shell;
 
@@ -18,8 +20,14 @@ enum Chore {
     /// Runs every check that a change must pass. `.ci/run` installs what they need.
     Ci,
 
+    /// Settles the project's assumptions against a unit. It only reads, unless told otherwise.
+    Interop(interop::Args),
+
     /// Installs the committed crates outside the checkout, and runs the demo and each README's example.
     Package,
+
+    /// Installs other people's Modbus and EtherNet/IP stacks, and tests ours against them.
+    Peers,
 
     /// Writes the reference pages under docs/ from the tables in the code.
     Reference(reference::Args),
@@ -30,6 +38,8 @@ fn main() -> anyhow::Result<()> {
         Chore::Bench(args) => bench::run(&args),
         Chore::Ci => ci::run(),
 
+        Chore::Interop(args) => interop::run(&args),
+        Chore::Peers => peers::run(),
         Chore::Package => package::run(),
         Chore::Reference(args) => reference::run(&args),
     }

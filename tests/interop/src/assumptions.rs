@@ -1,0 +1,225 @@
+//! Everything that the project assumes of a unit. The table in docs/assumptions.md is made from this.
+
+use softstart::{Bus, Device, Model};
+
+/// What it takes to settle an assumption.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Needs {
+    /// A run without flags.
+    Reading,
+    /// `--write-parameters`.
+    Writing,
+    /// That, and the owner's parameter file.
+    Block,
+    /// `--start-motor`.
+    Motor,
+    /// Someone at the unit.
+    Hand,
+}
+
+/// Something that the manuals leave open.
+#[derive(Clone, Copy, Debug)]
+pub struct Assumption {
+    /// Its name in reports.
+    pub id: &'static str,
+    /// What is assumed.
+    pub text: &'static str,
+    /// What to do if it is wrong. URL options stand as `` `name= ``.
+    pub remedy: &'static str,
+    /// How it is settled.
+    pub check: &'static str,
+    /// What that takes.
+    pub needs: Needs,
+    applies: fn(&Device) -> bool,
+}
+
+impl Assumption {
+    /// Whether it concerns this model on this bus.
+    pub fn applies(&self, device: &Device) -> bool {
+        (self.applies)(device)
+    }
+
+    /// The URL options that override it.
+    pub fn options(&self) -> impl Iterator<Item = &'static str> {
+        self.remedy
+            .split('`')
+            .skip(1)
+            .step_by(2)
+            .filter_map(|code| Some(code.split_once('=')?.0))
+    }
+}
+
+fn pstx(device: &Device) -> bool {
+    device.model() == Model::Pstx
+}
+
+fn pse(device: &Device) -> bool {
+    device.model() == Model::Pse
+}
+
+fn pst(device: &Device) -> bool {
+    device.model() == Model::Pst
+}
+
+fn enip(device: &Device) -> bool {
+    device.bus() == Bus::Enip
+}
+
+fn modbus(device: &Device) -> bool {
+    !enip(device)
+}
+
+fn builtin(device: &Device) -> bool {
+    crate::wire::map(device) == softstart::codec::pstx::BUILTIN_MAP
+}
+
+const fn row(
+    id: &'static str,
+    applies: fn(&Device) -> bool,
+    needs: Needs,
+    [text, remedy, check]: [&'static str; 3],
+) -> Assumption {
+    Assumption {
+        id,
+        text,
+        remedy,
+        check,
+        needs,
+        applies,
+    }
+}
+
+use Needs::{Block, Hand, Motor, Reading, Writing};
+
+/// All of them.
+#[rustfmt::skip]
+pub const ALL: &[Assumption] = &[
+    row("register-map", |it| modbus(it) && !builtin(it), Reading, [
+        "A unit has its manual's Modbus addresses, counted from 0. Anybus Modbus TCP has those of Anybus RTU",
+        "`map=builtin` on a PSTX; else `softstart-modbus` with your own addresses", "Reads the input bits and words"]),
+    row("builtin-map", builtin, Reading, [
+        "A PSTX's built-in port has its input bits at 0000h and words at 0200h, and its outputs at 0100h and 0300h. The words are from a third party's summary of 1SFC132089M0201, the bits inferred from the plug",
+        "`map=anybus`; else `softstart-modbus` with your own addresses", "Reads the inputs; `single-coil` covers the outputs"]),
+    row("single-coil", |it| modbus(it) && !pse(it), Writing, [
+        "Function 15 may write one coil in mid-range: a PSTX's task toggle, a PST's time synchronisation and reset of diagnostics",
+        "`coil-function=5`", "Flips the task toggle, or pulses the reset of diagnostics"]),
+    row("short-write", |it| modbus(it) && pstx(it), Motor, [
+        "A PSTX takes function 15 for fewer than its 32 coils, and for other counts than the 16 of the manual's example",
+        "`softstart-modbus` with the codec's `Outputs`", "Opens a controller, which writes stop"]),
+    row("watchdog", |it| modbus(it) && !pse(it), Motor, [
+        "The watchdog of a PSTX or PST is at least 1 s. Its factory setting is unknown",
+        "`watchdog=200ms`", "Is silent for 0.8 s with the motor stopped, and looks for a trip"]),
+    row("start-level", |_| true, Motor, [
+        "Start is a level and not an edge, which is the more dangerous reading. Only the simulator relies on it",
+        "The driver is safe under both. In the simulator, `start_on_edge`", "Sets start while stop is asserted, then releases stop"]),
+    row("stop-released", pstx, Motor, [
+        "Stop must be released for slow speed, heating and the brake",
+        "`softstart-modbus` or `softstart-enip` with the codec's `Outputs`", "Runs slow speed forward with stop released. Try heating and the brake with `softstart run --mode`"]),
+    row("slot-layout", pstx, Motor, [
+        "The programmable slots have the standard layout. The manuals confirm only AI 1 and 2",
+        "`di=...` and `ai=...`", "Checks that the values fit each other, at rest and at top of ramp. Compare temperature and counters with the keypad"]),
+    row("reactive-power", pstx, Motor, [
+        "1000 counts of reactive power are 100 kVAr, as in the manual of 2021. Those of 2014 and 2019 print 100 VAr",
+        "`reactive-power=var`", "Compares it with active and apparent power, if all three are mapped"]),
+    row("power-scale", pstx, Hand, [
+        "1000 counts of apparent power are 10 kVA. The manual of 2014 prints 10 VA",
+        "Map `ai=apparent_power_high_range`", "Compare it with the keypad"]),
+    row("event-code", pstx, Hand, [
+        "Nothing is assumed of the top event code's encoding: it is shown raw, in hex",
+        "None is needed", "Compare it with the keypad's code after a trip"]),
+    row("task-word", pstx, Writing, [
+        "The task is in bits 14 to 12 of the control word, also on firmware of 2014, whose figure seems to differ",
+        "`softstart-modbus` or `softstart-enip` with your own task words", "Reads parameter 24, changes it by one step, reads it again, and restores it"]),
+    row("task-0", pstx, Writing, [
+        "Task 0 is acknowledged by the toggle, like any other",
+        "None: without it, the task after a lost one waits 3 s", "Flips the toggle with task 0"]),
+    row("task-4", pstx, Writing, [
+        "A unit that refuses task 4 has firmware with 16-bit values, as in 2014",
+        "None: the driver takes both kinds", "Sends task 4 for parameter 24"]),
+    row("parameter-numbers", pstx, Writing, [
+        "The parameter numbers other than 24 and 249 are those of an early revision of 1SFC132081M0201. The values of choices are unknown",
+        "A parameter table of your own, or numbers with `--decimals`", "Reads them all, and checks their ranges. Compare the values in the report with the keypad"]),
+    row("refresh-parameters", pstx, Hand, [
+        "Only EtherNet/IP has output bit 28, which restarts the interface. Firmware of 2014 ignores the bits from 17 on",
+        "It is sent only by `refresh_parameters`", "Change the IP address, call it, and scan for the unit"]),
+    row("input-assembly", enip, Reading, [
+        "The inputs are attribute 3 of assembly 100: 24 bytes, little-endian. Like the rows below, this is HMS's default for the CompactCom 40",
+        "`input-assembly=N`, `input-size=N` or `eds=FILE`", "Reads it"]),
+    row("output-read-back", enip, Reading, [
+        "The outputs are assembly 150, with 10 bytes, and can be read back",
+        "`output-assembly=N`, `output-size=N` or `eds=FILE`", "Reads it"]),
+    row("identity", enip, Reading, [
+        "The module has vendor 90, device type 43 and product 55. Only the simulator relies on it",
+        "The driver checks no identity without `key=...`. In the simulator, `identity`", "Reads the identity object"]),
+    row("owner-connection", enip, Writing, [
+        "An exclusive owner has configuration instance 5, and connection sizes of 16 (with a run/idle header) and 26",
+        "`config-assembly=N`, `output-assembly=N`, `output-size=N` or `eds=FILE`", "Opens and closes one, with the outputs kept as found"]),
+    row("heartbeat", enip, Writing, [
+        "Instance 6 is an input-only heartbeat and 7 a listen-only one. Unlike on 3 and 4, a timeout on them does not disturb the module",
+        "`heartbeat=N`, or stay with explicit reads", "Opens and closes an input-only connection. To try a timeout, pull the cable under one"]),
+    row("module-limits", enip, Hand, [
+        "The module takes packet intervals of 1 ms to 3.2 s and four class 1 connections, and outputs only from an owner with the run bit set",
+        "`rpi=D`; beyond 3.2 s, `softstart-enip`", "Compare with the unit's EDS file"]),
+    row("config-address", pst, Reading, [
+        "The configuration telegram goes to 4050h. The manual's figure is known only in part, and 4053h fits it too",
+        "`config-address=4053h`", "Sends it to a unit that has just been powered, and to 4053h if that stays silent"]),
+    row("unconfigured", pst, Reading, [
+        "Until it has that telegram, a PST is silent (MRP21) or answers exception 01 (MRP31)",
+        "None: the driver takes both", "Reads a unit that has just been powered"]),
+    row("bus-timeout", pst, Hand, [
+        "The telegram's last word, the bus timeout, may be 0 as in the manual's example. Its unit is unknown",
+        "Send your own telegram with `softstart-modbus` first", "Pull the cable, and time the trip"]),
+    row("plug-baud", |it| pst(it) && it.bus() != Bus::Tcp, Reading, [
+        "A PST's plug takes its baud rate from its address, by the same table as a PSE's",
+        "`baud=N`", "Reads the plug's address and baud rate"]),
+    row("plug-text", |it| !pstx(it), Reading, [
+        "The plug's identity texts are ASCII, high byte first",
+        "The codec's `plug::Info::bytes` has them raw", "Looks for ABB or MRP in them, in both byte orders"]),
+    row("pst-block", pst, Block, [
+        "The block has 110 words, which holds for firmware CU 03.04.01 and 03.05.00. Others have 99, 100 or 113 parameters",
+        "Set the parameters on the keypad", "Sends the owner's block. Read the firmware on the keypad first"]),
+    row("read-parameters", pst, Block, [
+        "A PST ignores the words of its parameters of type Read, which are sent with their default or lowest value",
+        "Set the parameters on the keypad", "Sends the owner's block, and sees that none is rejected and the unit still answers"]),
+    row("pst-ranges", pst, Hand, [
+        "Where the manual contradicts itself, parameter 20 is 2 to 100 with one decimal, 12 counts from 0, and 65 has the default 40",
+        "Set these on the keypad", "Apply a file, and compare the three with the keypad"]),
+    row("parameter-download", pse, Block, [
+        "A PSE that does not reject a block has taken it. With parameter download off it may ignore one without a word, so the outcome is \"sent, not rejected\"",
+        "Set parameter download to dPon on the keypad", "Sends the owner's block with a start ramp of 31 s, expects a rejection, and sends the right block"]),
+    row("first-parameter", pse, Block, [
+        "A PSE's diagnostics number the parameters from 1",
+        "`first-parameter=0`", "Reads the number in that rejection"]),
+    row("pse-words", pse, Reading, [
+        "A PSE has the 7 analog inputs of the manual's table, although its example reads 11, and its diagnostics at 2000h, although a caption has 0200h",
+        "`softstart-modbus` reads the other words", "Reads both, and checks the mains frequency"]),
+    row("factory-address", |it| !pstx(it), Hand, [
+        "With its factory address, 255 on a PSE and 248 on a PST, a unit is silent",
+        "Set an address on the keypad", "Scan a new unit"]),
+];
+
+/// The Markdown table of them all.
+pub fn table() -> String {
+    let mut table =
+        "| id | assumption | if it is wrong | settled by | check |\n|---|---|---|---|---|\n"
+            .to_owned();
+    for Assumption {
+        id,
+        text,
+        remedy,
+        check,
+        needs,
+        ..
+    } in ALL
+    {
+        let needs = match needs {
+            Reading => "reading",
+            Writing => "`--write-parameters`",
+            Block => "`--write-parameters` with `--parameters`",
+            Motor => "`--start-motor`",
+            Hand => "hand",
+        };
+        table += &format!("| `{id}` | {text} | {remedy} | {needs} | {check} |\n");
+    }
+    table
+}

@@ -1,0 +1,243 @@
+//! The checks of `--start-motor`.
+
+use std::time::Duration;
+
+use softstart::codec::{Input, Output, pse};
+use softstart::{Bus, Controller, Event, Mode, Model, Monitor, Quantity, State, Status, Value};
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::assumptions::Needs;
+use crate::wire::{self, Wire};
+use crate::{Result, Run, stop};
+
+/// How long a unit may take to show that it has begun to start.
+const REACTION: Duration = Duration::from_secs(3);
+/// Beyond the longest ramp of any model.
+const RAMP: Duration = Duration::from_secs(130);
+/// A PSTX's fieldbus fault, P1E00, if the top event code has the keypad's digits.
+const WATCHDOG_CODE: Value = Value::Code(0x1E00);
+
+impl Run<'_> {
+    pub(crate) async fn move_motor(&mut self) -> Result {
+        if self.may_be_running().await? {
+            self.report.skip(
+                &[Needs::Motor],
+                "the motor runs already, or the slots cannot tell",
+            );
+            return Ok(());
+        }
+        let id = if self.device.bus() == Bus::Enip {
+            "owner-connection"
+        } else {
+            "short-write"
+        };
+        let opened = Controller::open(self.device).await;
+        let opened = if self.device.model() == Model::Pstx {
+            self.settle(id, "a controller was opened", opened)?
+        } else {
+            Some(opened?)
+        };
+        let Some(controller) = opened else {
+            return Ok(());
+        };
+        self.must_stop = true;
+        let driven = self.drive(&controller).await;
+        controller.close().await?;
+        if !driven? {
+            return Ok(());
+        }
+        let mut wire = Wire::open(self.device).await?;
+        let tried = self.try_level(&mut wire).await;
+        // The facade takes over at once, since a silent line is no stop.
+        wire.close().await?;
+        stop(self.device).await?;
+        tried?;
+        if self.device.bus() != Bus::Enip && self.device.model() != Model::Pse {
+            self.try_silence().await?;
+        }
+        Ok(())
+    }
+
+    /// Starts and stops through the facade. Returns whether the inputs can be trusted.
+    async fn drive(&mut self, controller: &Controller) -> Result<bool> {
+        reset_watchdog_trip(controller).await?;
+        controller.start().await?;
+        let is_on = |status: &Status| status.is_energised() == Some(true);
+        if timeout(REACTION, controller.wait_for(is_on)).await.is_err() {
+            return Err(format!(
+                "the motor was not seen to start: {}",
+                controller.status().start_advice()
+            )
+            .into());
+        }
+        // With wrong slots the top of the ramp never shows, so their fit is judged on the way too.
+        controller.refresh().await?;
+        if self.judge_values(controller).await?.is_none() {
+            return Ok(false);
+        }
+        let ramp_ends = timeout(
+            RAMP,
+            controller.wait_for(|status| status.state() != State::Ramping),
+        )
+        .await;
+        match ramp_ends.map(|status| status.state()) {
+            Ok(State::Running) => {}
+            Ok(State::Unknown) => self
+                .report
+                .leave("slot-layout", "no slot shows the top of the ramp"),
+            Ok(state) => return Err(format!("the start ended as {state}").into()),
+            Err(_) => self.report.refute(
+                "slot-layout",
+                format!("the top of the ramp did not show within {RAMP:?}"),
+            ),
+        }
+        sleep(Duration::from_secs(1)).await;
+        if self.judge_values(controller).await?.is_none() || !self.may_go_on_moving() {
+            return Ok(false);
+        }
+        halt(controller).await?;
+        if self.device.model() == Model::Pstx {
+            controller.run(Mode::SlowForward).await?;
+            match timeout(REACTION, controller.wait_for(is_on)).await {
+                Ok(_) => self.report.confirm(
+                    "stop-released",
+                    "slow speed runs with stop released; heating and the brake were not tried",
+                ),
+                Err(_) => self.report.leave(
+                    "stop-released",
+                    "slow speed did not run; it may be turned off on the keypad",
+                ),
+            }
+            halt(controller).await?;
+        }
+        Ok(true)
+    }
+
+    fn may_go_on_moving(&self) -> bool {
+        !self
+            .report
+            .ids(crate::Verdict::Refuted)
+            .contains(&"slot-layout")
+    }
+
+    async fn try_level(&mut self, wire: &mut Wire) -> Result {
+        let model = self.device.model();
+        let Some(run_bit) = Wire::run_bit(self.device) else {
+            self.report.leave(
+                "start-level",
+                "map run_status to a slot, and state it with di=",
+            );
+            return Ok(());
+        };
+        let runs = |bits| bits & run_bit != 0;
+        let (start, run) = model
+            .output_mask(Output::Run(Mode::Forward))
+            .zip(model.run_bits(Mode::Forward))
+            .ok_or("no start bit")?;
+        let moment = Duration::from_millis(500);
+        wire.command(model.stop_bits() | start).await?;
+        if wire.within(moment, runs).await? {
+            wire.command(model.stop_bits()).await?;
+            return Err("the motor started although stop was asserted".into());
+        }
+        wire.command(run).await?;
+        if wire.within(REACTION, runs).await? {
+            self.report.confirm(
+                "start-level",
+                "the motor started when stop was released, without an edge on start",
+            );
+        } else {
+            wire.command(run & !start).await?;
+            wire.within(moment, runs).await?;
+            wire.command(run).await?;
+            match wire.within(REACTION, runs).await? {
+                true => self
+                    .report
+                    .refute("start-level", "the motor started only on a rising edge"),
+                false => self.report.leave(
+                    "start-level",
+                    "the motor did not start again; the unit may limit its starts",
+                ),
+            }
+        }
+        wire.command(model.stop_bits()).await?;
+        wire.within(RAMP, |bits| !runs(bits)).await.map(drop)
+    }
+
+    async fn try_silence(&mut self) -> Result {
+        let model = self.device.model();
+        let stated = wire::option(self.device, "watchdog").map(softstart_cli::parse::duration);
+        let Ok(time) = stated.unwrap_or(Ok(Duration::from_secs(1))) else {
+            self.report.leave("watchdog", "the URL says that it is off");
+            return Ok(());
+        };
+        let event = if model == Model::Pstx {
+            Event::Unidentified
+        } else {
+            Event::FieldbusFault
+        };
+        let fault = model
+            .input_mask(Input::Event(event))
+            .ok_or("no fault bit")?;
+        let mut wire = Wire::open(self.device).await?;
+        if wire.inputs().await? & fault != 0 {
+            self.report.leave("watchdog", "an event is active already");
+            return Ok(());
+        }
+        wire.command(model.stop_bits()).await?;
+        let silence = time.min(Duration::from_secs(10)).mul_f64(0.8);
+        let began = Instant::now();
+        sleep(silence).await;
+        wire.inputs().await?;
+        let overslept = began.elapsed() >= time;
+        match wire
+            .within(Duration::from_millis(200), |bits| bits & fault != 0)
+            .await?
+        {
+            false => self.report.confirm(
+                "watchdog",
+                format!("no trip after {silence:?} of silence; the watchdog may also be off"),
+            ),
+            true if overslept => self.report.leave(
+                "watchdog",
+                "the line or this computer was too slow to time the silence",
+            ),
+            true => self.report.refute(
+                "watchdog",
+                format!("the unit tripped after {silence:?} of silence"),
+            ),
+        }
+        Ok(())
+    }
+}
+
+/// The end of any earlier command may have tripped the watchdog. No other trip is reset.
+async fn reset_watchdog_trip(controller: &Controller) -> Result {
+    let status = controller.refresh().await?;
+    let only_watchdog = status
+        .events()
+        .is_some_and(|events| events.iter().eq([Event::FieldbusFault]))
+        || status.value(Quantity::TopEventCode) == Some(WATCHDOG_CODE);
+    if status.state() == State::Tripped && !only_watchdog {
+        return Err("the unit is tripped: remove the cause, and reset it".into());
+    }
+    if let Some(wait) = controller.lock_out() {
+        sleep(wait.min(pse::LOCK_OUT) + Duration::from_secs(1)).await;
+    }
+    if status.state() == State::Tripped {
+        controller.reset().await?;
+    }
+    Ok(())
+}
+
+async fn halt(controller: &Controller) -> Result {
+    controller.stop().await?;
+    let monitor: &Monitor = controller;
+    timeout(
+        RAMP,
+        monitor.wait_for(|status| status.is_energised() == Some(false)),
+    )
+    .await
+    .map_err(|_| "the motor was not seen to stop")?;
+    Ok(())
+}
