@@ -34,3 +34,7 @@ pub use {
         list_identity,
     },
 };
+
+#[cfg(all(fuzzing, feature = "tokio"))]
+#[doc(hidden)]
+pub use net::raw;

@@ -4,7 +4,7 @@ mod numbers;
 mod read;
 mod write;
 
-pub use read::{Recording, Sample, read};
+pub use read::{Recording, Sample, parse, read};
 pub use write::Recorder;
 
 /// Stands in the last column of every row, where it survives a spreadsheet.

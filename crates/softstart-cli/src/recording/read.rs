@@ -42,7 +42,7 @@ pub fn read(path: &Path) -> Outcome<Vec<Recording>> {
         .map_err(|error| Failure::usage(located(error)))
 }
 
-fn parse(text: &str, note: impl Fn(String)) -> Result<Vec<Recording>, String> {
+pub fn parse(text: &str, note: impl Fn(String)) -> Result<Vec<Recording>, String> {
     let (delimiter, header) = [b',', b';', b'\t', b'|']
         .into_iter()
         .find_map(|delimiter| {

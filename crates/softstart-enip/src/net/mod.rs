@@ -4,6 +4,8 @@ mod engine;
 pub mod memory;
 mod memory_port;
 mod port;
+#[cfg(fuzzing)]
+pub mod raw;
 mod stream;
 mod system;
 mod system_port;

@@ -213,7 +213,7 @@ impl Device {
     pub(crate) fn line_key(&self) -> String {
         let target = self.target();
         match self.bus() {
-            Bus::Rtu if cfg!(unix) => std::fs::canonicalize(target)
+            Bus::Rtu if cfg!(all(unix, not(fuzzing))) => std::fs::canonicalize(target)
                 .map_or_else(|_| target.to_owned(), |path| path.display().to_string()),
             _ => target.to_ascii_lowercase(),
         }

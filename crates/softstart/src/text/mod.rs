@@ -35,6 +35,13 @@ pub fn read(path: impl AsRef<Path>, limit: usize) -> Result<String, FileError> {
     decode::text(&bytes).map_err(fail)
 }
 
+/// What [`read`] makes of a file's bytes. Only for fuzz targets.
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub fn from_bytes(bytes: &[u8]) -> Result<String, String> {
+    decode::binary_kind(bytes).map_or_else(|| decode::text(bytes), |kind| Err(kind.to_owned()))
+}
+
 /// Writes a file whole or not at all, also if the power fails. An existing file is an error unless
 /// `replace` is set.
 pub fn write(path: impl AsRef<Path>, text: &str, replace: bool) -> Result<(), FileError> {
