@@ -2,6 +2,7 @@
 
 mod bench;
 mod ci;
+mod fuzz;
 mod interop;
 mod package;
 mod peers;
@@ -20,6 +21,9 @@ enum Chore {
     /// Runs every check that a change must pass. `.ci/run` installs what they need.
     Ci,
 
+    /// Feeds random input to the parsers. See fuzz/README.md.
+    Fuzz(fuzz::Args),
+
     /// Settles the project's assumptions against a unit. It only reads, unless told otherwise.
     Interop(interop::Args),
 
@@ -37,6 +41,8 @@ fn main() -> anyhow::Result<()> {
     match Chore::parse() {
         Chore::Bench(args) => bench::run(&args),
         Chore::Ci => ci::run(),
+
+        Chore::Fuzz(args) => fuzz::run(&args),
 
         Chore::Interop(args) => interop::run(&args),
         Chore::Peers => peers::run(),
