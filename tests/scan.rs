@@ -34,7 +34,7 @@ async fn urls(server: &Server, scan: LineScan) -> Vec<String> {
     let url = |found: &Found| {
         found
             .guessed_url()
-            .expect(found.reason())
+            .unwrap_or_else(|| panic!("{found:?}"))
             .replace(server.target(), "PORT")
     };
     found(scan).await.iter().map(url).collect()
@@ -243,4 +243,25 @@ fn ranges_of_addresses_are_read_and_bounded() {
     ] {
         assert_eq!(ends(&format!("enip://{wrong}")), None, "{wrong}");
     }
+}
+
+#[test]
+fn an_ethernet_ip_unit_is_listed_while_it_has_power() {
+    simulate(async {
+        let unit = unit(Model::Pstx, 47);
+        let server = Server::memory(Bus::Enip, &unit).await.unwrap();
+        let (scan, mut urls) = (
+            NetworkScan::new(&format!("enip://{}", server.target())).unwrap(),
+            Vec::new(),
+        );
+        scan.run(|found| urls.push(found.guessed_url().unwrap()))
+            .await
+            .unwrap();
+        unit.power_off();
+        scan.run(|found| urls.push(found.guessed_url().unwrap()))
+            .await
+            .unwrap();
+        assert_eq!(urls, [server.url()]);
+        assert_eq!(unit.state().writes(), 0);
+    });
 }

@@ -221,7 +221,7 @@ pub struct Wire {
 enum Link {
     Modbus(Box<Line>),
     /// The outputs begin as they were found, without the bits that run the motor.
-    Enip(Connection, Arc<Image>, Vec<u8>),
+    Enip(Box<Connection>, Arc<Image>, Vec<u8>),
 }
 
 impl Wire {
@@ -239,7 +239,7 @@ impl Wire {
             let image = Arc::new(Image::new());
             image.set_outputs(&outputs);
             Link::Enip(
-                Connection::open(&module.client, &module.owner, image.clone()).await?,
+                Box::new(Connection::open(&module.client, &module.owner, image.clone()).await?),
                 image,
                 outputs,
             )

@@ -168,3 +168,47 @@ impl<'a> Questions<'a> {
 fn foreign() -> Guess {
     Guess::new(&[], "it answers, but has no softstarter's register map")
 }
+
+#[cfg(test)]
+mod tests {
+    use softstart_modbus::{Bits, Endpoint, Settings, Words, memory, rtu};
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    use super::*;
+
+    /// The guess at unit 47, a slave that serves every read and has `word` in all its registers.
+    async fn models_of_one_that_serves_all(word: u16) -> &'static [Model] {
+        let mut listener = memory::Listener::new();
+        let mut port = Port::open(Endpoint::serial(listener.name(), Settings::default()))
+            .await
+            .unwrap();
+        let (mut wire, _) = listener.accept().await;
+        tokio::spawn(async move {
+            let (mut frame, mut out) = ([0; 8], [0; rtu::MAX_FRAME]);
+            while wire.read_exact(&mut frame).await.is_ok() {
+                let asked = rtu::decode_request(&frame).unwrap();
+                let words = vec![word; asked.request().unwrap().count()];
+                let response = match asked.function() {
+                    1 | 2 => Response::Bits(Bits::new(&[0; 8], words.len()).unwrap()),
+                    _ => Response::Words(Words::new(&words)),
+                };
+                wire.write_all(asked.reply(Ok(response), &mut out).unwrap())
+                    .await
+                    .unwrap();
+            }
+        });
+        Questions::new(&mut port, Unit::new(47).unwrap(), Duration::from_secs(60))
+            .guess()
+            .await
+            .models
+    }
+
+    #[tokio::test]
+    async fn a_plug_that_refuses_no_read_may_be_either_model_and_another_slave_is_neither() {
+        assert_eq!(
+            models_of_one_that_serves_all(47).await,
+            [Model::Pse, Model::Pst]
+        );
+        assert_eq!(models_of_one_that_serves_all(0).await, []);
+    }
+}
