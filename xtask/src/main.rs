@@ -6,8 +6,10 @@ mod fuzz;
 mod interop;
 mod package;
 mod peers;
+mod pictures;
 mod reference;
 mod shell;
+mod simulator;
 
 use clap::Parser;
 
@@ -33,6 +35,9 @@ enum Chore {
     /// Installs other people's Modbus and EtherNet/IP stacks, and tests ours against them.
     Peers,
 
+    /// Makes the README's pictures from the simulator. It needs tmux.
+    Pictures,
+
     /// Writes the reference pages under docs/ from the tables in the code.
     Reference(reference::Args),
 }
@@ -47,6 +52,7 @@ fn main() -> anyhow::Result<()> {
         Chore::Interop(args) => interop::run(&args),
         Chore::Peers => peers::run(),
         Chore::Package => package::run(),
+        Chore::Pictures => pictures::run(),
         Chore::Reference(args) => reference::run(&args),
     }
 }

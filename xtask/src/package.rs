@@ -1,14 +1,15 @@
 //! Installs and uses the crates from outside the checkout, as their users will.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
+
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::ci::LIBRARIES;
 use crate::shell::{self, root, target};
+use crate::simulator::Simulator;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 const CLI: &str = "softstart-cli";
@@ -38,34 +39,12 @@ pub fn run() -> Result<()> {
     let program = outside.join("from-archives/bin/softstart");
     shell::run(&mut shell::command(&program, "demo"))?;
 
-    let mut simulator = Simulator(
-        shell::command(&program, "sim pstx")
-            .stdin(Stdio::null())
-            .stdout(Stdio::piped())
-            .spawn()?,
-    );
-    let stdout = simulator
-        .0
-        .stdout
-        .take()
-        .context("the simulator's output")?;
-    let device = BufReader::new(stdout)
-        .lines()
-        .next()
-        .context("the simulator printed no URL")??;
+    let simulator = Simulator::start(&program, 1, "pstx")?;
     for library in LIBRARIES {
         let project = readme_project(outside, &crates, library)?;
-        shell::run(cargo_in(&project, "run --release --quiet --").arg(&device))?;
+        shell::run(cargo_in(&project, "run --release --quiet --").args(&simulator.urls))?;
     }
     Ok(())
-}
-
-struct Simulator(Child);
-
-impl Drop for Simulator {
-    fn drop(&mut self) {
-        self.0.kill().and_then(|()| self.0.wait()).ok();
-    }
 }
 
 /// All builds share one folder, so that each dependency is compiled once.
