@@ -73,7 +73,12 @@ async fn each_side_reports_each_frame_once() {
     connection.close().await.unwrap();
 
     let events = recorder.0.lock().unwrap().clone();
-    assert!(events.iter().all(|Fields(text, _)| text.len() == 4));
+    assert!(events.iter().all(|Fields(text, _)| text.len() == 5));
+    for Fields(text, _) in &events {
+        let from_adapter = text["from"].starts_with("192.0.2.10:");
+        let sent = from_adapter == (text["side"] == "adapter");
+        assert_eq!(text["direction"], if sent { "tx" } else { "rx" });
+    }
     let seen_by = |side| {
         let mut seen: Vec<_> = events
             .iter()
