@@ -31,6 +31,7 @@ mod enip_faults;
 mod line_faults;
 mod main_job;
 mod motor_rules;
+mod odd_units;
 mod plug_models;
 mod pstx_commands;
 #[cfg(unix)]

@@ -132,7 +132,7 @@ pub const ALL: &[Assumption] = &[
         "`softstart-modbus` or `softstart-enip` with your own task words", "Reads parameter 24, changes it by one step, reads it again, and restores it"]),
     row("task-0", pstx, Writing, [
         "Task 0 is acknowledged by the toggle, like any other",
-        "None: without it, the task after a lost one waits 3 s", "Flips the toggle with task 0"]),
+        "None: without it, tasks fail after a lost one, until the unit is opened anew", "Flips the toggle with task 0"]),
     row("task-4", pstx, Writing, [
         "A unit that refuses task 4 has firmware with 16-bit values, as in 2014",
         "None: the driver takes both kinds", "Sends task 4 for parameter 24"]),

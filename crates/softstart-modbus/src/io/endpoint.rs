@@ -79,9 +79,21 @@ impl Endpoint {
     pub(super) async fn open(&self) -> Result<Box<dyn Stream>, OpenError> {
         Ok(match self.medium {
             _ if self.is_in_memory() => Box::new(memory::open(&self.name, self.settings)?),
-            Medium::Serial => Box::new(open_serial(&self.name, self.settings)?),
+            Medium::Serial => self.open_serial().await?,
             Medium::RtuOverTcp | Medium::Tcp => Box::new(self.connect().await?),
         })
+    }
+
+    /// A USB adapter's driver can take long over this, so it is kept off the executor.
+    async fn open_serial(&self) -> Result<Box<dyn Stream>, OpenError> {
+        let (name, settings) = (self.name.clone(), self.settings);
+        match tokio::task::spawn_blocking(move || open_serial(&name, settings)).await {
+            Ok(port) => Ok(Box::new(port?)),
+            Err(error) => Err(OpenError::Other {
+                name: self.name.clone(),
+                cause: error.to_string(),
+            }),
+        }
     }
 
     async fn connect(&self) -> Result<TcpStream, OpenError> {

@@ -1,15 +1,17 @@
 //! A PSTX's outputs beside start, stop and reset.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use softstart_codec::pstx::AnalogOutput;
 use softstart_codec::{Model, Output, Relay};
 
-use super::Controller;
 use super::configurator::Mark;
-use crate::unit::{CONFIRM_LIMIT, Unit};
+use super::{Controller, OnDrop};
+use crate::unit::{ANALOG, CONFIRM_LIMIT, Unit};
 use crate::{Bus, Cause, Error};
 
 impl Controller {
-    /// Sets or clears emergency mode. Closing clears it.
+    /// Sets or clears emergency mode. Closing clears it, and so does a call that fails.
     pub async fn set_emergency_mode(&self, on: bool) -> Result<(), Error> {
         self.hold(Output::EmergencyMode, on, "emergency mode").await
     }
@@ -38,7 +40,7 @@ impl Controller {
             return Err(self.error(Cause::Unsupported(text)));
         }
         let index = output.word() - 1;
-        let mark = self.while_online(|unit| {
+        let mark = self.while_online(ANALOG, |unit| {
             let word = &mut unit.outputs.analog[index];
             (word.wanted, word.delivered) = (Some(value), false);
         })?;
@@ -83,20 +85,29 @@ impl Controller {
 
     async fn hold(&self, output: Output, on: bool, what: &'static str) -> Result<(), Error> {
         let mask = self.mask(output, what)?;
-        let mark = self.while_online(|unit| unit.outputs.hold(mask, on))?;
+        let mark = self.while_online(mask, |unit| unit.outputs.hold(mask, on))?;
+        // Emergency mode or a trip must not come about after a call that has failed.
+        let undo = AtomicBool::new(on && !matches!(output, Output::Relay(_)));
+        let _unless_confirmed = OnDrop(|| {
+            if undo.load(Ordering::Relaxed) {
+                self.command(|unit, _| unit.outputs.hold(mask, false));
+            }
+        });
         self.confirm(what, mark, CONFIRM_LIMIT, |unit| {
             unit.outputs.unit_has(mask)
         })
-        .await
+        .await?;
+        undo.store(false, Ordering::Relaxed);
+        Ok(())
     }
 
-    fn while_online(&self, change: impl FnOnce(&mut Unit)) -> Result<Mark, Error> {
+    fn while_online(&self, mask: u32, change: impl FnOnce(&mut Unit)) -> Result<Mark, Error> {
         self.command(|unit, _| {
             if !unit.link.is_up() || !unit.can_write {
                 return Err(self.error(unit.link.cause()));
             }
             change(unit);
-            Ok(Mark::of(unit))
+            Ok(Mark::of(unit, mask))
         })
     }
 }

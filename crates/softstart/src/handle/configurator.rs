@@ -165,7 +165,7 @@ impl Configurator {
             (!unit.outputs.is_pulsing(mask)).then(|| {
                 prepare(unit);
                 unit.outputs.pulse(mask);
-                Ok(Mark::of(unit))
+                Ok(Mark::of(unit, mask))
             })
         };
         let mark = self.shared.wait(2 * CONFIRM_LIMIT, begin).await;
@@ -208,25 +208,30 @@ impl Configurator {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Mark {
     losses: u64,
-    refusals: u64,
+    /// The outputs that the command concerns.
+    mask: u32,
+    refusals: u32,
 }
 
 impl Mark {
-    pub fn of(unit: &Unit) -> Self {
+    pub fn of(unit: &Unit, mask: u32) -> Self {
         Self {
             losses: unit.link.losses,
-            refusals: unit.outputs.refusal.0,
+            mask,
+            refusals: unit.outputs.refusals(mask),
         }
     }
 
-    pub fn failure(self, unit: &Unit, what: &'static str) -> Option<Cause> {
-        let refusal = unit
-            .outputs
+    pub fn refusal(self, unit: &Unit) -> Option<Cause> {
+        unit.outputs
             .refusal
-            .1
             .as_ref()
-            .filter(|_| unit.outputs.refusal.0 != self.refusals);
-        refusal.cloned().or_else(|| {
+            .filter(|_| unit.outputs.refusals(self.mask) != self.refusals)
+            .cloned()
+    }
+
+    pub fn failure(self, unit: &Unit, what: &'static str) -> Option<Cause> {
+        self.refusal(unit).or_else(|| {
             (unit.link.losses != self.losses).then(|| Cause::unconfirmed(what, unit.link.cause()))
         })
     }

@@ -120,7 +120,10 @@ impl Controller {
         now: Instant,
     ) -> Option<Result<(u64, Mark), Cause>> {
         let status = unit.status(&self.device, now);
-        let (mark, lock_out) = (Mark::of(unit), lock_out(unit, &status, now));
+        let (mark, lock_out) = (
+            Mark::of(unit, unit.mask(Output::Run(mode))),
+            lock_out(unit, &status, now),
+        );
         // A reset has to be over, and a stop must not be overtaken.
         let must_wait = unit.outputs.is_pulsing(unit.mask(Output::Reset)) || unit.stop_is_pending();
         let can_write = unit.can_write;
@@ -236,7 +239,8 @@ impl Controller {
     /// mode stays set, so the hard-wired inputs stay without effect.
     ///
     /// It fails after 3 s if the stop is not confirmed; that stop stays pending while the process
-    /// has other handles on the line. It also fails if the motor is not seen to stop.
+    /// has other handles on the line. It also fails if the motor is not seen to stop. Where the slots
+    /// cannot show the motor, it ends as soon as the unit has the stop.
     pub fn close(self) -> impl Future<Output = Result<(), Error>> + Send {
         self.begin_closing(false);
         self.finish_closing()
@@ -264,8 +268,17 @@ impl Controller {
     async fn finish_closing(self) -> Result<(), Error> {
         let verdict = |unit: &mut Unit, _| match &unit.verdict {
             Some((id, verdict)) if *id == self.id => Some(verdict.clone()),
-            // A later controller has taken over the stop.
-            _ => self.control(unit).is_none().then_some(Ok(())),
+            _ if unit
+                .control
+                .as_ref()
+                .is_some_and(|control| control.id == self.id) =>
+            {
+                None
+            }
+            _ => Some(Err(Cause::Conflict(
+                "another controller has taken the unit, and its stop, before closing had ended"
+                    .to_owned(),
+            ))),
         };
         let result = self
             .shared

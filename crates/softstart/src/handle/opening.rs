@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use softstart_codec::{Mode, Output};
 
-use super::configurator::CONNECT_LIMIT;
+use super::configurator::{CONNECT_LIMIT, Mark};
 use super::{Configurator, Controller, Monitor};
 use crate::unit::{CONFIRM_LIMIT, Control, Unit, image_mask};
 use crate::{Cause, Device, Error};
@@ -81,7 +81,7 @@ impl ControllerBuilder {
             .transport
             .admit(true)
             .map_err(|cause| monitor.error(cause))?;
-        let (id, fatal, refusals) = monitor
+        let (id, fatal, mark) = monitor
             .command(|unit, now| self.take_control(unit, &monitor.device, now))
             .map_err(|cause| monitor.error(cause))?;
         let controller = Controller::new(Configurator::from_monitor(monitor), id);
@@ -112,13 +112,7 @@ impl ControllerBuilder {
                 && !control.is_opening()
                 && now - *first_sent.get_or_insert(now) >= CONFIRM_LIMIT
             {
-                let refusal = unit
-                    .outputs
-                    .refusal
-                    .1
-                    .clone()
-                    .filter(|_| unit.outputs.refusal.0 != refusals);
-                Some(Err(refusal.unwrap_or_else(|| {
+                Some(Err(mark.refusal(unit).unwrap_or_else(|| {
                     Cause::unconfirmed("stop", unit.link.cause())
                 })))
             } else {
@@ -132,13 +126,13 @@ impl ControllerBuilder {
         Ok(controller)
     }
 
-    /// Gives the new controller's number, and the unit's counts of fatal failures and refusals.
+    /// Gives the new controller's number, and the unit's counts of failures so far.
     fn take_control(
         self,
         unit: &mut Unit,
         device: &Device,
         now: tokio::time::Instant,
-    ) -> Result<(u64, u64, u64), Cause> {
+    ) -> Result<(u64, u64, Mark), Cause> {
         if unit
             .control
             .as_ref()
@@ -169,8 +163,9 @@ impl ControllerBuilder {
         unit.controllers += 1;
         unit.device = device.clone();
         unit.outputs.cyclic = image_mask(device) & !unit.mask(Output::TaskToggle);
+        let mark = Mark::of(unit, control.mask);
         unit.control = Some(control);
-        Ok((unit.controllers, unit.fatal.0, unit.outputs.refusal.0))
+        Ok((unit.controllers, unit.fatal.0, mark))
     }
 }
 

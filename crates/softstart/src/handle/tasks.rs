@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use softstart_codec::fbt::{Answer, Handshake, Task, TaskError};
 use softstart_codec::pstx::AnalogOutput;
-use softstart_codec::{Decimal, Model, Parameter};
+use softstart_codec::{Decimal, Model, Output, Parameter};
 
 use super::configurator::Mark;
 use super::{Configurator, OnDrop};
@@ -102,7 +102,9 @@ impl Configurator {
         let words = task
             .encode()
             .map_err(|error| self.error(Cause::Time(error)))?;
-        let mark = self.shared.with(|unit, _| Mark::of(unit));
+        let mark = self
+            .shared
+            .with(|unit, _| Mark::of(unit, unit.mask(Output::TaskToggle)));
         let begin = |unit: &mut Unit, _| match mark.failure(unit, "task") {
             _ if !unit.link.is_up() || !unit.can_write => Some(Err(unit.link.cause())),
             Some(Cause::Unconfirmed { cause, .. }) => Some(Err(*cause)),

@@ -6,6 +6,7 @@ use std::time::Duration;
 use softstart_codec::{Mode, Model, Output};
 use tokio::time::Instant;
 
+use super::motion::Motion;
 use super::outputs::Outputs;
 use super::telegrams::Telegrams;
 use crate::{Cause, Device, WhenRunning};
@@ -63,8 +64,7 @@ pub(crate) struct Control {
     /// Until the first outputs leave, every reading is checked against this choice.
     opening: Option<WhenRunning>,
     pub request: Option<Mode>,
-    /// The mode that the motor may still be running in.
-    last_mode: Option<Mode>,
+    motion: Motion,
     /// Counts starts and withdrawals, so that a call can tell its own request from a later one.
     pub generation: u64,
     pub starts: u64,
@@ -110,7 +110,7 @@ impl Control {
             mask: rows.fold(0, |mask, row| mask | 1 << row.position()),
             opening: Some(policy),
             request: None,
-            last_mode: None,
+            motion: Motion::default(),
             generation: 0,
             starts: 0,
             withdrawal: None,
@@ -154,7 +154,13 @@ impl Control {
             }
             (WhenRunning::TakeOver(mode), _) => Some(mode),
         };
-        self.last_mode = self.request;
+        self.motion = Motion::default();
+        self.request
+            .into_iter()
+            .for_each(|mode| self.motion.started(mode));
+        if energised == Some(true) {
+            self.motion.found_on();
+        }
         Ok(())
     }
 
@@ -186,22 +192,18 @@ impl Control {
 
     /// Makes a run request. The caller has checked that the unit is remote and not tripped.
     pub fn start(&mut self, mode: Mode, inputs: &Telegrams, now: Instant) -> Result<u64, Cause> {
-        let turning = self.request.is_some() || inputs.energised(&self.device) == Some(true);
-        if turning
-            && self
-                .last_mode
-                .is_some_and(|last| direction(last) * direction(mode) < 0)
-        {
-            return Err(Cause::MotorRunning(
-                "stop it and wait until it is off before reversing it",
-            ));
+        let energised = inputs.energised(&self.device);
+        if energised == Some(true) {
+            self.motion.found_on();
         }
-        (
-            self.request,
-            self.last_mode,
-            self.withdrawal,
-            self.remote_due,
-        ) = (Some(mode), Some(mode), None, None);
+        if self.model().run_bits(Mode::Reverse).is_some() && self.motion.opposes(mode) {
+            let turning = Cause::MotorRunning(
+                "it may be turning the other way, so stop it and wait until it is off",
+            );
+            return Err(energised.map_or(Cause::MotorStateUnknown, |_| turning));
+        }
+        self.motion.started(mode);
+        (self.request, self.withdrawal, self.remote_due) = (Some(mode), None, None);
         self.generation += 1;
         self.starts += 1;
         self.renew(now);
@@ -226,9 +228,17 @@ impl Control {
         }
     }
 
-    /// Rule 3, for what the inputs show.
-    pub fn observe(&mut self, inputs: &Telegrams, now: Instant) {
-        if self.request.is_none() || self.is_opening() {
+    /// Rule 3, for what inputs show that were asked for at `asked`.
+    pub fn observe(&mut self, inputs: &Telegrams, outputs: &Outputs, asked: Instant, now: Instant) {
+        if self.is_opening() {
+            return;
+        }
+        if !self.motion.is_off() {
+            let has_stop = self.request.is_none() && outputs.unit_has(self.mask);
+            self.motion
+                .observe(inputs.energised(&self.device), has_stop, asked);
+        }
+        if self.request.is_none() {
             return;
         }
         let remote = inputs.remote(&self.device) != Some(false);
@@ -307,29 +317,37 @@ impl Control {
         }
         let confirmed = *closing.confirmed.get_or_insert(now);
         let Some((inputs, asked)) = inputs else {
-            // The unit has the stop; only the sight of the motor stopping is lost.
-            return done(if closing.hand_over {
-                Err(failure())
-            } else {
+            let unseen = || {
+                Cause::Offline(format!(
+                    "the unit has the stop, but was lost before its motor was seen to stop: {}",
+                    failure()
+                ))
+            };
+            return done(if self.motion.is_off() && !closing.hand_over {
                 Ok(())
+            } else {
+                Err(unseen())
             });
         };
-        // A start that was on its way when the stop was called may not show in the inputs yet.
-        let settled = if self.last_mode.is_some() {
-            confirmed + Duration::from_millis(50)
-        } else {
-            confirmed
-        };
-        if asked < settled {
-            None
-        } else if inputs.energised(&self.device) != Some(true) {
+        let energised = inputs.energised(&self.device);
+        if energised.is_none() {
+            // The stop is all that can be done for a motor that cannot be seen.
+            done(if closing.hand_over {
+                Err(Cause::MotorStateUnknown)
+            } else {
+                Ok(())
+            })
+        } else if energised == Some(false) && self.motion.is_off() {
             closing.handing_over = closing.hand_over.then_some(now);
             if closing.hand_over {
                 None
             } else {
                 done(Ok(()))
             }
-        } else if inputs.remote(&self.device) == Some(false) && asked >= confirmed + REACTION {
+        } else if energised == Some(true)
+            && inputs.remote(&self.device) == Some(false)
+            && asked >= confirmed + REACTION
+        {
             done(Err(Cause::NotRemote(
                 "the unit has the stop but the motor runs on; stop it at the unit".to_owned(),
             )))
@@ -354,12 +372,4 @@ fn ramps(mode: Mode) -> bool {
             | Mode::Sequence3
             | Mode::DirectOnLine
     )
-}
-
-fn direction(mode: Mode) -> i8 {
-    match mode {
-        Mode::Reverse | Mode::SlowReverse | Mode::PumpCleaningReverse => -1,
-        Mode::Heating | Mode::Brake | Mode::PumpCleaning => 0,
-        _ => 1,
-    }
 }

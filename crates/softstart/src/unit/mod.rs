@@ -5,6 +5,7 @@
 
 mod control;
 mod link;
+mod motion;
 mod outputs;
 mod readings;
 mod shared;
@@ -19,6 +20,7 @@ use tokio::time::Instant;
 pub use control::Withdrawal;
 pub(crate) use control::{CONFIRM_LIMIT, Control, REACTION};
 pub(crate) use link::SILENCE_LIMIT;
+pub(crate) use outputs::ANALOG;
 pub(crate) use readings::{MEASUREMENT_LIMIT, Sample};
 pub(crate) use shared::{Shared, lock};
 pub(crate) use telegrams::{Telegrams, WordBytes};
@@ -258,8 +260,12 @@ impl Unit {
 
     /// Holds the run request against the inputs that were just handed in.
     pub fn observe(&mut self, now: Instant) {
-        if let (Some(control), Some(inputs)) = (&mut self.control, self.readings.fresh(now)) {
-            control.observe(&inputs, now);
+        if let (Some(control), Some(inputs), Some(bits)) = (
+            &mut self.control,
+            self.readings.fresh(now),
+            self.readings.bits,
+        ) {
+            control.observe(&inputs, &self.outputs, bits.at, now);
         }
     }
 

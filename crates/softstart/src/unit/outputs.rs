@@ -9,6 +9,9 @@ use crate::Cause;
 /// The 100 ms of a reset and one refresh of a PSTX, counted from when the unit has the bit.
 const PULSE: Duration = Duration::from_millis(120);
 
+/// Stands for the analog outputs among the masks of refused writes. No model uses this bit.
+pub(crate) const ANALOG: u32 = 1 << 31;
+
 #[derive(Clone, Copy, Debug)]
 struct Pulse {
     mask: u32,
@@ -35,8 +38,9 @@ pub(crate) struct Outputs {
     has: u32,
     known: u32,
     pub analog: [Analog; 2],
-    /// The last write that the unit refused, and a count of them.
-    pub refusal: (u64, Option<Cause>),
+    /// How often a write of each bit was refused, and the last such refusal.
+    refusals: [u32; 32],
+    pub refusal: Option<Cause>,
 }
 
 impl Outputs {
@@ -102,7 +106,20 @@ impl Outputs {
         self.end_pulses(mask);
         self.held &= !mask;
         self.pulsed &= !mask;
-        self.refusal = (self.refusal.0 + 1, Some(cause));
+        self.refusal = Some(cause);
+        for (bit, count) in self.refusals.iter_mut().enumerate() {
+            *count = count.wrapping_add(mask >> bit & 1);
+        }
+    }
+
+    /// A number that changes whenever a write of one of these bits is refused.
+    pub fn refusals(&self, mask: u32) -> u32 {
+        let counts = self
+            .refusals
+            .iter()
+            .enumerate()
+            .filter(|(bit, _)| mask >> bit & 1 != 0);
+        counts.fold(0, |sum, (_, &count)| sum.wrapping_add(count))
     }
 
     /// Nothing is known of the unit any more. A pulse must not come as a surprise later.
@@ -116,10 +133,7 @@ impl Outputs {
 
     /// No handle writes any more, so another master may.
     pub fn release(&mut self) {
-        *self = Self {
-            refusal: (self.refusal.0, None),
-            ..Self::default()
-        };
+        *self = Self::default();
     }
 
     pub fn tick(&mut self, now: Instant) {

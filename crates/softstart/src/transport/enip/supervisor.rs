@@ -159,7 +159,7 @@ impl Supervisor {
             let controlled = unit.control.is_some();
             let found = match found {
                 // A controller can do without, at the price of the relays.
-                Err(Error::Cip { .. }) if controlled => Outputs::new(0, [0; 3]),
+                Err(Error::Cip { .. } | Error::WrongSize { .. }) if controlled => Outputs::new(0, [0; 3]),
                 found => found.map_err(Cause::Enip)?,
             };
             let status = unit.status(&unit.device, now);

@@ -47,7 +47,7 @@ impl Driver {
     }
 
     pub async fn run(mut self) {
-        while self.prune() {
+        while self.keep_line().await {
             let until = match self.serve().await {
                 Ok(None) => continue,
                 Ok(Some(until)) => until,
@@ -134,9 +134,33 @@ impl Driver {
         }
     }
 
-    /// Removes the units that nobody wants. Returns whether the line is still needed.
+    /// Removes the units that nobody wants, and the line with the last. Returns whether it goes on.
+    async fn keep_line(&mut self) -> bool {
+        if !self.prune()
+            && let Some(port) = self
+                .port
+                .take()
+                .filter(|port| !port.endpoint().is_in_memory())
+        {
+            // Closing waits for the last byte to leave, and other lines share this thread.
+            tokio::task::spawn_blocking(|| drop(port)).await.ok();
+        }
+        let goes_on = self.port.is_some() || {
+            let mut lines = lock(&LINES);
+            let joined = !lock(&self.line.stations).is_empty();
+            if !joined {
+                lines.remove(&self.line.key);
+            }
+            joined
+        };
+        self.leaving
+            .drain(..)
+            .for_each(|shared| shared.update(|unit, _| unit.released = true));
+        goes_on
+    }
+
+    /// Returns whether any unit is left.
     fn prune(&mut self) -> bool {
-        let mut lines = lock(&LINES);
         let mut stations = lock(&self.line.stations);
         let needed = stations
             .iter()
@@ -149,14 +173,7 @@ impl Driver {
                     .with(|unit, now| !unit.is_wanted(now) && unit.control.is_none())
         });
         self.leaving.extend(leaving.map(|station| station.shared));
-        if !needed {
-            self.port = None;
-            lines.remove(&self.line.key);
-        }
-        self.leaving
-            .drain(..)
-            .for_each(|shared| shared.update(|unit, _| unit.released = true));
-        needed
+        !stations.is_empty()
     }
 }
 

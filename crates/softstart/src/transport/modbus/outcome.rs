@@ -10,11 +10,12 @@ use super::refusal;
 use super::station::Station;
 use super::timing::wire_time;
 use super::work::Work;
-use crate::unit::{SILENCE_LIMIT, Sample, Unit, WordBytes};
+use crate::unit::{ANALOG, SILENCE_LIMIT, Sample, Unit, WordBytes};
 use crate::{Cause, Withdrawal};
 
-/// The pause before work that the unit refused is tried again.
+/// The pauses before work is tried again that the unit refused, or that failed otherwise.
 const AFTER_REFUSAL: Duration = Duration::from_millis(200);
+const AFTER_FAILURE: Duration = Duration::from_millis(400);
 
 impl Station {
     /// The work is leaving. `trusted_at` is when late replies to its function will have ceased.
@@ -180,6 +181,10 @@ impl Station {
             _ => {}
         }
         self.missed_at = now;
+        // The unit may answer all else, and would then take the line's slack for this without end.
+        if !matches!(work, Work::Coils { .. } | Work::Configure) {
+            self.held_back[work.kind()] = now + AFTER_FAILURE;
+        }
         self.cannot_clear_task |= matches!(work, Work::TaskWords(_));
         if matches!(work, Work::Job(..)) {
             self.fail_job(&error);
@@ -229,10 +234,10 @@ impl Station {
 fn refused(unit: &mut Unit, work: &Work, cause: Cause) {
     match work {
         Work::Coils { mask, .. } => unit.outputs.refused(*mask, cause),
-        Work::TaskWords(_) => unit.outputs.refused(0, cause),
+        Work::TaskWords(_) => unit.outputs.refused(unit.mask(Output::TaskToggle), cause),
         Work::Analog(output, _) => {
             unit.outputs.analog[output.word() - 1].wanted = None;
-            unit.outputs.refused(0, cause);
+            unit.outputs.refused(ANALOG, cause);
         }
         // The fault then keeps its general name.
         Work::EventNames => unit.readings.set_named_events(Some(Sample {

@@ -26,7 +26,7 @@ pub(super) enum Rank {
     Stop,
     /// State bits that are about to become too old.
     OverdueState,
-    /// A first try at a unit that has just failed to answer, or with a new stop at a silent one.
+    /// A first try at a unit that has just failed to answer, or a stop for a silent one.
     Retry,
     /// Measurements that are about to become too old.
     OverdueMeasurements,

@@ -267,6 +267,9 @@ impl Station {
             return match (new_stop, unit.link.is_up(), misses) {
                 (true, true, _) => offer(Rank::Stop, written_ago, now, work),
                 (true, false, _) | (_, _, ..=1) => offer(Rank::Retry, 0.0, now, work),
+                _ if unit.stop_is_pending() => {
+                    offer(Rank::Retry, 0.0, self.missed_at + back_off, work)
+                }
                 (_, true, _) => offer(
                     Rank::Command,
                     waited(self.missed_at),

@@ -1,0 +1,250 @@
+//! Units that are within their manuals, or broken, in ways that the simulator is not.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use softstart::{Category, Cause, Controller, Mode, Model, Monitor, State, WhenRunning};
+use softstart_modbus::{memory, rtu};
+use softstart_sim::Softstarter;
+use softstart_tests::{ms, reach, secs, simulate};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::{Instant, sleep};
+
+fn unit(model: Model, address: u8) -> Softstarter {
+    Softstarter::builder(model)
+        .address(address)
+        .start_ramp(secs(2))
+        .stop_ramp(secs(10))
+        .watchdog(None)
+        .build()
+}
+
+fn exception(request: &[u8], code: u8) -> Option<Vec<u8>> {
+    let body = [request[0], request[1] | 0x80, code];
+    Some([&body[..], &rtu::crc16(&body).to_le_bytes()].concat())
+}
+
+/// A line at the pace of 19200 baud on which `answer` makes the replies. Gives its unit 1's URL.
+fn line(mut answer: impl FnMut(&[u8]) -> Option<Vec<u8>> + Send + 'static) -> String {
+    let mut port = memory::Listener::new();
+    let url = format!("pstx+rtu://{}?baud=19200&unit=1", port.name());
+    tokio::spawn(async move {
+        loop {
+            let ((mut wire, _), mut request) = (port.accept().await, [0; 256]);
+            while let Ok(length @ 1..) = wire.read(&mut request).await {
+                if let Some(reply) = answer(&request[..length]) {
+                    sleep(ms((length + reply.len()) as u64 * 573 / 1000 + 3)).await;
+                    wire.write_all(&reply).await.ok();
+                }
+            }
+        }
+    });
+    url
+}
+
+/// A PSTX whose requests go through `odd` while the switch is on.
+fn switched(
+    odd: fn(&Softstarter, &[u8]) -> Option<Vec<u8>>,
+) -> (Softstarter, String, Arc<AtomicBool>) {
+    let (pstx, switch) = (unit(Model::Pstx, 1), Arc::new(AtomicBool::new(false)));
+    let (inner, on) = (pstx.clone(), switch.clone());
+    (
+        pstx,
+        line(move |request| {
+            if on.load(Relaxed) {
+                odd(&inner, request)
+            } else {
+                inner.exchange(request)
+            }
+        }),
+        switch,
+    )
+}
+
+async fn running(url: &str) -> Controller {
+    let motor = Controller::builder()
+        .when_running(WhenRunning::Stop)
+        .open(url)
+        .await
+        .unwrap();
+    motor.start().await.unwrap();
+    sleep(secs(5)).await;
+    motor
+}
+
+#[test]
+fn a_unit_that_takes_writes_but_refuses_reads_starves_no_neighbour() {
+    for (model, code) in [(Model::Pstx, 4), (Model::Pst, 1)] {
+        simulate(async {
+            let (healthy, sick) = (unit(Model::Pstx, 1), unit(model, 2));
+            let switches = Arc::new([AtomicBool::new(false), AtomicBool::new(false)]);
+            let (first, state) = (healthy.clone(), switches.clone());
+            let url = line(move |request| match request[0] {
+                1 if state[0].load(Relaxed) => None,
+                1 => first.exchange(request),
+                _ if state[1].load(Relaxed) && request[1] <= 4 => exception(request, code),
+                _ => sick.exchange(request),
+            });
+            let motor = running(&url).await;
+            let _other = Controller::open(
+                url.replace("unit=1", "unit=2")
+                    .replace("pstx", model.name()),
+            )
+            .await
+            .unwrap();
+            switches[1].store(true, Relaxed);
+            sleep(secs(10)).await;
+            assert!(motor.refresh().await.unwrap().current().is_some());
+
+            switches[0].store(true, Relaxed);
+            let stop = motor.stop();
+            sleep(ms(400)).await;
+            switches[0].store(false, Relaxed);
+            stop.await.unwrap();
+            assert_eq!(healthy.state().output_bits(), 0x08);
+        });
+    }
+}
+
+#[test]
+fn closing_waits_for_a_start_that_the_inputs_do_not_show_yet() {
+    simulate(async {
+        let (pstx, mut replies) = (unit(Model::Pstx, 1), VecDeque::new());
+        let inner = pstx.clone();
+        let url = line(move |request| {
+            let reply = inner.exchange(request)?;
+            replies.push_front((Instant::now(), reply.clone()));
+            let old = replies.iter().find(|(at, old)| {
+                request[1] <= 4 && old[1] == request[1] && at.elapsed() >= ms(250)
+            });
+            Some(old.map_or(reply, |(_, old)| old.clone()))
+        });
+        let motor = Controller::open(url).await.unwrap();
+        sleep(secs(1)).await;
+        motor.start().await.unwrap();
+        sleep(ms(100)).await;
+        motor.stop().await.unwrap();
+        assert!(matches!(
+            motor.run(Mode::Reverse).await.unwrap_err().cause(),
+            Cause::MotorRunning(_)
+        ));
+        motor.close().await.unwrap();
+        assert!(!pstx.state().is_energised());
+    });
+}
+
+#[test]
+fn closing_fails_if_the_link_is_lost_in_the_soft_stop() {
+    simulate(async {
+        let (_pstx, url, silent) = switched(|_, _| None);
+        let closing = running(&url).await.close();
+        sleep(ms(200)).await;
+        silent.store(true, Relaxed);
+        let error = closing.await.unwrap_err();
+        assert!(
+            error.category() == Category::NoCommunication
+                && error.to_string().contains("has the stop"),
+            "{error}"
+        );
+    });
+}
+
+#[test]
+fn closing_fails_if_another_controller_takes_the_unconfirmed_stop() {
+    simulate(async {
+        let (pstx, url, busy) = switched(|pstx, request| {
+            if request[1] == 15 {
+                exception(request, 6)
+            } else {
+                pstx.exchange(request)
+            }
+        });
+        let motor = running(&url).await;
+        busy.store(true, Relaxed);
+        let (closed, opened) = tokio::join!(
+            motor.close(),
+            Controller::builder()
+                .when_running(WhenRunning::Stop)
+                .open(&url)
+        );
+        assert!(closed.is_err() && opened.is_err() && pstx.state().is_energised());
+    });
+}
+
+#[test]
+fn a_motor_that_cannot_be_seen_is_not_handed_over() {
+    simulate(async {
+        let (pstx, url, _) = switched(|_, _| None);
+        let error = running(&format!("{url}&di=none&ai=none"))
+            .await
+            .hand_over()
+            .await
+            .unwrap_err();
+        assert!(matches!(error.cause(), Cause::MotorStateUnknown), "{error}");
+        assert_eq!(pstx.state().output_bits(), 0x08);
+    });
+}
+
+#[test]
+fn a_motor_is_not_reversed_by_way_of_the_brake_or_a_new_controller() {
+    simulate(async {
+        let (_pstx, url, _) = switched(|_, _| None);
+        let _line = Monitor::open(&url).await.unwrap();
+        let motor = running(&url).await;
+        motor.run(Mode::Brake).await.unwrap();
+        motor.run(Mode::Reverse).await.unwrap_err();
+        motor.start().await.unwrap();
+        reach(&motor, State::Running).await;
+        drop(motor);
+        let motor = Controller::builder()
+            .when_running(WhenRunning::Stop)
+            .open(&url)
+            .await
+            .unwrap();
+        motor.run(Mode::Reverse).await.unwrap_err();
+        reach(&motor, State::Stopped).await;
+        motor.run(Mode::Reverse).await.unwrap();
+    });
+}
+
+#[test]
+fn emergency_mode_that_was_refused_does_not_come_later() {
+    simulate(async {
+        let (pstx, url, failing) = switched(|_, request| exception(request, 4));
+        let motor = Controller::open(url).await.unwrap();
+        failing.store(true, Relaxed);
+        motor.set_emergency_mode(true).await.unwrap_err();
+        failing.store(false, Relaxed);
+        sleep(secs(5)).await;
+        assert_eq!(pstx.state().output_bits(), 0x08);
+    });
+}
+
+#[test]
+fn a_unit_that_refuses_task_words_still_runs_its_motor() {
+    simulate(async {
+        let (_pstx, url, refusing) = switched(|pstx, request| {
+            if request[1] == 16 {
+                exception(request, 2)
+            } else {
+                pstx.exchange(request)
+            }
+        });
+        refusing.store(true, Relaxed);
+        let motor = Controller::open(url).await.unwrap();
+        for round in 0..40 {
+            sleep(ms(1000 + 7 * round)).await;
+            motor.start().await.unwrap();
+            motor.reset().await.unwrap();
+        }
+        assert_eq!(
+            motor
+                .read_parameter(&Model::Pstx.parameters()[0])
+                .await
+                .unwrap_err()
+                .category(),
+            Category::Refused
+        );
+    });
+}
