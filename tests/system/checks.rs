@@ -21,8 +21,9 @@ pub struct Checks {
     writes: Vec<(Task, Option<Instant>)>,
     bits: u32,
     reset_since: Option<Instant>,
-    /// A pulse may be cut short by a cancellation of the link, but never by the driver's choice.
+    /// Only a lost link may cut a pulse short.
     pub pulses_are_whole: bool,
+    pub hard_wired: bool,
     sent_words: VecDeque<(Instant, Vec<u16>)>,
     last_inputs: Option<u64>,
 }
@@ -36,6 +37,7 @@ impl Checks {
             bits: 0,
             reset_since: None,
             pulses_are_whole: false,
+            hard_wired: false,
             sent_words: VecDeque::new(),
             last_inputs: None,
         }
@@ -88,7 +90,7 @@ impl Checks {
         match &record.entry {
             &Entry::Outputs(bits) => self.outputs(bits, record.at),
             Entry::Energised(_) => assert!(
-                self.bits & self.case.wiring().energising != 0,
+                self.hard_wired || self.bits & self.case.wiring().energising != 0,
                 "the motor started without a start bit"
             ),
             Entry::PowerOff => (self.bits, self.reset_since) = (0, None),

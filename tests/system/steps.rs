@@ -24,6 +24,7 @@ impl Plant {
         let patience = (self.rng.u8(..5) == 0).then(|| ms(self.rng.u64(..200)));
         match self.rng.u8(..24) {
             _ if self.motor.is_none() && self.rng.bool() => self.open(patience).await,
+            0..=3 if self.motor.is_none() => self.open_beside_the_wiring().await,
             0..=5 => self.run(patience).await,
             6..=7 => self.stop(patience).await,
             8..=9 => self.reset(patience).await,
@@ -57,7 +58,7 @@ impl Plant {
             WhenRunning::Stop,
             WhenRunning::TakeOver(Mode::Forward),
         ][self.rng.usize(..3)];
-        let (before, calm) = (self.unit.state(), self.is_calm());
+
         let opened = call(
             patience,
             Controller::builder()
@@ -69,14 +70,28 @@ impl Plant {
             "open {choice:?}: {:?}",
             opened.as_ref().map(|opened| opened.as_ref().map(drop))
         ));
-        if calm
-            && before.is_at_top_of_ramp()
-            && self.unit.state().is_energised()
-            && choice == WhenRunning::Refuse
-        {
-            assert!(!matches!(opened, Some(Ok(_))), "opened on a running motor");
-        }
         self.motor = opened.and_then(Result::ok);
+    }
+
+    /// While auto mode is clear, the hard-wired input can start the motor.
+    async fn open_beside_the_wiring(&mut self) {
+        if self.unit.state().output_bits() != 0 {
+            return;
+        }
+        self.say(format_args!("hard-wired start"));
+        self.checks.hard_wired = true;
+        self.unit.set_hardwired_start(true);
+        self.wait(secs(3)).await;
+        if self.unit.state().is_at_top_of_ramp() {
+            let opened = call(None, Controller::open(self.server.url())).await;
+            assert!(
+                !matches!(opened, Some(Ok(_))) && self.unit.state().output_bits() == 0,
+                "opened on a running motor"
+            );
+        }
+        self.unit.set_hardwired_start(false);
+        self.wait(secs(2)).await;
+        self.checks.hard_wired = false;
     }
 
     async fn run(&mut self, patience: Option<Duration>) {

@@ -36,5 +36,7 @@ pub fn run() -> Result<()> {
     shell::run(&mut cargo("test --workspace"))?;
     shell::run(&mut cargo(
         "test --workspace --tests -- --ignored netns needs_",
-    ))
+    ))?;
+    shell::run(&mut cargo("xtask peers"))?;
+    shell::run(&mut cargo("xtask fuzz --check"))
 }
