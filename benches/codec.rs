@@ -12,54 +12,30 @@ fn stack<S: Stack>(criterion: &mut Criterion) {
     let words: Vec<u16> = (0..110).map(|index| index * 523).collect();
     let (reply, mut scratch) = (frames::reply(), Scratch::default());
     frames::assert_agrees::<S>(&words);
-    criterion
-        .benchmark_group("decode")
-        .bench_function(S::NAME, |bench| {
-            bench.iter(|| S::decode(black_box(47), black_box(&reply)))
-        });
-    criterion
-        .benchmark_group("write")
-        .bench_function(S::NAME, |bench| {
-            bench.iter(|| {
-                black_box(S::write(
-                    black_box(47),
-                    black_box(0x3000),
-                    black_box(&words),
-                    &mut scratch,
-                ))
+    criterion.benchmark_group("decode").bench_function(S::NAME, |bench| {
+        bench.iter(|| S::decode(black_box(47), black_box(&reply)))
+    });
+    criterion.benchmark_group("write").bench_function(S::NAME, |bench| {
+        bench.iter(|| {
+            black_box(S::write(black_box(47), black_box(0x3000), black_box(&words), &mut scratch))
                 .is_some()
-            });
         });
-    criterion
-        .benchmark_group("read")
-        .bench_function(S::NAME, |bench| {
-            bench.iter(|| {
-                black_box(S::read(
-                    black_box(47),
-                    black_box(1),
-                    black_box(11),
-                    &mut scratch,
-                ))
-                .is_some()
-            });
+    });
+    criterion.benchmark_group("read").bench_function(S::NAME, |bench| {
+        bench.iter(|| {
+            black_box(S::read(black_box(47), black_box(1), black_box(11), &mut scratch)).is_some()
         });
+    });
 }
 
 fn images(criterion: &mut Criterion) {
-    let (datagram, layout, mut slots) = (
-        images::input_datagram(),
-        images::full_layout(),
-        images::Slots::default(),
-    );
+    let (datagram, layout, mut slots) =
+        (images::input_datagram(), images::full_layout(), images::Slots::default());
     let (outputs, mut handshake) = (Outputs::stop(), images::ready_handshake());
     let mut group = criterion.benchmark_group("images");
     group.bench_function("inputs", |bench| {
         bench.iter(|| {
-            images::decode(
-                black_box(&datagram),
-                black_box(&layout),
-                black_box(&mut slots),
-            )
+            images::decode(black_box(&datagram), black_box(&layout), black_box(&mut slots))
         })
     });
     group.bench_function("outputs", |bench| {

@@ -61,30 +61,26 @@ fn memory_and_descriptors_are_flat_over_1000_reconnects() {
         });
     }
 
-    tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()
-        .unwrap()
-        .block_on(async {
-            for bus in [Bus::Rtu, Bus::RtuTcp, Bus::Tcp, Bus::Enip] {
-                let unit = Softstarter::builder(Model::Pstx).watchdog(None).build();
-                let server = Server::builder(bus).unit(&unit);
-                let server = match bus {
-                    Bus::Rtu => server.baud(115_200),
-                    Bus::RtuTcp => server.baud(115_200).listen(([127, 0, 0, 1], 0).into()),
-                    _ => server.listen(([127, 0, 0, 1], 0).into()),
-                };
-                let server = server.start().await.unwrap();
-                let open_and_close = async || match bus {
-                    Bus::Enip => Controller::open(format!("{}&rpi=1ms", server.url()))
-                        .await
-                        .unwrap()
-                        .close()
-                        .await
-                        .unwrap(),
-                    _ => Monitor::open(server.url()).await.unwrap().close().await,
-                };
-                stays_flat(&format!("{bus:?}, reopened on a real port"), open_and_close).await;
-            }
-        });
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        for bus in [Bus::Rtu, Bus::RtuTcp, Bus::Tcp, Bus::Enip] {
+            let unit = Softstarter::builder(Model::Pstx).watchdog(None).build();
+            let server = Server::builder(bus).unit(&unit);
+            let server = match bus {
+                Bus::Rtu => server.baud(115_200),
+                Bus::RtuTcp => server.baud(115_200).listen(([127, 0, 0, 1], 0).into()),
+                _ => server.listen(([127, 0, 0, 1], 0).into()),
+            };
+            let server = server.start().await.unwrap();
+            let open_and_close = async || match bus {
+                Bus::Enip => Controller::open(format!("{}&rpi=1ms", server.url()))
+                    .await
+                    .unwrap()
+                    .close()
+                    .await
+                    .unwrap(),
+                _ => Monitor::open(server.url()).await.unwrap().close().await,
+            };
+            stays_flat(&format!("{bus:?}, reopened on a real port"), open_and_close).await;
+        }
+    });
 }

@@ -21,10 +21,8 @@ const MONITOR: &str = "SOFTSTART_NETNS_MONITOR";
 const TEST: &str = "netns_a_monitor_finds_a_unit_and_listens_beside_a_multicast_controller";
 
 fn ip(arguments: &str) {
-    let output = Command::new("ip")
-        .args(arguments.split(' '))
-        .output()
-        .expect("iproute2 is needed");
+    let output =
+        Command::new("ip").args(arguments.split(' ')).output().expect("iproute2 is needed");
     assert!(output.status.success(), "ip {arguments}: {output:?}");
 }
 
@@ -40,13 +38,9 @@ impl Namespace {
     fn host(&self, number: u8) -> Self {
         let (host, Self(switch)) = (Self::new(&number.to_string()), self);
         let name = &host.0;
-        ip(&format!(
-            "-n {switch} link add port{number} type veth peer name eth0 netns {name}"
-        ));
+        ip(&format!("-n {switch} link add port{number} type veth peer name eth0 netns {name}"));
         ip(&format!("-n {switch} link set port{number} master lan up"));
-        ip(&format!(
-            "-n {name} address add {NETWORK}.{number}/24 broadcast + dev eth0"
-        ));
+        ip(&format!("-n {name} address add {NETWORK}.{number}/24 broadcast + dev eth0"));
         ip(&format!("-n {name} link set eth0 up"));
         host
     }
@@ -54,9 +48,7 @@ impl Namespace {
 
 impl Drop for Namespace {
     fn drop(&mut self) {
-        let _ = Command::new("ip")
-            .args(["netns", "delete", &self.0])
-            .status();
+        let _ = Command::new("ip").args(["netns", "delete", &self.0]).status();
     }
 }
 
@@ -83,9 +75,7 @@ fn url(options: &str) -> String {
 /// Handles in one process share a connection, so the monitor is a process of its own.
 async fn monitor() {
     let mut found = Vec::new();
-    let scan = NetworkScan::new(&format!("enip://{NETWORK}.255"))
-        .unwrap()
-        .timeout(secs(3));
+    let scan = NetworkScan::new(&format!("enip://{NETWORK}.255")).unwrap().timeout(secs(3));
     scan.run(|it| found.extend(it.guessed_url())).await.unwrap();
     assert_eq!(found, [format!("pstx+enip://{NETWORK}.1")]);
 
@@ -104,10 +94,7 @@ fn netns_a_monitor_finds_a_unit_and_listens_beside_a_multicast_controller() {
         return enter(&namespace).block_on(monitor());
     }
     let switch = Namespace::new("switch");
-    ip(&format!(
-        "-n {} link add lan up type bridge mcast_snooping 0",
-        switch.0
-    ));
+    ip(&format!("-n {} link add lan up type bridge mcast_snooping 0", switch.0));
     let [unit_host, plc_host, monitor_host] = [1, 2, 3].map(|number| switch.host(number));
 
     let unit = Softstarter::builder(Model::Pstx)
@@ -117,24 +104,19 @@ fn netns_a_monitor_finds_a_unit_and_listens_beside_a_multicast_controller() {
         .build();
     let at_unit = enter(&unit_host.0);
     // Only a socket on the wildcard address hears a broadcast.
-    let server = Server::builder(Bus::Enip)
-        .unit(&unit)
-        .listen((Ipv4Addr::UNSPECIFIED, 44818).into());
+    let server =
+        Server::builder(Bus::Enip).unit(&unit).listen((Ipv4Addr::UNSPECIFIED, 44818).into());
     let server = at_unit.block_on(server.start()).unwrap();
 
     let at_plc = enter(&plc_host.0);
-    let controller = at_plc
-        .block_on(Controller::open(url("multicast=true")))
-        .unwrap();
+    let controller = at_plc.block_on(Controller::open(url("multicast=true"))).unwrap();
     let mut command = Command::new(std::env::current_exe().unwrap());
     command
         .args([TEST, "--ignored", "--nocapture"])
         .env(MONITOR, &monitor_host.0)
         .stdout(Stdio::piped());
     let mut child = Ended(command.spawn().unwrap());
-    let mut lines = BufReader::new(child.0.stdout.take().unwrap())
-        .lines()
-        .map(Result::unwrap);
+    let mut lines = BufReader::new(child.0.stdout.take().unwrap()).lines().map(Result::unwrap);
 
     assert!(lines.any(|line| line == "listening"));
     at_plc.block_on(until(|| server.stats().connections == 2));
@@ -143,8 +125,5 @@ fn netns_a_monitor_finds_a_unit_and_listens_beside_a_multicast_controller() {
     at_plc.block_on(controller.stop()).unwrap();
     assert!(child.0.wait().unwrap().success());
     at_plc.block_on(controller.close()).unwrap();
-    assert_eq!(
-        (server.stats().owners_opened, unit.state().starts()),
-        (1, 1)
-    );
+    assert_eq!((server.stats().owners_opened, unit.state().starts()), (1, 1));
 }

@@ -45,15 +45,8 @@ pub async fn line() -> Result<Value> {
     let stop_and_start = async {
         while began.elapsed() < MINUTE {
             sleep(Duration::from_millis(400 + 7 * (stops % 31))).await;
-            let (motor, unit) = (
-                &motors[stops as usize % ALIVE],
-                &units[stops as usize % ALIVE],
-            );
-            ensure!(
-                motor.request().is_some(),
-                "a motor was lost: {:?}",
-                motor.withdrawal()
-            );
+            let (motor, unit) = (&motors[stops as usize % ALIVE], &units[stops as usize % ALIVE]);
+            ensure!(motor.request().is_some(), "a motor was lost: {:?}", motor.withdrawal());
             unit.record(true);
             let called = Instant::now();
             motor.stop().await?;

@@ -13,10 +13,8 @@ mod serial;
 #[cfg(target_os = "linux")]
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> anyhow::Result<()> {
-    let arguments: Vec<String> = std::env::args()
-        .skip(1)
-        .filter(|word| word != "--bench")
-        .collect();
+    let arguments: Vec<String> =
+        std::env::args().skip(1).filter(|word| word != "--bench").collect();
     process::allow_many_descriptors()?;
     let figures = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["pty"] => serial::transactions().await?,

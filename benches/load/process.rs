@@ -14,54 +14,31 @@ pub const MARK: &str = "mark";
 
 pub fn allow_many_descriptors() -> Result<()> {
     let maximum = getrlimit(Resource::Nofile).maximum;
-    Ok(setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: maximum,
-            maximum,
-        },
-    )?)
+    Ok(setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum })?)
 }
 
 /// The user and system time of all threads so far.
 pub fn cpu_time() -> Duration {
-    clock_gettime(ClockId::ProcessCPUTime)
-        .try_into()
-        .unwrap_or_default()
+    clock_gettime(ClockId::ProcessCPUTime).try_into().unwrap_or_default()
 }
 
 /// The most memory that has been resident.
 pub fn peak_megabytes() -> Result<f64> {
     let status = std::fs::read_to_string("/proc/self/status")?;
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))
-        .context("no VmHWM")?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).context("no VmHWM")?;
     Ok(line.trim_end_matches("kB").trim().parse::<f64>()? * 1024.0 / 1e6)
 }
 
 /// Runs a child, calls `at_mark` for each of its marks, and gives its figures.
 pub async fn child(arguments: &[&str], mut at_mark: impl FnMut()) -> Result<Value> {
     let mut command = tokio::process::Command::new(std::env::current_exe()?);
-    let mut child = command
-        .args(arguments)
-        .stdout(Stdio::piped())
-        .kill_on_drop(true)
-        .spawn()?;
+    let mut child = command.args(arguments).stdout(Stdio::piped()).kill_on_drop(true).spawn()?;
     let mut lines = BufReader::new(child.stdout.take().context("no output")?).lines();
     let mut figures = Value::Null;
     while let Some(line) = lines.next_line().await? {
-        if line == MARK {
-            at_mark()
-        } else {
-            figures = line.parse()?
-        }
+        if line == MARK { at_mark() } else { figures = line.parse()? }
     }
-    ensure!(
-        child.wait().await?.success(),
-        "the {} process failed",
-        arguments[0]
-    );
+    ensure!(child.wait().await?.success(), "the {} process failed", arguments[0]);
     Ok(figures)
 }
 

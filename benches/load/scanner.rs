@@ -12,9 +12,7 @@ use softstart_sim::{Bus, Entry, Server, Softstarter};
 use crate::process::{MARK, child, cpu_time, milliseconds, peak_megabytes};
 
 async fn serve(units: &[Softstarter]) -> Result<Server> {
-    let server = units
-        .iter()
-        .fold(Server::builder(Bus::Enip), |server, unit| server.unit(unit));
+    let server = units.iter().fold(Server::builder(Bus::Enip), |server, unit| server.unit(unit));
     Ok(server.listen(([127, 0, 0, 1], 0).into()).start().await?)
 }
 
@@ -26,22 +24,13 @@ async fn control(
     at_mark: impl FnMut(),
 ) -> Result<Value> {
     let server = serve(units).await?;
-    let urls: Vec<String> = server
-        .urls()
-        .iter()
-        .map(|url| format!("{url}&rpi={rpi}ms"))
-        .collect();
+    let urls: Vec<String> = server.urls().iter().map(|url| format!("{url}&rpi={rpi}ms")).collect();
     let time = seconds.to_string();
-    let arguments: Vec<&str> = ["controllers", &time]
-        .into_iter()
-        .chain(urls.iter().map(String::as_str))
-        .collect();
+    let arguments: Vec<&str> =
+        ["controllers", &time].into_iter().chain(urls.iter().map(String::as_str)).collect();
     let mut figures = child(&arguments, at_mark).await?;
-    figures["sent_percent"] = json!(
-        figures["packets_per_second"]
-            .as_f64()
-            .map(|rate| rate * f64::from(rpi) / 10.0)
-    );
+    figures["sent_percent"] =
+        json!(figures["packets_per_second"].as_f64().map(|rate| rate * f64::from(rpi) / 10.0));
     Ok(figures)
 }
 
@@ -90,18 +79,10 @@ pub async fn one_unit() -> Result<Value> {
         unit.record(begins);
     };
     let mut figures = control(std::slice::from_ref(&unit), 10, 30, at_mark).await?;
-    let wakes = bare
-        .and_then(|thread| thread.join().ok())
-        .unwrap_or_default();
-    ensure!(
-        arrivals.len() > 2000 && wakes.len() > 2000,
-        "too few intervals"
-    );
+    let wakes = bare.and_then(|thread| thread.join().ok()).unwrap_or_default();
+    ensure!(arrivals.len() > 2000 && wakes.len() > 2000, "too few intervals");
     let intervals = |times: &[Instant]| {
-        times
-            .windows(2)
-            .map(|pair| milliseconds(pair[1] - pair[0]))
-            .collect::<Value>()
+        times.windows(2).map(|pair| milliseconds(pair[1] - pair[0])).collect::<Value>()
     };
     (figures["intervals"], figures["bare_intervals"]) = (intervals(&arrivals), intervals(&wakes));
     Ok(figures)
@@ -115,10 +96,7 @@ fn sleep_to_deadlines(measuring: &AtomicBool) -> Vec<Instant> {
         );
         Instant::now()
     };
-    (1..6000)
-        .map(wake)
-        .take_while(|_| measuring.load(Ordering::Relaxed))
-        .collect()
+    (1..6000).map(wake).take_while(|_| measuring.load(Ordering::Relaxed)).collect()
 }
 
 pub async fn units(count: usize, seconds: u32) -> Result<Value> {
@@ -130,10 +108,7 @@ pub async fn units(count: usize, seconds: u32) -> Result<Value> {
 pub async fn tasks() -> Result<Value> {
     const READS: u32 = 125;
     let server = serve(&[Softstarter::new(Model::Pstx)]).await?;
-    let (unit, parameter) = (
-        Configurator::open(server.url()).await?,
-        &Model::Pstx.parameters()[1],
-    );
+    let (unit, parameter) = (Configurator::open(server.url()).await?, &Model::Pstx.parameters()[1]);
     unit.read_parameter(parameter).await?;
     let began = Instant::now();
     for _ in 0..READS {

@@ -29,47 +29,30 @@ pub async fn transactions() -> Result<Value> {
     let _held = File::open(&path)?;
     std::thread::spawn(move || {
         let (mut wire, reply) = (File::from(master), frames::reply());
-        while wire
-            .read_exact(&mut [0; 8])
-            .and_then(|()| wire.write_all(&reply))
-            .is_ok()
-        {}
+        while wire.read_exact(&mut [0; 8]).and_then(|()| wire.write_all(&reply)).is_ok() {}
     });
 
     let mut times = STACKS.map(|_| Vec::new());
     for _ in 0..ROUNDS {
         for (stack, times) in STACKS.iter().zip(&mut times) {
             times.push(
-                child(&["master", stack, &path], || {})
-                    .await?
-                    .as_f64()
-                    .context("no figure")?,
+                child(&["master", stack, &path], || {}).await?.as_f64().context("no figure")?,
             );
         }
     }
-    times
-        .iter_mut()
-        .for_each(|times| times.sort_by(f64::total_cmp));
-    Ok(STACKS
-        .into_iter()
-        .zip(times.map(|times| times[ROUNDS / 2]))
-        .collect())
+    times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+    Ok(STACKS.into_iter().zip(times.map(|times| times[ROUNDS / 2])).collect())
 }
 
 /// Each stack reads eleven registers with a timeout and without a gap, and checks what it gets.
 pub async fn master(stack: &str, path: &str) -> Result<Value> {
-    let (unit, endpoint) = (
-        Unit::new(47)?,
-        Endpoint::serial(path, Settings::default().with_gap(Duration::ZERO)),
-    );
+    let (unit, endpoint) =
+        (Unit::new(47)?, Endpoint::serial(path, Settings::default().with_gap(Duration::ZERO)));
     match stack {
         "port" => {
             let mut port = Port::open(endpoint).await?;
             timed(async || {
-                match port
-                    .transact(unit, &Request::ReadInputRegisters(1, 11), TIMEOUT)
-                    .await?
-                {
+                match port.transact(unit, &Request::ReadInputRegisters(1, 11), TIMEOUT).await? {
                     Response::Words(words) => Ok(words.iter().collect()),
                     other => bail!("{other:?}"),
                 }
@@ -94,17 +77,9 @@ pub async fn master(stack: &str, path: &str) -> Result<Value> {
 async fn timed(mut read: impl AsyncFnMut() -> Result<Vec<u16>>) -> Result<Value> {
     let before = cpu_time();
     for _ in 0..TRANSACTIONS {
-        ensure!(
-            read()
-                .await?
-                .into_iter()
-                .eq((0..11).map(|index| index * 1000)),
-            "wrong registers"
-        );
+        ensure!(read().await?.into_iter().eq((0..11).map(|index| index * 1000)), "wrong registers");
     }
-    Ok(json!(
-        (cpu_time() - before).as_secs_f64() * 1e6 / f64::from(TRANSACTIONS)
-    ))
+    Ok(json!((cpu_time() - before).as_secs_f64() * 1e6 / f64::from(TRANSACTIONS)))
 }
 
 /// Reads from a simulated PSTX that keeps the pace of 19200 baud, for about ten seconds.
@@ -112,20 +87,14 @@ pub async fn paced() -> Result<Value> {
     const READS: u32 = 400;
     // A request of 8 and a reply of 27 characters, each after a gap of 3.5; a character has 11 bits.
     const LIMIT: f64 = 19200.0 / 11.0 / (8.0 + 27.0 + 7.0);
-    let server = Server::builder(Bus::Rtu)
-        .unit(&Softstarter::new(Model::Pstx))
-        .paced(true)
-        .start()
-        .await?;
+    let server =
+        Server::builder(Bus::Rtu).unit(&Softstarter::new(Model::Pstx)).paced(true).start().await?;
     let line = Line::open(Endpoint::serial(server.target(), Settings::default())).await?;
     let began = Instant::now();
     for _ in 0..READS {
         line.read_input_registers(Unit::new(47)?, 1, 11).await?;
     }
     let rate = f64::from(READS) / began.elapsed().as_secs_f64();
-    ensure!(
-        server.stats().gap_violations == 0,
-        "a request did not keep the gap"
-    );
+    ensure!(server.stats().gap_violations == 0, "a request did not keep the gap");
     Ok(json!({ "rate": rate, "limit": LIMIT }))
 }

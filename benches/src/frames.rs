@@ -15,11 +15,7 @@ pub struct Scratch {
 
 impl Default for Scratch {
     fn default() -> Self {
-        Self {
-            frame: [0; 256],
-            pdu: [0; 256],
-            vector: Vec::with_capacity(256),
-        }
+        Self { frame: [0; 256], pdu: [0; 256], vector: Vec::with_capacity(256) }
     }
 }
 
@@ -128,18 +124,14 @@ impl Stack for Rmodbus {
         scratch: &'s mut Scratch,
     ) -> Option<&'s [u8]> {
         let mut request = rmodbus::client::ModbusRequest::new(unit, rmodbus::ModbusProto::Rtu);
-        request
-            .generate_set_holdings_bulk(address, words, &mut scratch.vector)
-            .ok()?;
+        request.generate_set_holdings_bulk(address, words, &mut scratch.vector).ok()?;
         Some(&scratch.vector)
     }
 
     #[inline]
     fn read(unit: u8, address: u16, count: u16, scratch: &mut Scratch) -> Option<&[u8]> {
         let mut request = rmodbus::client::ModbusRequest::new(unit, rmodbus::ModbusProto::Rtu);
-        request
-            .generate_get_inputs(address, count, &mut scratch.vector)
-            .ok()?;
+        request.generate_get_inputs(address, count, &mut scratch.vector).ok()?;
         Some(&scratch.vector)
     }
 }
@@ -157,10 +149,7 @@ impl ModbusCore {
     ) -> Option<&'s [u8]> {
         use modbus_core::rtu::{Header, RequestAdu, client};
         let length = client::encode_request(
-            RequestAdu {
-                hdr: Header { slave },
-                pdu: modbus_core::RequestPdu(request),
-            },
+            RequestAdu { hdr: Header { slave }, pdu: modbus_core::RequestPdu(request) },
             frame,
         )
         .ok()?;
@@ -178,9 +167,7 @@ impl Stack for ModbusCore {
             modbus_core::Response::ReadInputRegisters(data)
                 if reply.hdr.slave == unit && data.len() == 11 =>
             {
-                Some(std::array::from_fn(|index| {
-                    data.get(index).unwrap_or_default()
-                }))
+                Some(std::array::from_fn(|index| data.get(index).unwrap_or_default()))
             }
             _ => None,
         }
@@ -274,10 +261,7 @@ impl Stack for Rustmod {
         use rustmod_core::pdu::{ReadInputRegistersRequest, Request};
         Self::encode(
             unit,
-            Request::ReadInputRegisters(ReadInputRegistersRequest {
-                start_address,
-                quantity,
-            }),
+            Request::ReadInputRegisters(ReadInputRegistersRequest { start_address, quantity }),
             scratch,
         )
     }
@@ -343,10 +327,8 @@ impl Stack for Rusty {
 
     #[inline]
     fn read(unit: u8, address: u16, count: u16, scratch: &mut Scratch) -> Option<&[u8]> {
-        let (address, quantity) = (
-            rusty_modbus_types::Address(address),
-            rusty_modbus_types::Quantity(count),
-        );
+        let (address, quantity) =
+            (rusty_modbus_types::Address(address), rusty_modbus_types::Quantity(count));
         Self::encode(
             unit,
             &rusty_modbus_codec::request::ReadInputRegistersRequest { address, quantity },
@@ -365,19 +347,9 @@ pub fn assert_agrees<Peer: Stack>(words: &[u16]) {
         "{}",
         Peer::NAME
     );
-    assert_eq!(
-        [Ours::decode(46, &frame), Peer::decode(46, &frame)],
-        [None; 2],
-        "{}",
-        Peer::NAME
-    );
+    assert_eq!([Ours::decode(46, &frame), Peer::decode(46, &frame)], [None; 2], "{}", Peer::NAME);
     frame[9] ^= 1;
-    assert_eq!(
-        [Ours::decode(47, &frame), Peer::decode(47, &frame)],
-        [None; 2],
-        "{}",
-        Peer::NAME
-    );
+    assert_eq!([Ours::decode(47, &frame), Peer::decode(47, &frame)], [None; 2], "{}", Peer::NAME);
     assert_eq!(
         Ours::write(47, 0x3000, words, &mut ours).expect("a frame"),
         Peer::write(47, 0x3000, words, &mut theirs).expect("a frame")

@@ -10,22 +10,14 @@ use softstart_enip::{RunIdle, pstx};
 
 /// An input datagram with every second slot bit set, and 1234 in each analog slot.
 pub fn input_datagram() -> Vec<u8> {
-    let header = [
-        2, 0, 2, 0x80, 8, 0, 1, 0, 0x86, 0x48, 5, 0, 0, 0, 0xB1, 0, 0x1A, 0, 5, 0,
-    ];
+    let header = [2, 0, 2, 0x80, 8, 0, 1, 0, 0x86, 0x48, 5, 0, 0, 0, 0xB1, 0, 0x1A, 0, 5, 0];
     [&header[..], &[0x45, 0x55, 0, 0], &[0xD2, 0x04].repeat(10)].concat()
 }
 
 /// A layout with a function in all twenty slots.
 pub fn full_layout() -> Layout {
-    let digital: Vec<_> = DIGITAL_FUNCTIONS[..SLOTS]
-        .iter()
-        .copied()
-        .map(Some)
-        .collect();
-    Layout::STANDARD
-        .with_digital(&digital)
-        .expect("ten functions")
+    let digital: Vec<_> = DIGITAL_FUNCTIONS[..SLOTS].iter().copied().map(Some).collect();
+    Layout::STANDARD.with_digital(&digital).expect("ten functions")
 }
 
 /// The twenty slots of an input image.
@@ -39,10 +31,7 @@ pub struct Slots {
 
 impl Default for Slots {
     fn default() -> Self {
-        Self {
-            flags: [false; SLOTS],
-            values: [Value::Code(0); SLOTS],
-        }
+        Self { flags: [false; SLOTS], values: [Value::Code(0); SLOTS] }
     }
 }
 
@@ -50,14 +39,8 @@ impl Default for Slots {
 #[inline]
 pub fn decode(datagram: &[u8], layout: &Layout, slots: &mut Slots) -> Option<()> {
     let inputs = pstx::inputs(Datagram::parse(datagram).ok()?.data)?;
-    inputs
-        .flags(layout)
-        .enumerate()
-        .for_each(|(slot, (_, on))| slots.flags[slot] = on);
-    inputs
-        .slots(layout)
-        .enumerate()
-        .for_each(|(slot, (_, value))| slots.values[slot] = value);
+    inputs.flags(layout).enumerate().for_each(|(slot, (_, on))| slots.flags[slot] = on);
+    inputs.slots(layout).enumerate().for_each(|(slot, (_, value))| slots.values[slot] = value);
     Some(())
 }
 
@@ -81,13 +64,7 @@ pub fn ready_handshake() -> Handshake {
 #[inline]
 pub fn task(handshake: &mut Handshake, number: u16, value: u16) -> Option<Answer> {
     let now = Duration::from_secs(9);
-    handshake
-        .begin(
-            Task::ReadLower(ParameterNumber::new(number)?)
-                .encode()
-                .ok()?,
-        )
-        .then_some(())?;
+    handshake.begin(Task::ReadLower(ParameterNumber::new(number)?).encode().ok()?).then_some(())?;
     let (_, toggle) = std::hint::black_box(handshake.image(now));
     handshake.image_read(toggle, Response::Executed, value, now);
     handshake.take_answer()

@@ -21,16 +21,10 @@ fn main() {
     frames::assert_agrees::<Rustmod>(&words);
     frames::assert_agrees::<Rusty>(&words);
 
-    let (datagram, layout, mut slots) = (
-        images::input_datagram(),
-        images::full_layout(),
-        images::Slots::default(),
-    );
-    let (reply, mut scratch, mut handshake) = (
-        frames::reply(),
-        Scratch::default(),
-        images::ready_handshake(),
-    );
+    let (datagram, layout, mut slots) =
+        (images::input_datagram(), images::full_layout(), images::Slots::default());
+    let (reply, mut scratch, mut handshake) =
+        (frames::reply(), Scratch::default(), images::ready_handshake());
     let region = Region::new(HEAP);
     images::decode(&datagram, &layout, &mut slots).unwrap();
     let output = images::encode(5, Outputs::new(0x0403_0201, [0x0605, 0x0807, 0x0A09]));

@@ -25,36 +25,17 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let open = encoded(|out| softstart_enip::wire::RrData::new(&open).encode(out));
     let mut seeds = vec![
         (RECORDING, recording.into()),
-        (
-            RECORDING,
-            recording.replace(',', ";").replace('.', ",").into(),
-        ),
+        (RECORDING, recording.replace(',', ";").replace('.', ",").into()),
         (HEX, pasted.into()),
-        (
-            HEX,
-            [wire::REGISTER, wire::OUTPUTS, wire::INPUTS]
-                .join("\n")
-                .into(),
-        ),
+        (HEX, [wire::REGISTER, wire::OUTPUTS, wire::INPUTS].join("\n").into()),
         (TRACE, trace.into()),
-        (
-            FRAMES,
-            seed(&[
-                (2, 0, &open),
-                (2, 1, &opened),
-                (3, 0, &outputs),
-                (3, 1, &inputs),
-            ]),
-        ),
+        (FRAMES, seed(&[(2, 0, &open), (2, 1, &opened), (3, 0, &outputs), (3, 1, &inputs)])),
     ];
     for (model, (request, reply)) in (0..).zip(EXCHANGES) {
         let frames = seed(&[(0, 0, &input::hex(request)), (0, 1, &input::hex(reply))]);
         seeds.push((FRAMES | model << 2, frames));
     }
-    seeds
-        .into_iter()
-        .map(|(kind, bytes)| [vec![kind], bytes].concat())
-        .collect()
+    seeds.into_iter().map(|(kind, bytes)| [vec![kind], bytes].concat()).collect()
 }
 
 pub fn run(input: &[u8]) {
@@ -66,9 +47,7 @@ pub fn run(input: &[u8]) {
     let text = || String::from_utf8_lossy(bytes);
     match kind & 3 {
         RECORDING => check_recording(&text()),
-        HEX => text()
-            .lines()
-            .for_each(|line| check_pasted(&mut decoder, line)),
+        HEX => text().lines().for_each(|line| check_pasted(&mut decoder, line)),
         TRACE => {
             for packet in trace::Reader::new(bytes).into_iter().flatten().flatten() {
                 assert!(input::contains(bytes, &packet.bytes));
@@ -85,9 +64,7 @@ fn check_recording(text: &str) {
     for recording in recording::parse(text, drop).unwrap_or_default() {
         let samples = &recording.samples;
         assert!(!samples.is_empty() && samples.is_sorted_by_key(|it| it.time));
-        let numbers = samples
-            .iter()
-            .flat_map(|it| [Some(it.time), it.current, it.voltage]);
+        let numbers = samples.iter().flat_map(|it| [Some(it.time), it.current, it.voltage]);
         assert!(numbers.flatten().all(f64::is_finite));
     }
 }
@@ -96,10 +73,7 @@ fn check_pasted(decoder: &mut Decoder, line: &str) {
     let Ok(bytes) = hex::parse(line) else { return };
     assert_eq!(hex::parse(&hex::format(&bytes)).as_ref(), Ok(&bytes));
     let explanations = decoder.pasted(&bytes);
-    assert!(
-        explanations.iter().flat_map(|it| &it.bytes).eq(&bytes),
-        "bytes were lost"
-    );
+    assert!(explanations.iter().flat_map(|it| &it.bytes).eq(&bytes), "bytes were lost");
     explanations.iter().for_each(check_explanation);
 }
 

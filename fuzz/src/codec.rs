@@ -24,14 +24,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
         (4, 0, &[]),
         (0, 9, &[1, 1, 50]),
     ]);
-    let others = [
-        (0, seed(&[(0, 0, &hex("2018 0032 0000 04D2 FFFF"))])),
-        (2, handshake),
-    ];
+    let others = [(0, seed(&[(0, 0, &hex("2018 0032 0000 04D2 FFFF"))])), (2, handshake)];
     let units = simulator::seeds().into_iter().map(|seed| (3, seed));
     let all = settings.into_iter().chain(others).chain(units);
-    all.map(|(part, seed)| [vec![part], seed].concat())
-        .collect()
+    all.map(|(part, seed)| [vec![part], seed].concat()).collect()
 }
 
 pub fn run(input: &[u8]) {
@@ -59,23 +55,14 @@ fn telegrams(step: Step<'_>) {
     let words: [u16; 12] =
         std::array::from_fn(|at| u16::from_be_bytes([bytes[2 * at], bytes[2 * at + 1]]));
     let (pse_words, pst_words) = (step.array(), step.array());
-    let pse = pse::Measurements::new(&pse_words)
-        .values()
-        .zip(pse::MEASUREMENTS)
-        .zip(words);
-    let pst = pst::Measurements::new(&pst_words)
-        .values()
-        .zip(pst::MEASUREMENTS)
-        .zip(words);
-    pse.chain(pst)
-        .for_each(|((value, row), raw)| measured(row, value, raw));
+    let pse = pse::Measurements::new(&pse_words).values().zip(pse::MEASUREMENTS).zip(words);
+    let pst = pst::Measurements::new(&pst_words).values().zip(pst::MEASUREMENTS).zip(words);
+    pse.chain(pst).for_each(|((value, row), raw)| measured(row, value, raw));
 
     // A PSTX's image reads the same on either bus.
     let functions =
         [step.kind, step.number].map(|at| AnalogFunction::ALL.get(usize::from(at)).copied());
-    let layout = Layout::STANDARD
-        .with_analog(&functions)
-        .unwrap_or(Layout::STANDARD);
+    let layout = Layout::STANDARD.with_analog(&functions).unwrap_or(Layout::STANDARD);
     let image = pstx::Inputs::new(&bytes);
     let registers = image.words().map(u16::to_be_bytes);
     let modbus = pstx::Inputs::from_modbus(
@@ -84,10 +71,7 @@ fn telegrams(step: Step<'_>) {
     );
     assert!(image.values(&layout).eq(modbus.values(&layout)));
     assert!(image.flags(&layout).eq(modbus.flags(&layout)));
-    assert_eq!(
-        pstx::Outputs::from_bytes(&step.array()).to_bytes(),
-        step.array()
-    );
+    assert_eq!(pstx::Outputs::from_bytes(&step.array()).to_bytes(), step.array());
 
     if let Ok(task) = Task::decode([words[0], words[1], words[2]]) {
         let again = task.encode().unwrap();
@@ -116,10 +100,7 @@ fn setting(step: Step<'_>) {
     let text = String::from_utf8_lossy(step.bytes);
     if let Ok(number) = text.parse::<Decimal>() {
         let again: Decimal = number.to_string().parse().unwrap();
-        assert_eq!(
-            (again.mantissa(), again.decimals()),
-            (number.mantissa(), number.decimals())
-        );
+        assert_eq!((again.mantissa(), again.decimals()), (number.mantissa(), number.decimals()));
         assert_eq!(number.trimmed(), number);
         let float: f64 = text.replace('\u{2212}', "-").parse().unwrap();
         assert!((number.to_f64() - float).abs() <= float.abs() * 1e-15);
@@ -127,20 +108,14 @@ fn setting(step: Step<'_>) {
     let table = Model::ALL[usize::from(step.kind) % Model::ALL.len()].parameters();
     let parameter = &table[usize::from(step.number) % table.len()];
     if let Ok(raw) = parameter.parse(&text) {
-        assert!(
-            parameter
-                .range()
-                .is_none_or(|(min, max)| (min..=max).contains(&raw))
-        );
+        assert!(parameter.range().is_none_or(|(min, max)| (min..=max).contains(&raw)));
         assert_eq!(parameter.parse(&parameter.decode(raw).to_string()), Ok(raw));
     }
 }
 
 /// Each answer belongs to a task, and after any history a sound unit gets a new task done.
 fn handshake(input: &[u8]) {
-    let task = Task::ReadLower(ParameterNumber::new(24).unwrap())
-        .encode()
-        .unwrap();
+    let task = Task::ReadLower(ParameterNumber::new(24).unwrap()).encode().unwrap();
     let (mut handshake, mut now, mut asked) = (Handshake::new(), Duration::ZERO, false);
     for step in steps(input) {
         now += step.millis() * u32::from(step.kind >> 3).max(1);

@@ -7,11 +7,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let adapter = include_bytes!("../../crates/softstart-enip/tests/samples/adapter.eds");
     let quirks = include_bytes!("../../crates/softstart-enip/tests/samples/quirks.eds");
     let wide = quirks.iter().flat_map(|&byte| [byte, 0]);
-    vec![
-        adapter.into(),
-        quirks.into(),
-        [0xFF, 0xFE].into_iter().chain(wide).collect(),
-    ]
+    vec![adapter.into(), quirks.into(), [0xFF, 0xFE].into_iter().chain(wide).collect()]
 }
 
 pub fn run(input: &[u8]) {
@@ -21,9 +17,7 @@ pub fn run(input: &[u8]) {
     };
     printable(sheet.vendor_name());
     printable(&sheet.identity().product_name);
-    sheet
-        .skipped()
-        .for_each(|error| printable(&error.to_string()));
+    sheet.skipped().for_each(|error| printable(&error.to_string()));
     for connection in sheet.connections() {
         printable(&connection.name);
         connection.config().validate().unwrap();
@@ -43,10 +37,7 @@ pub fn run(input: &[u8]) {
         }
         let assemblies =
             |it: &eds::EdsConnection| [it.input, it.input_size, it.output, it.output_size];
-        assert_eq!(
-            again.connection(owner.kind).map(assemblies),
-            Ok(assemblies(owner))
-        );
+        assert_eq!(again.connection(owner.kind).map(assemblies), Ok(assemblies(owner)));
     }
 }
 

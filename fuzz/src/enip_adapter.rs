@@ -29,16 +29,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let list = encoded(|out| Frame::new(Command::LIST_IDENTITY, &[]).encode(out));
     let items = encoded(|out| RrData::new(&open).encode(out));
     let mut seeds = vec![
-        seed(&[
-            (MESSAGE, 0, &open),
-            (OUTPUTS, 20, &outputs),
-            (MESSAGE, 0, &close),
-        ]),
-        seed(&[
-            (ITEMS, 0, &items),
-            (OUTPUTS, 255, &outputs),
-            (MESSAGE, 0, &open),
-        ]),
+        seed(&[(MESSAGE, 0, &open), (OUTPUTS, 20, &outputs), (MESSAGE, 0, &close)]),
+        seed(&[(ITEMS, 0, &items), (OUTPUTS, 255, &outputs), (MESSAGE, 0, &open)]),
         seed(&[(RAW, 0, &register), (RAW, 0, &list)]),
     ];
     let requests = [
@@ -91,18 +83,10 @@ impl Session {
     /// Every sound frame gets its reply.
     async fn call(&mut self, command: Command, data: &[u8]) -> Vec<u8> {
         self.context += 1;
-        let request = Frame {
-            session: self.handle,
-            context: self.context,
-            ..Frame::new(command, data)
-        };
-        self.stream
-            .send(&encoded(|out| request.encode(out)))
-            .await
-            .unwrap();
-        let bytes = next_frame(&mut self.stream, &mut self.splitter)
-            .await
-            .expect("a reply");
+        let request =
+            Frame { session: self.handle, context: self.context, ..Frame::new(command, data) };
+        self.stream.send(&encoded(|out| request.encode(out))).await.unwrap();
+        let bytes = next_frame(&mut self.stream, &mut self.splitter).await.expect("a reply");
         let reply = Frame::parse(&bytes).unwrap();
         assert_eq!((reply.command, reply.context), (command, self.context));
         self.handle = reply.session;
@@ -123,10 +107,7 @@ impl Session {
         let request = Request::parse(message).unwrap();
         let request = request.embedded().map_or(request, |(inner, _)| inner);
         let opened = ForwardOpenReply::parse(reply.data).unwrap();
-        assert_eq!(
-            opened.triad,
-            ForwardOpen::parse(request.data).unwrap().triad
-        );
+        assert_eq!(opened.triad, ForwardOpen::parse(request.data).unwrap().triad);
         Some(opened.output_id)
     }
 }
@@ -146,12 +127,8 @@ async fn converse(input: &[u8]) {
     let mut socket =
         Socket::bind(&switch, SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, IO_PORT)).unwrap();
     let connect = async || Stream::connect(&switch, host.address()).await.unwrap();
-    let mut session = Session {
-        stream: connect().await,
-        splitter: Splitter::default(),
-        handle: 0,
-        context: 0,
-    };
+    let mut session =
+        Session { stream: connect().await, splitter: Splitter::default(), handle: 0, context: 0 };
     session.call(Command::REGISTER_SESSION, &[1, 0, 0, 0]).await;
 
     let (mut other, mut id) = (connect().await, 0);
@@ -186,10 +163,9 @@ async fn converse(input: &[u8]) {
     while let Some(bytes) = socket.try_receive() {
         match Datagram::parse(&bytes) {
             Ok(inputs) => assert_eq!(inputs.data, [0x5A; 24]),
-            Err(_) => assert_eq!(
-                Frame::parse(&bytes).unwrap().status,
-                EncapsulationStatus::SUCCESS
-            ),
+            Err(_) => {
+                assert_eq!(Frame::parse(&bytes).unwrap().status, EncapsulationStatus::SUCCESS)
+            }
         }
     }
     adapter.shutdown().await;

@@ -38,21 +38,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let (register, identity) = ((ITEMS, 0, &[1, 0, 0, 0][..]), (MESSAGE, 0, &identity[..]));
     let inputs = (INPUTS, 10, &inputs[..]);
     vec![
-        seed(&[
-            register,
-            identity,
-            (ITEMS, 0, &opened),
-            inputs,
-            inputs,
-            (MESSAGE, 0, &closed),
-        ]),
+        seed(&[register, identity, (ITEMS, 0, &opened), inputs, inputs, (MESSAGE, 0, &closed)]),
         seed(&[register, identity, (MESSAGE, 0, &hex("d4000102 2701 1000"))]),
         seed(&[register, identity, (MESSAGE, 0, &hex("d4000101 0601"))]),
-        seed(&[(
-            RAW,
-            0,
-            &encoded(|out| Frame::new(Command::LIST_IDENTITY, &item).encode(out)),
-        )]),
+        seed(&[(RAW, 0, &encoded(|out| Frame::new(Command::LIST_IDENTITY, &item).encode(out)))]),
     ]
 }
 
@@ -84,9 +73,7 @@ async fn scan(client: Client, input: &[u8]) {
         assert!(contains(input, &identity.serial_number.to_le_bytes()));
         assert!(!identity.product_name.contains(char::is_control));
     }
-    let config = pstx::exclusive_owner()
-        .first_input_timeout(patience)
-        .ownership_patience(patience);
+    let config = pstx::exclusive_owner().first_input_timeout(patience).ownership_patience(patience);
     let image = Arc::new(Image::new());
     let connection = match Connection::open(&client, &config, image.clone()).await {
         Ok(connection) => connection,
@@ -94,10 +81,7 @@ async fn scan(client: Client, input: &[u8]) {
     };
     for _ in 0..8 {
         if let Some(inputs) = image.inputs() {
-            assert!(
-                inputs.len() == 24 && contains(input, &inputs),
-                "these inputs were not sent"
-            );
+            assert!(inputs.len() == 24 && contains(input, &inputs), "these inputs were not sent");
         }
         sleep(Duration::from_millis(80)).await;
     }
@@ -113,9 +97,7 @@ async fn answer(mut listener: Listener, input: &[u8], id: &Cell<Option<u32>>) {
             wire::check_requests(&bytes);
             let Some(step) = replies.next() else { return };
             // The scanner may have given up on this connection.
-            let _ = stream
-                .send(&reply(Frame::parse(&bytes).unwrap(), step, id))
-                .await;
+            let _ = stream.send(&reply(Frame::parse(&bytes).unwrap(), step, id)).await;
         }
     }
 }
@@ -135,14 +117,7 @@ fn reply(request: Frame<'_>, step: Step<'_>, id: &Cell<Option<u32>>) -> Vec<u8> 
             numbers.copy_from_slice(&message.data[6..18]);
         }
     }
-    encoded(|out| {
-        Frame {
-            session: 1,
-            data: &data,
-            ..request
-        }
-        .encode(out)
-    })
+    encoded(|out| Frame { session: 1, data: &data, ..request }.encode(out))
 }
 
 async fn produce(socket: &Socket, input: &[u8], id: &Cell<Option<u32>>) {

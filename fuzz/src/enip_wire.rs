@@ -22,10 +22,7 @@ pub fn encoded(encode: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
 macro_rules! round_trip {
     ($type:ident, $bytes:expr) => {
         $type::parse($bytes).ok().inspect(|value| {
-            assert_eq!(
-                $type::parse(&encoded(|out| value.encode(out))).as_ref(),
-                Ok(value)
-            );
+            assert_eq!($type::parse(&encoded(|out| value.encode(out))).as_ref(), Ok(value));
         })
     };
 }
@@ -48,10 +45,7 @@ pub fn check_requests(bytes: &[u8]) {
         && let Ok((mode, data)) = RunIdle::parse(datagram.data)
     {
         let again = encoded(|out| Datagram { data, ..datagram }.encode_outputs(mode, out));
-        assert_eq!(
-            RunIdle::parse(Datagram::parse(&again).unwrap().data),
-            Ok((mode, data))
-        );
+        assert_eq!(RunIdle::parse(Datagram::parse(&again).unwrap().data), Ok((mode, data)));
     }
 }
 
@@ -64,9 +58,7 @@ pub fn check_replies(bytes: &[u8]) {
         assert!(!reply.status.to_string().is_empty());
         round_trip!(ForwardOpenReply, reply.data);
         round_trip!(ForwardCloseReply, reply.data);
-        Identity::parse(reply.data)
-            .into_iter()
-            .for_each(check_identity);
+        Identity::parse(reply.data).into_iter().for_each(check_identity);
     }
     if let Ok(item) = IdentityItem::parse(Frame::parse(bytes).map_or(bytes, |frame| frame.data)) {
         let again = IdentityItem::parse(&encoded(|out| item.encode(out))).unwrap();
@@ -87,20 +79,14 @@ fn messages(bytes: &[u8]) -> Vec<&[u8]> {
 
 fn check_datagram(bytes: &[u8]) -> Option<Datagram<'_>> {
     let datagram = round_trip!(Datagram, bytes)?;
-    assert_eq!(
-        Datagram::peek_connection_id(bytes),
-        Some(datagram.connection_id)
-    );
+    assert_eq!(Datagram::peek_connection_id(bytes), Some(datagram.connection_id));
     Some(datagram)
 }
 
 fn check_path(path: Path<'_>) {
     let segments: Vec<_> = path.segments().map_while(Result::ok).collect();
     let again = Path::build(&segments);
-    assert_eq!(
-        Path(&again).segments().collect::<Result<Vec<_>, _>>(),
-        Ok(segments)
-    );
+    assert_eq!(Path(&again).segments().collect::<Result<Vec<_>, _>>(), Ok(segments));
     assert_eq!(path.to_string().is_empty(), path.0.is_empty());
 }
 
@@ -118,10 +104,7 @@ pub fn check_splitter(stream: &[u8], size: usize) {
         for piece in stream.chunks(size) {
             splitter.push(piece);
             while let Ok(Some(frame)) = splitter.next_frame() {
-                assert_eq!(
-                    Frame::parse(&frame).unwrap().data.len(),
-                    frame.len() - Frame::HEADER
-                );
+                assert_eq!(Frame::parse(&frame).unwrap().data.len(), frame.len() - Frame::HEADER);
                 assert!(frame.len() <= 300);
                 frames.push(frame);
             }

@@ -31,11 +31,7 @@ pub fn steps(mut input: &[u8]) -> impl Iterator<Item = Step<'_>> {
         let end = rest.windows(2).position(|pair| pair == MARK);
         input = end.map_or(&[], |end| &rest[end + 2..]);
         let bytes = &rest[..end.unwrap_or(rest.len())];
-        Some(Step {
-            kind,
-            number,
-            bytes,
-        })
+        Some(Step { kind, number, bytes })
     };
     std::iter::from_fn(next).take(MOST_STEPS)
 }

@@ -21,19 +21,17 @@ use std::sync::LazyLock;
 type Target = (fn(&[u8]), fn() -> Vec<Vec<u8>>);
 
 static TARGET: LazyLock<Target> =
-    LazyLock::new(
-        || match &*std::env::var("FUZZ_TARGET").unwrap_or_default() {
-            "modbus-slave" => (modbus_slave::run, modbus_slave::seeds),
-            "modbus-master" => (modbus_master::run, modbus_master::seeds),
-            "enip-adapter" => (enip_adapter::run, enip_adapter::seeds),
-            "enip-scanner" => (enip_scanner::run, enip_scanner::seeds),
-            "eds" => (eds::run, eds::seeds),
-            "codec" => (codec::run, codec::seeds),
-            "text" => (text::run, text::seeds),
-            "cli" => (cli::run, cli::seeds),
-            other => panic!("FUZZ_TARGET is {other:?}: see cargo xtask fuzz --list"),
-        },
-    );
+    LazyLock::new(|| match &*std::env::var("FUZZ_TARGET").unwrap_or_default() {
+        "modbus-slave" => (modbus_slave::run, modbus_slave::seeds),
+        "modbus-master" => (modbus_master::run, modbus_master::seeds),
+        "enip-adapter" => (enip_adapter::run, enip_adapter::seeds),
+        "enip-scanner" => (enip_scanner::run, enip_scanner::seeds),
+        "eds" => (eds::run, eds::seeds),
+        "codec" => (codec::run, codec::seeds),
+        "text" => (text::run, text::seeds),
+        "cli" => (cli::run, cli::seeds),
+        other => panic!("FUZZ_TARGET is {other:?}: see cargo xtask fuzz --list"),
+    });
 
 fn write_seeds() {
     let (_, seeds) = *TARGET;

@@ -20,9 +20,7 @@ pub const PST_CONFIGURATION: &str = "2F 10 40 50 00 07 0E 3010 0906 006E 0600 00
 /// An address and a protocol data unit, with their CRC.
 pub fn rtu_frame(body: &[u8]) -> Vec<u8> {
     let shift = |crc: u16, _| (crc >> 1) ^ ((crc & 1) * 0xA001);
-    let crc = body.iter().fold(0xFFFF, |crc, &byte| {
-        (0..8).fold(crc ^ u16::from(byte), shift)
-    });
+    let crc = body.iter().fold(0xFFFF, |crc, &byte| (0..8).fold(crc ^ u16::from(byte), shift));
     [body, &crc.to_le_bytes()].concat()
 }
 

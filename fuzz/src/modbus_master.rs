@@ -62,11 +62,9 @@ fn claimed(
 ) -> Option<Vec<u8>> {
     match outcome {
         Ok(response) => Some(reply_body(unit.get(), request, response)),
-        Err(ReplyError::Exception(exception)) => Some(vec![
-            unit.get(),
-            request.function() | 0x80,
-            exception.code(),
-        ]),
+        Err(ReplyError::Exception(exception)) => {
+            Some(vec![unit.get(), request.function() | 0x80, exception.code()])
+        }
         Err(_) => None,
     }
 }
@@ -105,9 +103,7 @@ pub fn run(input: &[u8]) {
             0 => usize::MAX,
             size => size.into(),
         };
-        bytes
-            .chunks(size)
-            .for_each(|piece| master.receive(piece, now));
+        bytes.chunks(size).for_each(|piece| master.receive(piece, now));
         master.receive(&[], now);
         heard.extend(&bytes);
 
@@ -131,11 +127,7 @@ pub fn run(input: &[u8]) {
                 "{outcome:?} was not sent"
             );
             let result = (body, outcome.err());
-            assert_eq!(
-                *ended.get_or_insert(result.clone()),
-                result,
-                "the outcome has changed"
-            );
+            assert_eq!(*ended.get_or_insert(result.clone()), result, "the outcome has changed");
         }
     }
 }
@@ -149,10 +141,7 @@ fn check_whole(unit: Unit, request: &Request<'_>, bytes: &[u8]) {
     }
     if let Ok(Some(frame)) = tcp::split(bytes) {
         assert!(bytes.starts_with(frame) && frame.len() <= tcp::MAX_FRAME);
-        assert_eq!(
-            frame,
-            tcp_frame(tcp::transaction(frame).unwrap(), &frame[6..])
-        );
+        assert_eq!(frame, tcp_frame(tcp::transaction(frame).unwrap(), &frame[6..]));
         assert_eq!(tcp::split(&frame[..frame.len() - 1]), Ok(None));
     }
 }

@@ -74,11 +74,7 @@ fn check_rtu(incoming: Incoming<'_>) {
             assert_eq!(reply, rtu_frame(&reply_body(unit.get(), &request, read)));
         }
         (Err(exception), _) => {
-            let refusal = [
-                incoming.unit(),
-                incoming.function() | 0x80,
-                exception.code(),
-            ];
+            let refusal = [incoming.unit(), incoming.function() | 0x80, exception.code()];
             assert_eq!(reply, rtu_frame(&refusal));
         }
         (Ok(_), Err(_)) => {}

@@ -8,35 +8,14 @@ use crate::modbus::{EXCHANGES, PST_CONFIGURATION, is_sound, rtu_frame};
 
 pub fn seeds() -> Vec<Vec<u8>> {
     let block = |count: u8| {
-        [
-            vec![0x2F, 16, 0x30, 0, 0, count, 2 * count],
-            [0, 1].repeat(count.into()),
-        ]
-        .concat()
+        [vec![0x2F, 16, 0x30, 0, 0, count, 2 * count], [0, 1].repeat(count.into())].concat()
     };
-    let task = [
-        "2F 10 00 02 00 03 06 2018 0032 0000",
-        "2F 0F 00 00 00 20 04 FF FF 00 00",
-    ];
-    let mut frames = vec![
-        hex(PST_CONFIGURATION),
-        block(22),
-        block(110),
-        hex("2F 03 02 00 00 07"),
-    ];
-    frames.extend(
-        task.into_iter()
-            .chain(EXCHANGES.map(|(request, _)| request))
-            .map(hex),
-    );
+    let task = ["2F 10 00 02 00 03 06 2018 0032 0000", "2F 0F 00 00 00 20 04 FF FF 00 00"];
+    let mut frames = vec![hex(PST_CONFIGURATION), block(22), block(110), hex("2F 03 02 00 00 07")];
+    frames.extend(task.into_iter().chain(EXCHANGES.map(|(request, _)| request)).map(hex));
     let unit = |model| {
         let frames = frames.iter().map(|frame| (0, 20, &frame[..]));
-        seed(
-            &[(model, 0, &[][..])]
-                .into_iter()
-                .chain(frames)
-                .collect::<Vec<_>>(),
-        )
+        seed(&[(model, 0, &[][..])].into_iter().chain(frames).collect::<Vec<_>>())
     };
     (0..3).map(unit).collect()
 }
@@ -62,12 +41,7 @@ pub fn run(input: &[u8]) {
                 _ => exchange(&unit, &rtu_frame(step.bytes)),
             }
             let state = unit.state();
-            let analog = [
-                state.current(),
-                state.voltage(),
-                state.speed(),
-                state.thermal_load(),
-            ];
+            let analog = [state.current(), state.voltage(), state.speed(), state.thermal_load()];
             assert!(analog.iter().all(|value| value.is_finite()), "{state:?}");
         }
     });
@@ -82,10 +56,7 @@ fn exchange(unit: &Softstarter, frame: &[u8]) {
     match rtu::decode_request(frame).unwrap().request() {
         Ok(request) => {
             let outcome = rtu::decode_response(Unit::new(47).unwrap(), &request, &reply);
-            assert!(
-                matches!(outcome, Ok(_) | Err(ReplyError::Exception(_))),
-                "{outcome:?}"
-            );
+            assert!(matches!(outcome, Ok(_) | Err(ReplyError::Exception(_))), "{outcome:?}");
         }
         Err(_) => assert_eq!((&reply[..2], reply.len()), (&[47, frame[1] | 0x80][..], 5)),
     }

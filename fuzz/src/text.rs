@@ -20,18 +20,12 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let wide = "\u{FEFF}Name;Value\r\nKick start time;0,5\r\n".encode_utf16();
     let wide: Vec<u8> = wide.flat_map(u16::to_le_bytes).collect();
     let files: [(u8, &[u8]); 12] = [
-        (
-            URL,
-            b"pstx+rtu:///dev/ttyUSB0?unit=47&baud=19200&parity=even&stop-bits=1&map=builtin",
-        ),
+        (URL, b"pstx+rtu:///dev/ttyUSB0?unit=47&baud=19200&parity=even&stop-bits=1&map=builtin"),
         (
             URL,
             b"pstx+enip://192.0.2.10?rpi=20ms&key=90,43,55,1.1&di=run_status&ai=current_l1,starts",
         ),
-        (
-            URL,
-            b"pse+rtu-tcp://192.0.2.20:4001?unit=47&timeout=1s&echo=true",
-        ),
+        (URL, b"pse+rtu-tcp://192.0.2.20:4001?unit=47&timeout=1s&echo=true"),
         (URL, b"pst+tcp://[2001:db8::1]:502?config-address=0x4053"),
         (PLANT, sample!("plant.toml")),
         (PARAMETERS, sample!("pse.toml")),
@@ -75,27 +69,18 @@ pub fn run(input: &[u8]) {
     for problem in outcome.as_ref().err().map_or(&[][..], FileError::problems) {
         printable(problem.message());
         let lines = 1..=text.split('\n').count();
-        assert!(
-            problem.line().is_none_or(|line| lines.contains(&line)),
-            "{problem:?}"
-        );
+        assert!(problem.line().is_none_or(|line| lines.contains(&line)), "{problem:?}");
     }
 }
 
 /// The option `eds` opens the file that it names. Its name may have any case and any separators.
 fn may_name_a_file(text: &str) -> bool {
     let letters = text.chars().filter(|c| c.is_alphanumeric());
-    letters
-        .flat_map(char::to_lowercase)
-        .collect::<String>()
-        .contains("eds")
+    letters.flat_map(char::to_lowercase).collect::<String>().contains("eds")
 }
 
 fn printable(text: &str) {
-    assert!(
-        !text.is_empty() && !text.contains(char::is_control),
-        "{text:?}"
-    );
+    assert!(!text.is_empty() && !text.contains(char::is_control), "{text:?}");
 }
 
 /// Its URL means the same device.
@@ -105,18 +90,9 @@ fn check_device(device: &Device) {
     if !may_name_a_file(device.url()) {
         let again: Device = device.url().parse().unwrap();
         let facts = |it: &Device| {
-            (
-                it.model(),
-                it.bus(),
-                it.unit(),
-                it.line_settings(),
-                it.layout().copied(),
-            )
+            (it.model(), it.bus(), it.unit(), it.line_settings(), it.layout().copied())
         };
-        assert_eq!(
-            (facts(&again), again.target()),
-            (facts(device), device.target())
-        );
+        assert_eq!((facts(&again), again.target()), (facts(device), device.target()));
     }
 }
 
@@ -137,21 +113,10 @@ fn parameters(text: &str, table: Option<Table>) -> Result<(), FileError> {
         let parameter = entry.parameter();
         printable(&entry.to_string());
         assert!(parameter.is_writable());
-        assert!(
-            parameter
-                .range()
-                .is_none_or(|(min, max)| (min..=max).contains(&entry.raw()))
-        );
-        assert_eq!(
-            parameter.parse(&entry.setting().to_string()),
-            Ok(entry.raw())
-        );
+        assert!(parameter.range().is_none_or(|(min, max)| (min..=max).contains(&entry.raw())));
+        assert_eq!(parameter.parse(&entry.setting().to_string()), Ok(entry.raw()));
         let earlier = &file.entries()[..at];
-        assert!(
-            earlier
-                .iter()
-                .all(|it| it.parameter().number() != parameter.number())
-        );
+        assert!(earlier.iter().all(|it| it.parameter().number() != parameter.number()));
     }
     if let Ok(block) = Block::with_defaults(&file) {
         assert_eq!(block.words().len(), file.model().parameters().len());
@@ -164,24 +129,14 @@ fn table(text: &str, model: Model) -> Result<(), FileError> {
     let table = Table::parse(model, text)?;
     let read = |form| {
         let file = ParameterFile::parse(&template(&table, form), &table).unwrap();
-        let values = file
-            .entries()
-            .iter()
-            .map(|it| (it.parameter().number(), it.raw()));
+        let values = file.entries().iter().map(|it| (it.parameter().number(), it.raw()));
         values.collect::<Vec<_>>()
     };
     let values = read(Form::Toml);
     assert_eq!(values, read(Form::Csv));
     for parameter in table.parameters().filter(|it| it.is_writable()) {
-        assert_eq!(
-            table.find(parameter.name()).unwrap().number(),
-            parameter.number()
-        );
-        assert!(
-            parameter
-                .default()
-                .is_none_or(|raw| values.contains(&(parameter.number(), raw)))
-        );
+        assert_eq!(table.find(parameter.name()).unwrap().number(), parameter.number());
+        assert!(parameter.default().is_none_or(|raw| values.contains(&(parameter.number(), raw))));
     }
     Ok(())
 }

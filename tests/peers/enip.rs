@@ -15,9 +15,7 @@ const READ_KICK_START_TIME: &str = "08800000181000000000";
 fn words(hex: &str) -> [u16; 12] {
     assert_eq!(hex.len(), 48, "{hex}");
     std::array::from_fn(|index| {
-        u16::from_str_radix(&hex[4 * index..][..4], 16)
-            .unwrap()
-            .swap_bytes()
+        u16::from_str_radix(&hex[4 * index..][..4], 16).unwrap().swap_bytes()
     })
 }
 
@@ -36,13 +34,8 @@ fn start_measure_and_stop(unit: &Softstarter, scanner: &mut Peer) {
     });
     assert_eq!(exchange(START)[6], 500);
     eventually("the stop", || exchange(STOP)[0] == 0x0005);
-    assert_eq!(
-        (unit.state().is_energised(), unit.state().starts()),
-        (false, 1)
-    );
-    eventually("the task's answer, 0.5 s", || {
-        exchange(READ_KICK_START_TIME)[..2] == [0x002D, 50]
-    });
+    assert_eq!((unit.state().is_energised(), unit.state().starts()), (false, 1));
+    eventually("the task's answer, 0.5 s", || exchange(READ_KICK_START_TIME)[..2] == [0x002D, 50]);
 }
 
 #[test]
@@ -52,10 +45,7 @@ fn pypi_ethernetip_starts_and_stops_the_simulated_pstx() {
     let mut scanner = Peer::start(python("ethernetip_scanner.py").arg(host(&server)));
     start_measure_and_stop(&unit, &mut scanner);
     scanner.end_input();
-    assert_eq!(
-        (scanner.line(), server.stats().connections),
-        ("closed 0".to_owned(), 0)
-    );
+    assert_eq!((scanner.line(), server.stats().connections), ("closed 0".to_owned(), 0));
 }
 
 #[test]
@@ -64,11 +54,7 @@ fn npm_st_ethernet_ip_starts_and_stops_the_simulated_pstx() {
     let (unit, server) = simulator(Model::Pstx, Bus::Enip);
     start_measure_and_stop(
         &unit,
-        &mut Peer::start(
-            node("scanner.js")
-                .arg(host(&server))
-                .arg(loopback().to_string()),
-        ),
+        &mut Peer::start(node("scanner.js").arg(host(&server)).arg(loopback().to_string())),
     );
 }
 
@@ -82,10 +68,7 @@ fn pycomm3_reads_the_identity_and_the_assemblies() {
     };
     assert_eq!(listed, "55 Simulated PSTX");
     // pycomm3 knows vendor 90 by name.
-    assert!(
-        identity.starts_with("HMS") && identity.ends_with("|55|Simulated PSTX"),
-        "{identity}"
-    );
+    assert!(identity.starts_with("HMS") && identity.ends_with("|55|Simulated PSTX"), "{identity}");
     assert_eq!(
         (words(inputs)[0], words(inputs)[6], outputs),
         (0x0004, 500, "00000000000000000000")

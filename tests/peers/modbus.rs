@@ -48,9 +48,7 @@ fn coils(count: usize, on: &[usize]) -> Vec<u16> {
 }
 
 fn numbers(line: &str) -> Vec<u16> {
-    line.split_whitespace()
-        .map(|word| word.parse().unwrap())
-        .collect()
+    line.split_whitespace().map(|word| word.parse().unwrap()).collect()
 }
 
 /// `master` takes a function, an address, and a count or the values to write.
@@ -58,44 +56,28 @@ fn start_measure_and_stop(unit: &Softstarter, mut master: impl FnMut(u8, u16, &[
     let it = manual(unit.model());
     let (bits, words) = (it.inputs, it.analog);
     if unit.model() == Model::Pst {
-        master(
-            16,
-            0x4050,
-            &[0x3010, 0x0906, 0x006E, 0x0600, 0x00DC, 0x2EE1, 0],
-        );
+        master(16, 0x4050, &[0x3010, 0x0906, 0x006E, 0x0600, 0x00DC, 0x2EE1, 0]);
     }
     assert_eq!(master(bits.0, bits.1, &[bits.2])[it.run_bit], 0);
 
     master(15, it.outputs.0, &coils(it.outputs.1, it.start));
-    eventually("top of ramp", || {
-        master(bits.0, bits.1, &[bits.2])[it.top_of_ramp_bit] == 1
-    });
+    eventually("top of ramp", || master(bits.0, bits.1, &[bits.2])[it.top_of_ramp_bit] == 1);
     eventually("the motor's current", || {
         let amperes =
             f64::from(master(words.0, words.1, &[words.2])[it.current_l1.0]) / it.current_l1.1;
         amperes > 50.0 && (amperes / unit.state().current() - 1.0).abs() < 0.03
     });
-    assert_eq!(
-        master(words.0, words.1, &[words.2])[it.frequency.0],
-        50 * it.frequency.1
-    );
+    assert_eq!(master(words.0, words.1, &[words.2])[it.frequency.0], 50 * it.frequency.1);
 
     master(15, it.outputs.0, &coils(it.outputs.1, it.stop));
-    eventually("the stop", || {
-        master(bits.0, bits.1, &[bits.2])[it.run_bit] == 0
-    });
-    assert_eq!(
-        (unit.state().is_energised(), unit.state().starts()),
-        (false, 1)
-    );
+    eventually("the stop", || master(bits.0, bits.1, &[bits.2])[it.run_bit] == 0);
+    assert_eq!((unit.state().is_energised(), unit.state().starts()), (false, 1));
 
     if unit.model() == Model::Pstx {
         // The manual's example: 1 s is written to parameter 24, as 100.
         master(16, 2, &[0x2018, 100, 0]);
         master(15, 0, &coils(16, &[3, 15]));
-        eventually("the task's toggle", || {
-            master(2, 0, &[16])[3..6] == [1, 0, 1]
-        });
+        eventually("the task's toggle", || master(2, 0, &[16])[3..6] == [1, 0, 1]);
         assert_eq!(unit.state().parameter(24), Some(100));
     }
 }
@@ -110,9 +92,11 @@ fn mbpoll(model: Model) {
             _ => "4",
         };
         let mut command = Command::new("mbpoll");
-        command
-            .args("-m rtu -b 19200 -P none -a 47 -o 10 -0 -1 -q -t".split(' '))
-            .args([table, "-r", &address.to_string()]);
+        command.args("-m rtu -b 19200 -P none -a 47 -o 10 -0 -1 -q -t".split(' ')).args([
+            table,
+            "-r",
+            &address.to_string(),
+        ]);
         let operands = operands.iter().map(u16::to_string);
         if function <= 4 {
             command.arg("-c").args(operands).arg(server.target());
@@ -121,14 +105,7 @@ fn mbpoll(model: Model) {
         }
         let text = output(&mut command);
         text.lines()
-            .filter_map(|line| {
-                line.split_once("]:")?
-                    .1
-                    .split_whitespace()
-                    .next()?
-                    .parse()
-                    .ok()
-            })
+            .filter_map(|line| line.split_once("]:")?.1.split_whitespace().next()?.parse().ok())
             .collect()
     });
 }
@@ -151,17 +128,10 @@ fn pymodbus_slave(model: Model) {
     let status = monitor.status();
     let value = |quantity| status.value(quantity).unwrap().number().unwrap().to_f64();
     assert_eq!(status.state(), State::Running);
+    assert_eq!(value(Quantity::CurrentL1), if model == Model::Pstx { 123.4 } else { 123.0 });
     assert_eq!(
-        value(Quantity::CurrentL1),
-        if model == Model::Pstx { 123.4 } else { 123.0 }
-    );
-    assert_eq!(
-        [
-            Quantity::CurrentMax,
-            Quantity::MainsFrequency,
-            Quantity::MotorTemperaturePercent
-        ]
-        .map(value),
+        [Quantity::CurrentMax, Quantity::MainsFrequency, Quantity::MotorTemperaturePercent]
+            .map(value),
         [125.0, 50.0, 37.0]
     );
     RUNTIME.block_on(monitor.close());
@@ -189,22 +159,15 @@ fn pymodbus_slave(model: Model) {
             None,
         )
         .unwrap();
-        RUNTIME
-            .block_on(Block::with_defaults(&file).unwrap().send(&controller))
-            .unwrap();
+        RUNTIME.block_on(Block::with_defaults(&file).unwrap().send(&controller)).unwrap();
         expect("the block", 16, 0x3000, &|words| {
-            words
-                == [
-                    1055, 10, 0, 1, 40, 30, 70, 0, 0, 0, 2, 50, 1, 1, 0, 0, 5, 0, 0, 12, 0, 0,
-                ]
+            words == [1055, 10, 0, 1, 40, 30, 70, 0, 0, 0, 2, 50, 1, 1, 0, 0, 5, 0, 0, 12, 0, 0]
         });
     } else if model == Model::Pst {
         RUNTIME
             .block_on(controller.set_clock(DateTime::new(2026, 1, 2, 3, 4, 5).unwrap()))
             .unwrap();
-        expect("the clock", 16, 0x300, &|words| {
-            words == [2026, 1, 2, 3, 4, 5]
-        });
+        expect("the clock", 16, 0x300, &|words| words == [2026, 1, 2, 3, 4, 5]);
     }
     RUNTIME.block_on(controller.close()).unwrap();
 }

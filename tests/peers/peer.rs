@@ -25,9 +25,7 @@ pub fn built(path: &str) -> PathBuf {
 }
 
 fn script(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("peers")
-        .join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("peers").join(name)
 }
 
 pub fn python(name: &str) -> Command {
@@ -38,9 +36,7 @@ pub fn python(name: &str) -> Command {
 
 pub fn node(name: &str) -> Command {
     let mut command = Command::new("node");
-    command
-        .arg(script("node").join(name))
-        .env("NODE_PATH", built("peers/node/node_modules"));
+    command.arg(script("node").join(name)).env("NODE_PATH", built("peers/node/node_modules"));
     command
 }
 
@@ -53,11 +49,8 @@ pub fn loopback() -> Ipv4Addr {
 
 /// Without a watchdog, since the peers take their time between requests.
 pub fn simulator(model: Model, bus: Bus) -> (Softstarter, Server) {
-    let unit = Softstarter::builder(model)
-        .watchdog(None)
-        .start_ramp(secs(1))
-        .stop_ramp(secs(1))
-        .build();
+    let unit =
+        Softstarter::builder(model).watchdog(None).start_ramp(secs(1)).stop_ramp(secs(1)).build();
     let server = Server::builder(bus).unit(&unit);
     let server = match bus {
         Bus::Rtu => server,
@@ -81,13 +74,8 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
 pub fn output(command: &mut Command) -> String {
     let mut peer = Peer::start(command);
     peer.end_input();
-    let text = std::iter::from_fn(|| peer.next_line())
-        .map(|line| line + "\n")
-        .collect();
-    assert!(
-        peer.child.wait().unwrap().success(),
-        "{command:?} failed:\n{text}"
-    );
+    let text = std::iter::from_fn(|| peer.next_line()).map(|line| line + "\n").collect();
+    assert!(peer.child.wait().unwrap().success(), "{command:?} failed:\n{text}");
     text
 }
 
@@ -106,10 +94,7 @@ impl Peer {
         let (sender, lines) = mpsc::channel();
         let stdout = BufReader::new(child.stdout.take().unwrap());
         std::thread::spawn(move || {
-            stdout
-                .lines()
-                .map_while(Result::ok)
-                .try_for_each(|line| sender.send(line))
+            stdout.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
         });
         Self { child, lines }
     }
@@ -135,11 +120,7 @@ impl Peer {
 
     fn next_line(&mut self) -> Option<String> {
         let line = self.lines.recv_timeout(LIMIT);
-        assert_ne!(
-            line,
-            Err(mpsc::RecvTimeoutError::Timeout),
-            "the peer is silent"
-        );
+        assert_ne!(line, Err(mpsc::RecvTimeoutError::Timeout), "the peer is silent");
         line.ok()
     }
 }

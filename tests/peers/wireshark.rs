@@ -36,27 +36,17 @@ struct Row(HashMap<&'static str, String>);
 
 impl Row {
     fn new(line: &str) -> Self {
-        Self(
-            FIELDS
-                .iter()
-                .copied()
-                .zip(line.split('\t').map(str::to_owned))
-                .collect(),
-        )
+        Self(FIELDS.iter().copied().zip(line.split('\t').map(str::to_owned)).collect())
     }
 
     fn has(&self, wanted: &[(&str, &str)]) -> bool {
-        wanted
-            .iter()
-            .all(|&(field, text)| self.0[field].contains(text))
+        wanted.iter().all(|&(field, text)| self.0[field].contains(text))
     }
 }
 
 fn tshark() -> Command {
     let mut command = Command::new("tshark");
-    command
-        .args(["-n", "-l", "-T", "fields"])
-        .args(FIELDS.iter().flat_map(|field| ["-e", field]));
+    command.args(["-n", "-l", "-T", "fields"]).args(FIELDS.iter().flat_map(|field| ["-e", field]));
     command
 }
 
@@ -82,38 +72,22 @@ fn assert_sound(rows: &[Row], expected: &[&[(&str, &str)]]) {
     }
 }
 
-const CLOSED: &[(&str, &str)] = &[(
-    "_ws.col.Info",
-    "Success: Connection Manager - Forward Close",
-)];
+const CLOSED: &[(&str, &str)] = &[("_ws.col.Info", "Success: Connection Manager - Forward Close")];
 
 /// What `softstart run` and the simulator say to each other.
 const A_RUN: &[&[(&str, &str)]] = &[
     &[("_ws.col.Info", "Register Session (Rsp)")],
     &[("_ws.col.Info", "Success: Assembly - Get Attribute Single")],
-    &[
-        ("cip.cm.otrpi", "200000"),
-        ("cip.cm.fwo.consize", "16,26"),
-        ("cip.connpoint", "0x96,0x64"),
-    ],
-    &[
-        ("_ws.col.Info", "Success: Connection Manager - Forward Open"),
-        ("cip.genstat", "0x00"),
-    ],
+    &[("cip.cm.otrpi", "200000"), ("cip.cm.fwo.consize", "16,26"), ("cip.connpoint", "0x96,0x64")],
+    &[("_ws.col.Info", "Success: Connection Manager - Forward Open"), ("cip.genstat", "0x00")],
     &[
         ("_ws.col.Info", "O->T"),
         ("cip.32bitheader.run_idle", "0x00000001"),
         ("cipio.data", "0b000000000000000000"),
     ],
-    &[
-        ("_ws.col.Info", "O->T"),
-        ("cipio.data", "08000000000000000000"),
-    ],
+    &[("_ws.col.Info", "O->T"), ("cipio.data", "08000000000000000000")],
     // Remote, ready and stopped, at 50 Hz.
-    &[
-        ("_ws.col.Info", "T->O"),
-        ("cipio.data", "050000000000000000000000f401"),
-    ],
+    &[("_ws.col.Info", "T->O"), ("cipio.data", "050000000000000000000000f401")],
     CLOSED,
 ];
 
@@ -132,35 +106,20 @@ fn tshark_dissects_our_scanner_and_our_adapter_live() {
     });
 
     softstart(&["scan", &format!("enip://{host}"), "--timeout", "2s"]);
-    softstart(&[
-        "run",
-        &format!("{}&rpi=200ms&timeout=10s", server.url()),
-        "--for",
-        "2s",
-        "--yes",
-    ]);
+    softstart(&["run", &format!("{}&rpi=200ms&timeout=10s", server.url()), "--for", "2s", "--yes"]);
     let mut rows = Vec::new();
     while !rows.last().is_some_and(|row: &Row| row.has(CLOSED)) {
         rows.push(Row::new(&capture.line()));
     }
     assert_sound(&rows, A_RUN);
-    assert_sound(
-        &rows,
-        &[&[
-            ("enip.lir.vendor", "0x005a"),
-            ("enip.lir.name", "Simulated PSTX"),
-        ]],
-    );
+    assert_sound(&rows, &[&[("enip.lir.vendor", "0x005a"), ("enip.lir.name", "Simulated PSTX")]]);
 }
 
 fn traced(model: Model, bus: Bus) -> Vec<Row> {
     let ((_unit, server), folder) = (simulator(model, bus), tempfile::tempdir().unwrap());
     let path = folder.path().join("trace.pcapng").display().to_string();
-    let options = if bus == Bus::Enip {
-        "rpi=200ms&timeout=10s"
-    } else {
-        "watchdog=off&timeout=900ms"
-    };
+    let options =
+        if bus == Bus::Enip { "rpi=200ms&timeout=10s" } else { "watchdog=off&timeout=900ms" };
     softstart(&[
         "run",
         &format!("{}&{options}", server.url()),
@@ -170,10 +129,7 @@ fn traced(model: Model, bus: Bus) -> Vec<Row> {
         "--trace",
         &path,
     ]);
-    output(tshark().args(["-r", &path]))
-        .lines()
-        .map(Row::new)
-        .collect()
+    output(tshark().args(["-r", &path])).lines().map(Row::new).collect()
 }
 
 #[test]
@@ -191,10 +147,7 @@ fn tshark_dissects_traces_of_modbus() {
         (Model::Pse, Bus::Tcp, "mbtcp", "3", "512", "7", ",50"),
     ] {
         let (rows, unit) = (traced(model, bus), format!("{protocol}.unit_id"));
-        assert!(
-            rows.iter()
-                .all(|row| row.has(&[("frame.protocols", "modbus"), (&unit, "47")]))
-        );
+        assert!(rows.iter().all(|row| row.has(&[("frame.protocols", "modbus"), (&unit, "47")])));
         assert_sound(
             &rows,
             &[
@@ -204,10 +157,7 @@ fn tshark_dissects_traces_of_modbus() {
                     ("modbus.reference_num", address),
                     ("modbus.word_cnt", count),
                 ],
-                &[
-                    ("_ws.col.Info", "Response"),
-                    ("modbus.regval_uint16", hertz),
-                ],
+                &[("_ws.col.Info", "Response"), ("modbus.regval_uint16", hertz)],
                 &[("_ws.col.Info", "Query"), ("modbus.func_code", "15")],
                 &[("_ws.col.Info", "Response"), ("modbus.func_code", "15")],
             ],

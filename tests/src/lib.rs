@@ -22,11 +22,8 @@ pub fn simulate<T>(test: impl Future<Output = T>) -> T {
         .start_paused(true)
         .build()
         .expect("a runtime");
-    runtime.block_on(async {
-        tokio::time::timeout(secs(7200), test)
-            .await
-            .expect("the test hangs")
-    })
+    runtime
+        .block_on(async { tokio::time::timeout(secs(7200), test).await.expect("the test hangs") })
 }
 
 /// Waits up to a minute for a condition.
@@ -36,10 +33,7 @@ pub fn until(mut condition: impl FnMut() -> bool) -> impl Future<Output = ()> {
     async move {
         let began = tokio::time::Instant::now();
         while !condition() {
-            assert!(
-                began.elapsed() < secs(60),
-                "the condition at {caller} never held"
-            );
+            assert!(began.elapsed() < secs(60), "the condition at {caller} never held");
             tokio::time::sleep(ms(5)).await;
         }
     }
@@ -87,11 +81,7 @@ pub struct Wiring {
 impl Case {
     /// A model on a bus, with its usual map.
     pub const fn new(model: Model, bus: Bus) -> Self {
-        Self {
-            model,
-            bus,
-            builtin: false,
-        }
+        Self { model, bus, builtin: false }
     }
 
     /// The model's motor bits.
@@ -101,25 +91,13 @@ impl Case {
             Model::Pst => (0x08, 0x0B, 0x04, 0xF1, 0x0A),
             _ => (0x08, 0x0B, 0x04, 0x1C_1FB1, 0x0A),
         };
-        Wiring {
-            stop,
-            start,
-            reset,
-            energising,
-            motor: energising | others,
-        }
+        Wiring { stop, start, reset, energising, motor: energising | others }
     }
 
     /// A unit with short ramps.
     pub fn unit(self) -> SoftstarterBuilder {
-        let unit = Softstarter::builder(self.model)
-            .start_ramp(secs(2))
-            .stop_ramp(secs(2));
-        if self.builtin {
-            unit.builtin_map()
-        } else {
-            unit
-        }
+        let unit = Softstarter::builder(self.model).start_ramp(secs(2)).stop_ramp(secs(2));
+        if self.builtin { unit.builtin_map() } else { unit }
     }
 
     /// That unit on its bus.
@@ -135,9 +113,7 @@ impl Case {
         let unit = change(self.unit()).build();
         unit.record(true);
         Rig {
-            server: Server::memory(self.bus, &unit)
-                .await
-                .expect("an in-memory server"),
+            server: Server::memory(self.bus, &unit).await.expect("an in-memory server"),
             unit,
             case: self,
         }
@@ -163,27 +139,18 @@ impl Rig {
 
     /// The unit's URL with more options.
     pub fn url_with(&self, options: &str) -> String {
-        format!(
-            "{}{}{options}",
-            self.url(),
-            if self.url().contains('?') { '&' } else { '?' }
-        )
+        format!("{}{}{options}", self.url(), if self.url().contains('?') { '&' } else { '?' })
     }
 
     /// A controller whose motor is off.
     pub async fn controller(&self) -> Controller {
-        Controller::open(self.url())
-            .await
-            .unwrap_or_else(|error| panic!("{error}"))
+        Controller::open(self.url()).await.unwrap_or_else(|error| panic!("{error}"))
     }
 
     /// A controller whose motor is at top of ramp.
     pub async fn running(&self) -> Controller {
         let controller = self.controller().await;
-        controller
-            .start()
-            .await
-            .unwrap_or_else(|error| panic!("{error}"));
+        controller.start().await.unwrap_or_else(|error| panic!("{error}"));
         reach(&controller, State::Running).await;
         controller
     }
@@ -199,10 +166,6 @@ impl Rig {
             Entry::Outputs(bits) => Some((record.at, bits)),
             _ => None,
         };
-        self.unit
-            .take_history()
-            .into_iter()
-            .filter_map(outputs)
-            .collect()
+        self.unit.take_history().into_iter().filter_map(outputs).collect()
     }
 }

@@ -10,24 +10,15 @@ use tokio::time::{Instant, sleep};
 async fn line(models: &[Model], turnaround: Duration) -> (Vec<Softstarter>, Server) {
     let unit = |(&model, address)| Case::new(model, Bus::Rtu).unit().address(address).build();
     let units: Vec<_> = models.iter().zip(33..).map(unit).collect();
-    let server = units
-        .iter()
-        .fold(Server::builder(Bus::Rtu), |server, unit| server.unit(unit));
-    let server = server
-        .in_memory()
-        .turnaround(turnaround)
-        .start()
-        .await
-        .unwrap();
+    let server = units.iter().fold(Server::builder(Bus::Rtu), |server, unit| server.unit(unit));
+    let server = server.in_memory().turnaround(turnaround).start().await.unwrap();
     (units, server)
 }
 
 async fn start_all(urls: &[String]) -> Vec<Controller> {
     let mut motors = Vec::new();
     for url in urls {
-        let motor = Controller::open(url)
-            .await
-            .unwrap_or_else(|error| panic!("{error}"));
+        let motor = Controller::open(url).await.unwrap_or_else(|error| panic!("{error}"));
         motor.start().await.unwrap();
         motors.push(motor);
     }
@@ -51,11 +42,7 @@ async fn oldest_state(motors: &[Controller], time: Duration) -> Duration {
 }
 
 fn longest_gap(units: &[Softstarter]) -> Duration {
-    units
-        .iter()
-        .map(|unit| unit.state().longest_output_gap())
-        .max()
-        .unwrap()
+    units.iter().map(|unit| unit.state().longest_output_gap()).max().unwrap()
 }
 
 #[test]
@@ -70,10 +57,8 @@ fn ten_pses_run_for_an_hour_beside_an_eleventh_that_dies() {
         println!("longest gap between output writes {gap:?}, oldest state {oldest:?}");
         assert!(gap < ms(300) && oldest <= ms(1500), "{gap:?} {oldest:?}");
         assert!(
-            motors[..10]
-                .iter()
-                .all(|motor| motor.status().state() == State::Running
-                    && motor.status().current().is_some())
+            motors[..10].iter().all(|motor| motor.status().state() == State::Running
+                && motor.status().current().is_some())
         );
         assert_eq!(server.stats().gap_violations, 0);
 
@@ -94,11 +79,7 @@ fn whenever_the_eleventh_dies_the_ten_are_fed_and_read() {
             assert!(oldest <= ms(1500), "round {round}: {oldest:?}");
             server.set_silent(10, false);
         }
-        assert!(
-            longest_gap(&units[..10]) < ms(300),
-            "{:?}",
-            longest_gap(&units[..10])
-        );
+        assert!(longest_gap(&units[..10]) < ms(300), "{:?}", longest_gap(&units[..10]));
     });
 }
 
@@ -121,19 +102,11 @@ fn a_stop_waits_only_for_the_transaction_or_timeout_in_flight() {
                 .find(|record| record.entry == Entry::Outputs(0x22))
                 .unwrap();
             // A write to the dead unit takes 12 ms and its timeout; the stop's gap and request 11 ms.
-            assert!(
-                stop.at - called <= ms(12 + 100 + 11),
-                "{:?}",
-                stop.at - called
-            );
+            assert!(stop.at - called <= ms(12 + 100 + 11), "{:?}", stop.at - called);
             units[index].record(false);
             motors[index].start().await.unwrap();
         }
-        assert!(
-            longest_gap(&units[..10]) < ms(300),
-            "{:?}",
-            longest_gap(&units[..10])
-        );
+        assert!(longest_gap(&units[..10]) < ms(300), "{:?}", longest_gap(&units[..10]));
     });
 }
 
@@ -147,20 +120,13 @@ fn mixed_models_share_a_line_and_tasks_starve_nobody() {
             let motor = &motors[index];
             async move {
                 for _ in 0..30 {
-                    assert_eq!(
-                        motor.read_parameter(&Pstx.parameters()[1]).await.unwrap(),
-                        500
-                    );
+                    assert_eq!(motor.read_parameter(&Pstx.parameters()[1]).await.unwrap(), 500);
                 }
             }
         };
         let (oldest, (), ()) = tokio::join!(oldest_state(&motors, secs(60)), reads(0), reads(4));
         assert!(oldest <= ms(1500), "{oldest:?}");
-        assert!(
-            motors
-                .iter()
-                .all(|motor| motor.status().state() == State::Running)
-        );
+        assert!(motors.iter().all(|motor| motor.status().state() == State::Running));
         assert!(
             units
                 .iter()
@@ -177,10 +143,7 @@ fn measurements_go_on_while_tasks_fill_the_line() {
         let motors = start_all(server.urls()).await;
         let began = Instant::now();
         while began.elapsed() < secs(30) {
-            motors[0]
-                .read_parameter(&Model::Pstx.parameters()[1])
-                .await
-                .unwrap();
+            motors[0].read_parameter(&Model::Pstx.parameters()[1]).await.unwrap();
             assert!(motors[1].status().current().is_some());
         }
     });
@@ -235,11 +198,7 @@ fn noise_on_a_line_of_four_pses_trips_none() {
             server.set_fault(fault, 0.003).unwrap();
         }
         sleep(secs(300)).await;
-        assert!(
-            motors.iter().all(|motor| motor.request().is_some()),
-            "{:?}",
-            longest_gap(&units)
-        );
+        assert!(motors.iter().all(|motor| motor.request().is_some()), "{:?}", longest_gap(&units));
     });
 }
 
@@ -248,10 +207,9 @@ fn one_port_cannot_have_two_settings_nor_one_address_two_models() {
     simulate(async {
         let (_units, server) = line(&[Model::Pse, Model::Pstx], ms(1)).await;
         let _first = Monitor::open(&server.urls()[0]).await.unwrap();
-        for url in [
-            format!("{}&baud=9600", server.urls()[1]),
-            server.urls()[0].replace("pse+", "pst+"),
-        ] {
+        for url in
+            [format!("{}&baud=9600", server.urls()[1]), server.urls()[0].replace("pse+", "pst+")]
+        {
             let error = Monitor::open(url).await.unwrap_err();
             assert!(
                 matches!(error.cause(), Cause::Conflict(_))

@@ -28,20 +28,11 @@ async fn bad_datagrams_are_counted_and_the_motor_runs_on(case: Case) {
         rig.server.set_fault(fault, 0.1).unwrap();
     }
     for _ in 0..20 {
-        assert_eq!(
-            motor
-                .read_parameter(&case.model.parameters()[1])
-                .await
-                .unwrap(),
-            500
-        );
+        assert_eq!(motor.read_parameter(&case.model.parameters()[1]).await.unwrap(), 500);
     }
     sleep(secs(20)).await;
     let link = motor.link();
-    assert!(
-        link.lost_packets > 50 && link.discarded > 50 && link.reconnects == 0,
-        "{link:?}"
-    );
+    assert!(link.lost_packets > 50 && link.discarded > 50 && link.reconnects == 0, "{link:?}");
     assert_eq!(motor.request(), Some(Mode::Forward));
 }
 
@@ -53,13 +44,7 @@ async fn a_closed_session_disturbs_neither_io_nor_commands(case: Case) {
     assert_eq!(motor.status().state(), State::Running);
     rig.server.inject(Fault::SessionsClosed).unwrap();
     motor.close().await.unwrap();
-    assert_eq!(
-        (
-            rig.server.stats().connections,
-            rig.server.stats().owners_opened
-        ),
-        (0, 1)
-    );
+    assert_eq!((rig.server.stats().connections, rig.server.stats().owners_opened), (0, 1));
 }
 
 async fn outputs_that_do_not_arrive_are_noticed(case: Case) {
@@ -78,14 +63,7 @@ async fn outputs_that_stop_arriving_withdraw_the_run_request(case: Case) {
     let motor = rig.running().await;
     rig.server.set_fault(Fault::OutputsIgnored, 1.0).unwrap();
     until(|| motor.withdrawal() == Some(Withdrawal::LinkLost)).await;
-    assert!(
-        motor
-            .stop()
-            .await
-            .unwrap_err()
-            .to_string()
-            .contains("stop not confirmed")
-    );
+    assert!(motor.stop().await.unwrap_err().to_string().contains("stop not confirmed"));
     rig.server.clear_faults();
     reach(&motor, State::Stopped).await;
 }
@@ -112,17 +90,11 @@ async fn wrong_instances_sizes_and_keys_name_their_option(case: Case) {
 
 async fn a_monitor_can_use_an_input_only_connection(case: Case) {
     let rig = case.rig().await;
-    let monitor = Monitor::open(rig.url_with("connection=input-only"))
-        .await
-        .unwrap();
+    let monitor = Monitor::open(rig.url_with("connection=input-only")).await.unwrap();
     sleep(secs(2)).await;
     let stats = rig.server.stats();
     assert_eq!(
-        (
-            stats.connections,
-            stats.owners_opened,
-            monitor.status().state()
-        ),
+        (stats.connections, stats.owners_opened, monitor.status().state()),
         (1, 0, State::Stopped)
     );
     assert!(monitor.link().received > 90);
@@ -131,9 +103,7 @@ async fn a_monitor_can_use_an_input_only_connection(case: Case) {
 }
 
 async fn instances_come_from_an_eds_file(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.assemblies(101, 151, 9).identity(46, 7))
-        .await;
+    let rig = case.rig_with(|unit| unit.assemblies(101, 151, 9).identity(46, 7)).await;
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, rig.unit.eds().unwrap()).unwrap();
     let plain = format!("pstx+enip://{}", rig.server.target());
@@ -144,12 +114,7 @@ async fn instances_come_from_an_eds_file(case: Case) {
         [("eds", file.path().to_str().unwrap()), ("key", "eds")],
     )
     .unwrap();
-    Controller::open(device)
-        .await
-        .unwrap()
-        .start()
-        .await
-        .unwrap();
+    Controller::open(device).await.unwrap().start().await.unwrap();
 }
 
 async fn the_longest_packet_interval_works(case: Case) {

@@ -90,10 +90,8 @@ async fn an_echo_needs_its_option_and_the_error_says_so(case: Case) {
 }
 
 async fn a_reply_that_is_always_damaged_is_named(case: Case) {
-    for (fault, name) in [
-        (Fault::BadCrc, "wrong CRC"),
-        (Fault::LostStart, "first bytes were lost"),
-    ] {
+    for (fault, name) in [(Fault::BadCrc, "wrong CRC"), (Fault::LostStart, "first bytes were lost")]
+    {
         let rig = case.rig().await;
         Monitor::open(rig.url()).await.unwrap().close().await;
         rig.server.set_fault(fault, 1.0).unwrap();
@@ -110,18 +108,8 @@ async fn an_unplugged_adapter_is_opened_again_and_the_motor_stays_off(case: Case
     let motor = rig.running().await;
     rig.server.unplug();
     sleep(secs(10)).await;
-    assert!(
-        motor
-            .status()
-            .error()
-            .unwrap()
-            .to_string()
-            .contains("does not exist")
-    );
-    assert_eq!(
-        Monitor::open(rig.url()).await.unwrap_err().category(),
-        Category::NoCommunication
-    );
+    assert!(motor.status().error().unwrap().to_string().contains("does not exist"));
+    assert_eq!(Monitor::open(rig.url()).await.unwrap_err().category(), Category::NoCommunication);
     rig.unit.take_history();
     rig.server.plug_in();
     sleep(ms(1200)).await;
@@ -136,16 +124,7 @@ async fn a_start_whose_replies_are_lost_is_reported_as_in_doubt_and_withdrawn(ca
     sleep(secs(1)).await;
     rig.server.set_fault(Fault::LostReply, 1.0).unwrap();
     let error = motor.start().await.unwrap_err();
-    assert!(
-        matches!(
-            error.cause(),
-            Cause::Unconfirmed {
-                command: "start",
-                ..
-            }
-        ),
-        "{error}"
-    );
+    assert!(matches!(error.cause(), Cause::Unconfirmed { command: "start", .. }), "{error}");
     assert_eq!(rig.unit.state().starts(), 1);
     until(|| rig.motor_bits() == case.wiring().stop).await;
 }
@@ -172,24 +151,16 @@ async fn every_listed_baud_rate_runs_a_motor(case: Case) {
             .start()
             .await
             .unwrap();
-        let motor = Controller::open(server.url())
-            .await
-            .unwrap_or_else(|error| panic!("{error}"));
+        let motor = Controller::open(server.url()).await.unwrap_or_else(|error| panic!("{error}"));
         motor.start().await.unwrap();
         reach(&motor, State::Running).await;
         assert_eq!(
-            motor
-                .read_parameter(&Model::Pstx.parameters()[1])
-                .await
-                .unwrap(),
+            motor.read_parameter(&Model::Pstx.parameters()[1]).await.unwrap(),
             500,
             "{baud}"
         );
         sleep(secs(20)).await;
-        assert!(
-            motor.status().current().is_some() && motor.request().is_some(),
-            "{baud}"
-        );
+        assert!(motor.status().current().is_some() && motor.request().is_some(), "{baud}");
         motor.close().await.unwrap();
         assert_eq!(server.stats().gap_violations, 0, "{baud}");
     }
@@ -197,9 +168,7 @@ async fn every_listed_baud_rate_runs_a_motor(case: Case) {
 
 async fn a_wrong_register_map_is_named(case: Case) {
     let rig = case.rig().await;
-    let error = Monitor::open(rig.url_with("map=builtin"))
-        .await
-        .unwrap_err();
+    let error = Monitor::open(rig.url_with("map=builtin")).await.unwrap_err();
     assert!(
         error.to_string().contains("map=anybus") && error.category() == Category::Refused,
         "{error}"
@@ -218,10 +187,7 @@ async fn a_write_that_changes_the_baud_rate_is_not_repeated(case: Case) {
         sleep(ms(20)).await;
         rig.server.plug_in();
     });
-    assert!(matches!(
-        result.unwrap_err().cause(),
-        Cause::Unconfirmed { .. }
-    ));
+    assert!(matches!(result.unwrap_err().cause(), Cause::Unconfirmed { .. }));
     sleep(secs(2)).await;
     assert_eq!(rig.unit.state().writes(), 1);
 }

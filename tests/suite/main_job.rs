@@ -36,10 +36,7 @@ async fn a_motor_is_started_measured_stopped_tripped_and_reset(case: Case) {
         "{:?}",
         status.values()
     );
-    assert_eq!(
-        status.value(Quantity::MainsFrequency).unwrap().number(),
-        Some(50.into())
-    );
+    assert_eq!(status.value(Quantity::MainsFrequency).unwrap().number(), Some(50.into()));
     let known = (case.model != Model::Pst).then_some(true);
     assert_eq!((status.remote(), status.ready()), (known, known));
     assert!(status.events().unwrap().is_empty());
@@ -50,20 +47,9 @@ async fn a_motor_is_started_measured_stopped_tripped_and_reset(case: Case) {
 
     rig.unit.trip(Event::PhaseLoss);
     reach(&motor, State::Tripped).await;
-    let named = if case.model == Model::Pstx {
-        Event::Unidentified
-    } else {
-        Event::PhaseLoss
-    };
+    let named = if case.model == Model::Pstx { Event::Unidentified } else { Event::PhaseLoss };
     assert_eq!(
-        motor
-            .refresh()
-            .await
-            .unwrap()
-            .events()
-            .unwrap()
-            .iter()
-            .collect::<Vec<_>>(),
+        motor.refresh().await.unwrap().events().unwrap().iter().collect::<Vec<_>>(),
         [named]
     );
     let refusal = motor.start().await.unwrap_err();
@@ -101,14 +87,7 @@ async fn statuses_come_as_a_stream(case: Case) {
         .map(|status| status.state())
         .take_while(|&state| std::future::ready(state != State::Running));
     let states: Vec<State> = before_top.collect().await;
-    assert!(
-        states
-            .iter()
-            .filter(|&&state| state == State::Ramping)
-            .count()
-            > 10,
-        "{states:?}"
-    );
+    assert!(states.iter().filter(|&&state| state == State::Ramping).count() > 10, "{states:?}");
 }
 
 async fn every_mode_of_the_model_energises_the_motor(case: Case) {
@@ -154,29 +133,17 @@ async fn what_only_another_model_has_is_an_error_that_says_so(case: Case) {
     let rig = case.rig().await;
     let motor = rig.controller().await;
     let error = motor
-        .run(if case.model == Model::Pst {
-            Mode::PumpCleaning
-        } else {
-            Mode::Jog
-        })
+        .run(if case.model == Model::Pst { Mode::PumpCleaning } else { Mode::Jog })
         .await
         .unwrap_err();
     assert_eq!(error.category(), Category::Usage);
     assert!(
-        error
-            .to_string()
-            .contains(&format!("a {} has no mode", case.model.label())),
+        error.to_string().contains(&format!("a {} has no mode", case.model.label())),
         "{error}"
     );
-    assert_eq!(
-        motor.set_emergency_mode(false).await.is_ok(),
-        case.model == Model::Pstx
-    );
+    assert_eq!(motor.set_emergency_mode(false).await.is_ok(), case.model == Model::Pstx);
     assert_eq!(motor.diagnostics().await.is_ok(), case.model != Model::Pstx);
-    assert_eq!(
-        motor.identity().await.is_ok(),
-        case.model != Model::Pstx || case.bus == Bus::Enip
-    );
+    assert_eq!(motor.identity().await.is_ok(), case.model != Model::Pstx || case.bus == Bus::Enip);
 }
 
 async fn a_silent_unit_fails_to_open_with_what_to_check(case: Case) {
@@ -214,26 +181,16 @@ async fn handles_of_all_kinds_share_one_unit(case: Case) {
     let monitor = Monitor::open(rig.url()).await.unwrap();
     let motor = rig.running().await;
     let configurator = Configurator::open(rig.url()).await.unwrap();
-    assert!(matches!(
-        Controller::open(rig.url()).await.unwrap_err().cause(),
-        Cause::Conflict(_)
-    ));
+    assert!(matches!(Controller::open(rig.url()).await.unwrap_err().cause(), Cause::Conflict(_)));
     configurator.close().await;
     sleep(secs(1)).await;
-    assert_eq!(
-        (monitor.status().state(), motor.request()),
-        (State::Running, Some(Mode::Forward))
-    );
+    assert_eq!((monitor.status().state(), motor.request()), (State::Running, Some(Mode::Forward)));
     motor.close().await.unwrap();
     assert_eq!(monitor.refresh().await.unwrap().is_energised(), Some(false));
     sleep(secs(1)).await;
     let writes = rig.unit.state().writes();
     sleep(secs(1)).await;
-    assert_eq!(
-        rig.unit.state().writes(),
-        writes,
-        "the monitor alone writes nothing"
-    );
+    assert_eq!(rig.unit.state().writes(), writes, "the monitor alone writes nothing");
 }
 
 async fn a_power_cycle_is_survived(case: Case) {

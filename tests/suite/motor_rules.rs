@@ -38,10 +38,7 @@ on!(pstx: rule_2_opening_fails_if_the_slots_cannot_tell, rule_2_a_current_alone_
 
 #[test]
 fn rule_10_the_readme_says_that_this_is_no_safety_function() {
-    let readme = include_str!("../../README.md")
-        .split_whitespace()
-        .collect::<Vec<_>>()
-        .join(" ");
+    let readme = include_str!("../../README.md").split_whitespace().collect::<Vec<_>>().join(" ");
     assert!(readme.contains("no safety function") && readme.contains("emergency stop"));
 }
 
@@ -61,13 +58,7 @@ async fn left_running(case: Case) -> Rig {
 async fn rule_1_the_model_is_stated_and_decides_the_bits(case: Case) {
     let rig = case.rig().await;
     let (_, without_model) = rig.url().split_once('+').unwrap();
-    assert!(
-        without_model
-            .parse::<Device>()
-            .unwrap_err()
-            .to_string()
-            .contains("never guessed")
-    );
+    assert!(without_model.parse::<Device>().unwrap_err().to_string().contains("never guessed"));
     let motor = rig.controller().await;
     assert_eq!(rig.unit.state().output_bits(), case.wiring().stop);
     motor.start().await.unwrap();
@@ -80,10 +71,7 @@ async fn rule_2_opening_reads_first_and_asserts_stop(case: Case) {
     sleep(secs(2)).await;
     let history = rig.unit.take_history();
     let first = |wanted: fn(&Entry) -> bool| {
-        history
-            .iter()
-            .position(|record| wanted(&record.entry))
-            .unwrap()
+        history.iter().position(|record| wanted(&record.entry)).unwrap()
     };
     let first_write = first(|entry| matches!(entry, Entry::Outputs(_)));
     assert!(
@@ -108,11 +96,8 @@ async fn rule_2_opening_on_a_running_motor_fails_and_writes_nothing(case: Case) 
 
 async fn rule_2_a_running_motor_can_be_stopped_on_opening(case: Case) {
     let rig = left_running(case).await;
-    let motor = Controller::builder()
-        .when_running(WhenRunning::Stop)
-        .open(rig.url())
-        .await
-        .unwrap();
+    let motor =
+        Controller::builder().when_running(WhenRunning::Stop).open(rig.url()).await.unwrap();
     assert_eq!(rig.motor_bits(), case.wiring().stop);
     reach(&motor, State::Stopped).await;
 }
@@ -130,37 +115,22 @@ async fn rule_2_a_running_motor_can_be_taken_over_without_a_break(case: Case) {
         !outputs.is_empty() && outputs.iter().all(|&(_, bits)| bits == case.wiring().start),
         "{outputs:?}"
     );
-    assert_eq!(
-        (motor.request(), rig.unit.state().starts()),
-        (Some(Mode::Forward), 1)
-    );
+    assert_eq!((motor.request(), rig.unit.state().starts()), (Some(Mode::Forward), 1));
 }
 
 async fn rule_2_taking_over_starts_no_motor_that_is_off_or_stopping(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.stop_ramp(secs(10)).watchdog(None))
-        .await;
+    let rig = case.rig_with(|unit| unit.stop_ramp(secs(10)).watchdog(None)).await;
     let take_over = Controller::builder().when_running(WhenRunning::TakeOver(Mode::Forward));
     let motor = take_over.open(rig.url()).await.unwrap();
-    assert_eq!(
-        (motor.request(), rig.motor_bits()),
-        (None, case.wiring().stop)
-    );
+    assert_eq!((motor.request(), rig.motor_bits()), (None, case.wiring().stop));
     motor.close().await.unwrap();
 
-    let motor = Controller::builder()
-        .soft_stop_limit(ms(200))
-        .open(rig.url())
-        .await
-        .unwrap();
+    let motor = Controller::builder().soft_stop_limit(ms(200)).open(rig.url()).await.unwrap();
     motor.start().await.unwrap();
     reach(&motor, State::Running).await;
     motor.close().await.unwrap_err();
     assert!(rig.unit.state().is_stopping());
-    assert!(matches!(
-        take_over.open(rig.url()).await.unwrap_err().cause(),
-        Cause::MotorRunning(_)
-    ));
+    assert!(matches!(take_over.open(rig.url()).await.unwrap_err().cause(), Cause::MotorRunning(_)));
     assert_eq!(rig.unit.state().starts(), 1);
 }
 
@@ -168,23 +138,12 @@ async fn rule_2_opening_fails_if_the_slots_cannot_tell(case: Case) {
     let rig = case.rig().await;
     let blind = rig.url_with("di=none&ai=none,none,none,none,mains_frequency");
     for choice in [WhenRunning::Refuse, WhenRunning::TakeOver(Mode::Forward)] {
-        let error = Controller::builder()
-            .when_running(choice)
-            .open(&blind)
-            .await
-            .unwrap_err();
+        let error = Controller::builder().when_running(choice).open(&blind).await.unwrap_err();
         assert!(matches!(error.cause(), Cause::MotorStateUnknown), "{error}");
     }
     assert_eq!(rig.unit.state().writes(), 0);
-    let motor = Controller::builder()
-        .when_running(WhenRunning::Stop)
-        .open(&blind)
-        .await
-        .unwrap();
-    assert_eq!(
-        (motor.status().state(), motor.status().is_energised()),
-        (State::Unknown, None)
-    );
+    let motor = Controller::builder().when_running(WhenRunning::Stop).open(&blind).await.unwrap();
+    assert_eq!((motor.status().state(), motor.status().is_energised()), (State::Unknown, None));
 }
 
 async fn rule_2_a_current_alone_shows_a_running_motor(case: Case) {
@@ -199,10 +158,7 @@ async fn rule_2_a_current_alone_shows_a_running_motor(case: Case) {
 async fn stays_withdrawn(rig: &Rig, motor: &Controller, reason: Withdrawal) {
     sleep(secs(15)).await;
     assert_eq!((motor.request(), motor.withdrawal()), (None, Some(reason)));
-    assert_eq!(
-        (rig.motor_bits(), rig.unit.state().starts()),
-        (rig.case.wiring().stop, 1)
-    );
+    assert_eq!((rig.motor_bits(), rig.unit.state().starts()), (rig.case.wiring().stop, 1));
 }
 
 async fn rule_3_a_trip_withdraws_the_run_request(case: Case) {
@@ -225,11 +181,7 @@ async fn rule_3_local_control_withdraws_the_run_request(case: Case) {
     let rig = case.rig().await;
     let motor = rig.running().await;
     if case.model == Model::Pst {
-        return assert_eq!(
-            motor.status().remote(),
-            None,
-            "a PST does not show who controls it"
-        );
+        return assert_eq!(motor.status().remote(), None, "a PST does not show who controls it");
     }
     rig.unit.set_local(true);
     sleep(ms(250)).await;
@@ -249,17 +201,12 @@ async fn rule_3_a_lost_link_withdraws_the_run_request_from_the_first_frame(case:
     rig.server.set_silent(0, true);
     sleep(ms(1050)).await;
     assert_eq!(motor.request(), None);
-    assert_eq!(
-        motor.start().await.unwrap_err().category(),
-        Category::NoCommunication
-    );
+    assert_eq!(motor.start().await.unwrap_err().category(), Category::NoCommunication);
     rig.unit.take_history();
     rig.server.set_silent(0, false);
     stays_withdrawn(&rig, &motor, Withdrawal::LinkLost).await;
     assert!(
-        rig.outputs()
-            .iter()
-            .all(|&(_, bits)| bits & case.wiring().motor == case.wiring().stop)
+        rig.outputs().iter().all(|&(_, bits)| bits & case.wiring().motor == case.wiring().stop)
     );
 }
 
@@ -270,10 +217,7 @@ async fn rule_3_a_short_silence_withdraws_nothing(case: Case) {
     sleep(ms(400)).await;
     rig.server.set_silent(0, false);
     sleep(secs(5)).await;
-    assert_eq!(
-        (motor.request(), motor.status().state()),
-        (Some(Mode::Forward), State::Running)
-    );
+    assert_eq!((motor.request(), motor.status().state()), (Some(Mode::Forward), State::Running));
 }
 
 async fn rule_3_a_warning_withdraws_nothing(case: Case) {
@@ -286,10 +230,7 @@ async fn rule_3_a_warning_withdraws_nothing(case: Case) {
         case.model == Model::Pse,
         "only a PSE has no warnings"
     );
-    assert_eq!(
-        (motor.request(), motor.status().state()),
-        (Some(Mode::Forward), State::Running)
-    );
+    assert_eq!((motor.request(), motor.status().state()), (Some(Mode::Forward), State::Running));
 }
 
 async fn rule_4_reset_is_a_pulse_of_100_ms_without_a_run_request(case: Case) {
@@ -304,20 +245,11 @@ async fn rule_4_reset_is_a_pulse_of_100_ms_without_a_run_request(case: Case) {
     });
     reset.and(start).unwrap();
     let (wiring, outputs) = (case.wiring(), rig.outputs());
-    let on = outputs
-        .iter()
-        .position(|&(_, bits)| bits & wiring.reset != 0)
-        .unwrap();
-    let off = on
-        + outputs[on..]
-            .iter()
-            .position(|&(_, bits)| bits & wiring.reset == 0)
-            .unwrap();
+    let on = outputs.iter().position(|&(_, bits)| bits & wiring.reset != 0).unwrap();
+    let off = on + outputs[on..].iter().position(|&(_, bits)| bits & wiring.reset == 0).unwrap();
     assert!(outputs[off].0 - outputs[on].0 >= ms(100));
     assert!(
-        outputs[on..=off]
-            .iter()
-            .all(|&(_, bits)| bits & wiring.motor == wiring.stop),
+        outputs[on..=off].iter().all(|&(_, bits)| bits & wiring.motor == wiring.stop),
         "{outputs:?}"
     );
 }
@@ -336,12 +268,7 @@ async fn rule_5_a_stop_goes_ahead_of_queued_work(case: Case) {
     let motor = rig.running().await;
     let work = futures_util::future::join_all((0..20).map(|_| async {
         match case.model {
-            Model::Pstx => drop(
-                motor
-                    .read_parameter(&Model::Pstx.parameters()[0])
-                    .await
-                    .unwrap(),
-            ),
+            Model::Pstx => drop(motor.read_parameter(&Model::Pstx.parameters()[0]).await.unwrap()),
             _ => drop(motor.diagnostics().await.unwrap()),
         }
     }));
@@ -367,16 +294,7 @@ async fn rule_5_a_stop_is_repeated_until_the_unit_has_it(case: Case) {
     let motor = rig.running().await;
     rig.server.set_silent(0, true);
     let error = motor.stop().await.unwrap_err();
-    assert!(
-        matches!(
-            error.cause(),
-            Cause::Unconfirmed {
-                command: "stop",
-                ..
-            }
-        ),
-        "{error}"
-    );
+    assert!(matches!(error.cause(), Cause::Unconfirmed { command: "stop", .. }), "{error}");
     sleep(secs(30)).await;
     rig.server.set_silent(0, false);
     sleep(secs(3)).await;
@@ -389,10 +307,7 @@ async fn rule_5_a_cancelled_start_does_not_stand(case: Case) {
     sleep(secs(1)).await;
     assert!(futures_util::FutureExt::now_or_never(motor.start()).is_none());
     sleep(secs(1)).await;
-    assert_eq!(
-        (motor.request(), rig.motor_bits()),
-        (None, case.wiring().stop)
-    );
+    assert_eq!((motor.request(), rig.motor_bits()), (None, case.wiring().stop));
 }
 
 async fn rule_6_closing_stops_and_keeps_the_link_through_the_soft_stop(case: Case) {
@@ -429,11 +344,7 @@ async fn rule_6_closing_gives_up_on_a_silent_unit_and_the_stop_stays_pending(cas
     rig.server.set_silent(0, true);
     let began = Instant::now();
     let error = motor.close().await.unwrap_err();
-    assert!(
-        (secs(3)..ms(3200)).contains(&began.elapsed()),
-        "{:?}",
-        began.elapsed()
-    );
+    assert!((secs(3)..ms(3200)).contains(&began.elapsed()), "{:?}", began.elapsed());
     assert!(
         error.to_string().contains("stop not confirmed")
             && error.category() == Category::NoCommunication,
@@ -459,10 +370,7 @@ async fn rule_6_only_handing_over_clears_auto_mode(case: Case) {
     assert_eq!(rig.unit.state().starts(), 0);
     rig.controller().await.hand_over().await.unwrap();
     until(|| rig.unit.state().is_energised()).await;
-    assert_eq!(
-        rig.motor_bits(),
-        if case.model == Model::Pse { 0x02 } else { 0 }
-    );
+    assert_eq!(rig.motor_bits(), if case.model == Model::Pse { 0x02 } else { 0 });
 }
 
 async fn rule_7_the_watchdog_is_fed_in_the_background(case: Case) {
@@ -480,16 +388,8 @@ async fn rule_7_the_watchdog_is_fed_in_the_background(case: Case) {
 async fn rule_7_a_lease_stops_the_motor_of_a_hung_program(case: Case) {
     let rig = case.rig().await;
     // A slow packet interval must not delay the stop.
-    let url = if case.bus == Bus::Enip {
-        rig.url_with("rpi=500ms")
-    } else {
-        rig.url().to_owned()
-    };
-    let motor = Controller::builder()
-        .lease(secs(1))
-        .open(url)
-        .await
-        .unwrap();
+    let url = if case.bus == Bus::Enip { rig.url_with("rpi=500ms") } else { rig.url().to_owned() };
+    let motor = Controller::builder().lease(secs(1)).open(url).await.unwrap();
     motor.start().await.unwrap();
     for _ in 0..10 {
         sleep(ms(710)).await;
@@ -511,10 +411,7 @@ async fn rule_8_one_request_replaces_the_other(case: Case) {
     }
     let outputs = rig.outputs();
     assert_eq!(
-        outputs
-            .iter()
-            .map(|&(_, bits)| (bits & case.wiring().energising).count_ones())
-            .max(),
+        outputs.iter().map(|&(_, bits)| (bits & case.wiring().energising).count_ones()).max(),
         Some(1)
     );
 }
@@ -522,10 +419,7 @@ async fn rule_8_one_request_replaces_the_other(case: Case) {
 async fn rule_8_a_turning_motor_is_not_reversed(case: Case) {
     let rig = case.rig().await;
     let motor = rig.running().await;
-    assert!(matches!(
-        motor.run(Mode::Reverse).await.unwrap_err().cause(),
-        Cause::MotorRunning(_)
-    ));
+    assert!(matches!(motor.run(Mode::Reverse).await.unwrap_err().cause(), Cause::MotorRunning(_)));
     assert_eq!(motor.request(), Some(Mode::Forward));
     motor.stop().await.unwrap();
     motor.run(Mode::Reverse).await.unwrap_err();
@@ -540,23 +434,11 @@ async fn rule_9_old_data_is_not_shown_and_unknown_is_not_zero(case: Case) {
     rig.server.set_silent(0, true);
     sleep(ms(1300)).await;
     let status = monitor.status();
+    assert_eq!((status.is_online(), status.state()), (false, State::Unknown));
     assert_eq!(
-        (status.is_online(), status.state()),
-        (false, State::Unknown)
-    );
-    assert_eq!(
-        (
-            status.remote(),
-            status.ready(),
-            status.is_energised(),
-            status.events(),
-            status.current()
-        ),
+        (status.remote(), status.ready(), status.is_energised(), status.events(), status.current()),
         (None, None, None, None, None)
     );
     assert!(status.values().is_empty() && status.flags().is_empty());
-    assert_eq!(
-        status.error().unwrap().category(),
-        Category::NoCommunication
-    );
+    assert_eq!(status.error().unwrap().category(), Category::NoCommunication);
 }

@@ -51,23 +51,17 @@ fn switched(
     let (inner, on) = (pstx.clone(), switch.clone());
     (
         pstx,
-        line(move |request| {
-            if on.load(Relaxed) {
-                odd(&inner, request)
-            } else {
-                inner.exchange(request)
-            }
-        }),
+        line(
+            move |request| {
+                if on.load(Relaxed) { odd(&inner, request) } else { inner.exchange(request) }
+            },
+        ),
         switch,
     )
 }
 
 async fn running(url: &str) -> Controller {
-    let motor = Controller::builder()
-        .when_running(WhenRunning::Stop)
-        .open(url)
-        .await
-        .unwrap();
+    let motor = Controller::builder().when_running(WhenRunning::Stop).open(url).await.unwrap();
     motor.start().await.unwrap();
     sleep(secs(5)).await;
     motor
@@ -87,12 +81,10 @@ fn a_unit_that_takes_writes_but_refuses_reads_starves_no_neighbour() {
                 _ => sick.exchange(request),
             });
             let motor = running(&url).await;
-            let _other = Controller::open(
-                url.replace("unit=1", "unit=2")
-                    .replace("pstx", model.name()),
-            )
-            .await
-            .unwrap();
+            let _other =
+                Controller::open(url.replace("unit=1", "unit=2").replace("pstx", model.name()))
+                    .await
+                    .unwrap();
             switches[1].store(true, Relaxed);
             sleep(secs(10)).await;
             assert!(motor.refresh().await.unwrap().current().is_some());
@@ -153,20 +145,17 @@ fn closing_fails_if_the_link_is_lost_in_the_soft_stop() {
 #[test]
 fn closing_fails_if_another_controller_takes_the_unconfirmed_stop() {
     simulate(async {
-        let (pstx, url, busy) = switched(|pstx, request| {
-            if request[1] == 15 {
-                exception(request, 6)
-            } else {
-                pstx.exchange(request)
-            }
-        });
+        let (pstx, url, busy) =
+            switched(
+                |pstx, request| {
+                    if request[1] == 15 { exception(request, 6) } else { pstx.exchange(request) }
+                },
+            );
         let motor = running(&url).await;
         busy.store(true, Relaxed);
         let (closed, opened) = tokio::join!(
             motor.close(),
-            Controller::builder()
-                .when_running(WhenRunning::Stop)
-                .open(&url)
+            Controller::builder().when_running(WhenRunning::Stop).open(&url)
         );
         assert!(closed.is_err() && opened.is_err() && pstx.state().is_energised());
     });
@@ -176,11 +165,7 @@ fn closing_fails_if_another_controller_takes_the_unconfirmed_stop() {
 fn a_motor_that_cannot_be_seen_is_not_handed_over() {
     simulate(async {
         let (pstx, url, _) = switched(|_, _| None);
-        let error = running(&format!("{url}&di=none&ai=none"))
-            .await
-            .hand_over()
-            .await
-            .unwrap_err();
+        let error = running(&format!("{url}&di=none&ai=none")).await.hand_over().await.unwrap_err();
         assert!(matches!(error.cause(), Cause::MotorStateUnknown), "{error}");
         assert_eq!(pstx.state().output_bits(), 0x08);
     });
@@ -197,11 +182,7 @@ fn a_motor_is_not_reversed_by_way_of_the_brake_or_a_new_controller() {
         motor.start().await.unwrap();
         reach(&motor, State::Running).await;
         drop(motor);
-        let motor = Controller::builder()
-            .when_running(WhenRunning::Stop)
-            .open(&url)
-            .await
-            .unwrap();
+        let motor = Controller::builder().when_running(WhenRunning::Stop).open(&url).await.unwrap();
         motor.run(Mode::Reverse).await.unwrap_err();
         reach(&motor, State::Stopped).await;
         motor.run(Mode::Reverse).await.unwrap();
@@ -224,13 +205,12 @@ fn emergency_mode_that_was_refused_does_not_come_later() {
 #[test]
 fn a_unit_that_refuses_task_words_still_runs_its_motor() {
     simulate(async {
-        let (_pstx, url, refusing) = switched(|pstx, request| {
-            if request[1] == 16 {
-                exception(request, 2)
-            } else {
-                pstx.exchange(request)
-            }
-        });
+        let (_pstx, url, refusing) =
+            switched(
+                |pstx, request| {
+                    if request[1] == 16 { exception(request, 2) } else { pstx.exchange(request) }
+                },
+            );
         refusing.store(true, Relaxed);
         let motor = Controller::open(url).await.unwrap();
         for round in 0..40 {
@@ -239,11 +219,7 @@ fn a_unit_that_refuses_task_words_still_runs_its_motor() {
             motor.reset().await.unwrap();
         }
         assert_eq!(
-            motor
-                .read_parameter(&Model::Pstx.parameters()[0])
-                .await
-                .unwrap_err()
-                .category(),
+            motor.read_parameter(&Model::Pstx.parameters()[0]).await.unwrap_err().category(),
             Category::Refused
         );
     });

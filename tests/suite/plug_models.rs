@@ -25,11 +25,7 @@ on!(Pst Rtu:
 );
 
 fn configurations(rig: &Rig) -> usize {
-    rig.unit
-        .take_history()
-        .iter()
-        .filter(|record| record.entry == Entry::Configuration)
-        .count()
+    rig.unit.take_history().iter().filter(|record| record.entry == Entry::Configuration).count()
 }
 
 async fn the_lock_out_after_a_fieldbus_trip_is_explained_and_ends(case: Case) {
@@ -38,17 +34,9 @@ async fn the_lock_out_after_a_fieldbus_trip_is_explained_and_ends(case: Case) {
     sleep(secs(1)).await;
     let began = Instant::now();
     let motor = rig.controller().await;
-    assert!(
-        motor
-            .status()
-            .events()
-            .unwrap()
-            .contains(Event::FieldbusFault)
-    );
+    assert!(motor.status().events().unwrap().contains(Event::FieldbusFault));
     let error = motor.reset().await.unwrap_err();
-    let &Cause::LockedOut(left) = error.cause() else {
-        panic!("{error}")
-    };
+    let &Cause::LockedOut(left) = error.cause() else { panic!("{error}") };
     assert!(error.to_string().contains("10 s"));
     sleep(left).await;
     motor.reset().await.unwrap();
@@ -64,25 +52,17 @@ async fn a_reset_near_the_end_of_the_lock_out_succeeds_or_says_to_wait(case: Cas
         let motor = rig.controller().await;
         sleep(ms(after)).await;
         if let Err(error) = motor.reset().await {
-            assert!(
-                matches!(error.cause(), Cause::LockedOut(_)),
-                "after {after} ms: {error}"
-            );
+            assert!(matches!(error.cause(), Cause::LockedOut(_)), "after {after} ms: {error}");
         }
     }
 }
 
 async fn the_lock_out_after_falling_back_to_local_control_is_explained(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.watchdog_reaction(Reaction::SwitchToLocal))
-        .await;
+    let rig = case.rig_with(|unit| unit.watchdog_reaction(Reaction::SwitchToLocal)).await;
     rig.controller().await.close().await.unwrap();
     sleep(secs(1)).await;
     let motor = rig.controller().await;
-    assert!(matches!(
-        motor.start().await.unwrap_err().cause(),
-        Cause::LockedOut(_)
-    ));
+    assert!(matches!(motor.start().await.unwrap_err().cause(), Cause::LockedOut(_)));
     sleep(motor.lock_out().unwrap()).await;
     motor.start().await.unwrap();
 }
@@ -106,13 +86,7 @@ async fn diagnostics_name_the_fault_and_are_cleared_without_a_motor_bit(case: Ca
     );
     rig.unit.reset();
     unit.clear_diagnostics().await.unwrap();
-    assert_eq!(
-        rig.outputs()
-            .iter()
-            .map(|&(_, bits)| bits)
-            .collect::<Vec<_>>(),
-        [0x1000, 0]
-    );
+    assert_eq!(rig.outputs().iter().map(|&(_, bits)| bits).collect::<Vec<_>>(), [0x1000, 0]);
     let cleared = unit.diagnostics().await.unwrap();
     assert!(cleared.events.unwrap().is_empty() && cleared.phase.is_none());
 }
@@ -151,10 +125,7 @@ async fn the_configuration_telegram_is_sent_only_when_needed(case: Case) {
     rig.unit.power_cycle();
     until(|| motor.link().reconnects == 1).await;
     reach(&motor, State::Stopped).await;
-    assert_eq!(
-        (configurations(&rig), motor.withdrawal()),
-        (1, Some(Withdrawal::LinkLost))
-    );
+    assert_eq!((configurations(&rig), motor.withdrawal()), (1, Some(Withdrawal::LinkLost)));
 }
 
 async fn exception_01_asks_for_the_configuration_telegram_too(case: Case) {
@@ -167,36 +138,21 @@ async fn exception_01_asks_for_the_configuration_telegram_too(case: Case) {
 }
 
 async fn the_configuration_address_is_an_option(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.configuration_address(0x4053))
-        .await;
+    let rig = case.rig_with(|unit| unit.configuration_address(0x4053)).await;
     let plain = format!("pst+rtu://{}?unit=47", rig.server.target());
     let error = Monitor::open(&plain).await.unwrap_err();
     assert!(error.to_string().contains("config-address"), "{error}");
-    Monitor::open(format!("{plain}&config-address=4053h"))
-        .await
-        .unwrap();
+    Monitor::open(format!("{plain}&config-address=4053h")).await.unwrap();
 }
 
 async fn the_clock_is_synchronised_and_then_runs(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
-    unit.set_clock(DateTime::new(2003, 12, 31, 23, 59, 50).unwrap())
-        .await
-        .unwrap();
+    unit.set_clock(DateTime::new(2003, 12, 31, 23, 59, 50).unwrap()).await.unwrap();
     assert_eq!(rig.unit.state().output_words(), [2003, 12, 31, 23, 59, 50]);
-    assert_eq!(
-        rig.outputs()
-            .iter()
-            .map(|&(_, bits)| bits)
-            .collect::<Vec<_>>(),
-        [0x100, 0]
-    );
+    assert_eq!(rig.outputs().iter().map(|&(_, bits)| bits).collect::<Vec<_>>(), [0x100, 0]);
     sleep(ms(10_500)).await;
-    assert_eq!(
-        rig.unit.state().clock(),
-        DateTime::new(2004, 1, 1, 0, 0, 0).ok()
-    );
+    assert_eq!(rig.unit.state().clock(), DateTime::new(2004, 1, 1, 0, 0, 0).ok());
 }
 
 async fn protections_and_warnings_have_their_names(case: Case) {
@@ -208,10 +164,7 @@ async fn protections_and_warnings_have_their_names(case: Case) {
     rig.unit.trip(Event::Ptc);
     let status = motor.refresh().await.unwrap();
     assert_eq!(
-        (
-            status.state(),
-            status.events().unwrap().to_string().as_str()
-        ),
+        (status.state(), status.events().unwrap().to_string().as_str()),
         (State::Tripped, "ptc, low_current_warning")
     );
 }

@@ -28,11 +28,7 @@ async fn relays_are_switched_and_stay_as_they_are_found(case: Case) {
         expected |= 1 << bit;
         assert_eq!(rig.unit.state().output_bits(), expected | 0x08);
     }
-    rig.controller()
-        .await
-        .set_relay(Relay::K5, false)
-        .await
-        .unwrap();
+    rig.controller().await.set_relay(Relay::K5, false).await.unwrap();
     assert_eq!(rig.unit.state().output_bits() >> 21, 0b111_1101);
 }
 
@@ -46,27 +42,14 @@ async fn relays_are_restored_after_a_power_cycle(case: Case) {
 }
 
 async fn an_analog_output_must_be_declared_and_then_bars_writing_tasks(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.analog_output(AnalogOutput::External))
-        .await;
-    let url = if rig.url().contains("ao=") {
-        rig.url().to_owned()
-    } else {
-        rig.url_with("ao=ao2")
-    };
+    let rig = case.rig_with(|unit| unit.analog_output(AnalogOutput::External)).await;
+    let url = if rig.url().contains("ao=") { rig.url().to_owned() } else { rig.url_with("ao=ao2") };
     let motor = Controller::open(url).await.unwrap();
     assert_eq!(
-        motor
-            .set_analog_output(AnalogOutput::Internal, 1)
-            .await
-            .unwrap_err()
-            .category(),
+        motor.set_analog_output(AnalogOutput::Internal, 1).await.unwrap_err().category(),
         Category::Usage
     );
-    motor
-        .set_analog_output(AnalogOutput::External, 75)
-        .await
-        .unwrap();
+    motor.set_analog_output(AnalogOutput::External, 75).await.unwrap();
     let kick = &case.model.parameters()[0];
     motor.read_parameter(kick).await.unwrap();
     let error = motor.write_parameter(kick, 100).await.unwrap_err();
@@ -95,10 +78,7 @@ async fn switching_to_remote_ends_local_control(case: Case) {
     assert_eq!(motor.refresh().await.unwrap().remote(), Some(false));
     motor.switch_to_remote().await.unwrap();
     assert_eq!(
-        (
-            motor.refresh().await.unwrap().remote(),
-            rig.unit.state().output_bits()
-        ),
+        (motor.refresh().await.unwrap().remote(), rig.unit.state().output_bits()),
         (Some(true), 0x08)
     );
 }
@@ -129,41 +109,19 @@ async fn parameters_are_refreshed_on_ethernet_ip_alone_and_not_while_running(cas
 async fn the_coarse_range_stands_in_when_a_large_motor_wraps_the_fine_one(case: Case) {
     use AnalogFunction::*;
     let layout = Layout::STANDARD
-        .with_analog(
-            &[
-                ApparentPower,
-                ApparentPowerHighRange,
-                EolTimeToTrip,
-                CurrentL1,
-            ]
-            .map(Some),
-        )
+        .with_analog(&[ApparentPower, ApparentPowerHighRange, EolTimeToTrip, CurrentL1].map(Some))
         .unwrap();
-    let rig = case
-        .rig_with(|unit| {
-            unit.layout(layout)
-                .rated_current(720.0)
-                .start_ramp(secs(10))
-        })
-        .await;
+    let rig =
+        case.rig_with(|unit| unit.layout(layout).rated_current(720.0).start_ramp(secs(10))).await;
     let monitor = Monitor::open(rig.url()).await.unwrap();
-    assert_eq!(
-        monitor.status().value(Quantity::EolTimeToTrip),
-        Some(Value::Absent("no overload"))
-    );
+    assert_eq!(monitor.status().value(Quantity::EolTimeToTrip), Some(Value::Absent("no overload")));
     let motor = rig.controller().await;
     motor.start().await.unwrap();
     let power = |status: &softstart::Status| {
-        status
-            .value(Quantity::ApparentPower)
-            .and_then(Value::number)
-            .unwrap()
+        status.value(Quantity::ApparentPower).and_then(Value::number).unwrap()
     };
     let starting = monitor.wait_for(|status| power(status) > 656.into()).await;
-    assert_eq!(
-        (starting.values().len(), power(&starting).decimals()),
-        (3, 0)
-    );
+    assert_eq!((starting.values().len(), power(&starting).decimals()), (3, 0));
     reach(&monitor, State::Running).await;
     sleep(secs(5)).await;
     assert_eq!(power(&monitor.status()).decimals(), 2);

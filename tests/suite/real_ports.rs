@@ -14,11 +14,7 @@ async fn serve(bus: Bus) -> (Softstarter, Server) {
         .watchdog(None)
         .build();
     let server = Server::builder(bus).unit(&unit);
-    let server = if bus == Bus::Rtu {
-        server
-    } else {
-        server.listen(([127, 0, 0, 1], 0).into())
-    };
+    let server = if bus == Bus::Rtu { server } else { server.listen(([127, 0, 0, 1], 0).into()) };
     let server = server.start().await.unwrap();
     (unit, server)
 }
@@ -30,18 +26,9 @@ async fn the_same_program_runs_on_every_bus() {
         let motor = Controller::open(server.url()).await.unwrap();
         motor.start().await.unwrap();
         reach(&motor, State::Running).await;
-        assert_eq!(
-            motor
-                .read_parameter(&Model::Pstx.parameters()[1])
-                .await
-                .unwrap(),
-            500
-        );
+        assert_eq!(motor.read_parameter(&Model::Pstx.parameters()[1]).await.unwrap(), 500);
         motor.close().await.unwrap();
-        assert!(
-            !unit.state().is_energised() && unit.state().starts() == 1,
-            "{bus:?}"
-        );
+        assert!(!unit.state().is_energised() && unit.state().starts() == 1, "{bus:?}");
     }
 }
 
@@ -49,9 +36,7 @@ async fn the_same_program_runs_on_every_bus() {
 async fn the_port_opens_at_every_listed_baud_rate() {
     let (_unit, server) = serve(Bus::Rtu).await;
     for baud in [1200, 2400, 4800, 9600, 19200, 38400, 57600, 76800, 115_200] {
-        let monitor = Monitor::open(format!("{}&baud={baud}", server.url()))
-            .await
-            .unwrap();
+        let monitor = Monitor::open(format!("{}&baud={baud}", server.url())).await.unwrap();
         assert_eq!(monitor.status().state(), State::Stopped);
     }
 }
@@ -62,14 +47,12 @@ async fn a_controller_dropped_with_its_runtime_still_stops_the_motor() {
         let (unit, server) = serve(bus).await;
         let url = server.url().to_owned();
         let program = std::thread::spawn(|| {
-            tokio::runtime::Builder::new_current_thread()
-                .enable_all()
-                .build()
-                .unwrap()
-                .block_on(async {
+            tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(
+                async {
                     let motor = Controller::open(url).await.unwrap();
                     motor.start().await.unwrap();
-                });
+                },
+            );
         });
         until(|| program.is_finished()).await;
         program.join().unwrap();
@@ -80,24 +63,13 @@ async fn a_controller_dropped_with_its_runtime_still_stops_the_motor() {
 #[tokio::test]
 async fn a_missing_port_a_busy_port_and_a_refused_connection_differ() {
     let (_unit, server) = serve(Bus::Rtu).await;
-    let _held = tokio_serial::new(server.target(), 19200)
-        .open_native_async()
-        .unwrap();
-    let closed = std::net::TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap();
+    let _held = tokio_serial::new(server.target(), 19200).open_native_async().unwrap();
+    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let cases = [
-        (
-            "pstx+rtu:///dev/no-such-port?unit=1".to_owned(),
-            "does not exist",
-        ),
+        ("pstx+rtu:///dev/no-such-port?unit=1".to_owned(), "does not exist"),
         (server.url().to_owned(), "is busy"),
         (format!("pstx+tcp://{closed}"), "refused the connection"),
-        (
-            format!("pstx+enip://{closed}"),
-            "refused the TCP connection",
-        ),
+        (format!("pstx+enip://{closed}"), "refused the TCP connection"),
     ];
     for (url, cause) in cases {
         let error = Monitor::open(url).await.unwrap_err();
@@ -111,16 +83,10 @@ async fn a_missing_port_a_busy_port_and_a_refused_connection_differ() {
 #[tokio::test]
 async fn tokio_modbus_starts_and_stops_the_simulated_motor() {
     let (unit, server) = serve(Bus::Rtu).await;
-    let port = tokio_serial::new(server.target(), 19200)
-        .open_native_async()
-        .unwrap();
+    let port = tokio_serial::new(server.target(), 19200).open_native_async().unwrap();
     let mut master = rtu::attach_slave(port, Slave(47));
     // Start, stop negated and auto mode, as the manual's PLC program sets them.
-    master
-        .write_multiple_coils(0, &[true, true, false, true])
-        .await
-        .unwrap()
-        .unwrap();
+    master.write_multiple_coils(0, &[true, true, false, true]).await.unwrap().unwrap();
     until(|| unit.state().is_at_top_of_ramp()).await;
     while !master.read_discrete_inputs(0, 16).await.unwrap().unwrap()[7] {}
     assert!(
@@ -132,10 +98,6 @@ async fn tokio_modbus_starts_and_stops_the_simulated_motor() {
             .iter()
             .all(|&current| current > 0)
     );
-    master
-        .write_multiple_coils(0, &[false, false, false, true])
-        .await
-        .unwrap()
-        .unwrap();
+    master.write_multiple_coils(0, &[false, false, false, true]).await.unwrap().unwrap();
     until(|| !unit.state().is_energised()).await;
 }

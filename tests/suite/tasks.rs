@@ -31,20 +31,12 @@ fn number(number: u16) -> Parameter<'static> {
 }
 
 fn named(name: &str) -> &'static Parameter<'static> {
-    Model::Pstx
-        .parameters()
-        .iter()
-        .find(|parameter| parameter.is_named(name))
-        .unwrap()
+    Model::Pstx.parameters().iter().find(|parameter| parameter.is_named(name)).unwrap()
 }
 
 fn tasks(rig: &Rig) -> Vec<Task> {
     let task = |entry| {
-        if let Entry::Task(task) = entry {
-            Some(task)
-        } else {
-            None
-        }
+        if let Entry::Task(task) = entry { Some(task) } else { None }
     };
     rig.unit
         .take_history()
@@ -58,67 +50,40 @@ async fn the_manuals_worked_examples_hold(case: Case) {
     let rig = case.rig_with(|unit| unit.parameter(24, 10..=200, 50)).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
     let (kick, pt100) = (named("Kick start time"), named("PT100 reset temp"));
-    assert_eq!(
-        kick.decode(unit.read_parameter(kick).await.unwrap())
-            .to_string(),
-        "0.5"
-    );
-    unit.write_parameter(kick, kick.parse("1s").unwrap())
-        .await
-        .unwrap();
-    unit.write_parameter(pt100, pt100.parse("-25").unwrap())
-        .await
-        .unwrap();
+    assert_eq!(kick.decode(unit.read_parameter(kick).await.unwrap()).to_string(), "0.5");
+    unit.write_parameter(kick, kick.parse("1s").unwrap()).await.unwrap();
+    unit.write_parameter(pt100, pt100.parse("-25").unwrap()).await.unwrap();
     let history = rig.unit.take_history();
     for words in [[0x2018, 100, 0], [0x20F9, 65511, 65535]] {
         assert!(
-            history
-                .iter()
-                .any(|record| record.entry == Entry::OutputWords(words.to_vec())),
+            history.iter().any(|record| record.entry == Entry::OutputWords(words.to_vec())),
             "{words:?}"
         );
     }
     assert_eq!(
-        (
-            rig.unit.state().parameter(24),
-            unit.read_parameter(pt100).await.unwrap()
-        ),
+        (rig.unit.state().parameter(24), unit.read_parameter(pt100).await.unwrap()),
         (Some(100), -25)
     );
 }
 
 async fn values_have_32_signed_bits(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.parameter(2047, i32::MIN..=i32::MAX, 0))
-        .await;
+    let rig = case.rig_with(|unit| unit.parameter(2047, i32::MIN..=i32::MAX, 0)).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
     for value in [40_000, 65_536, -70_000, i32::MAX, i32::MIN] {
         unit.write_parameter(&number(2047), value).await.unwrap();
         assert_eq!(
-            (
-                rig.unit.state().parameter(2047),
-                unit.read_parameter(&number(2047)).await.unwrap()
-            ),
+            (rig.unit.state().parameter(2047), unit.read_parameter(&number(2047)).await.unwrap()),
             (Some(value), value)
         );
     }
 }
 
 async fn firmware_of_2014_works_with_16_bits_and_is_sent_no_more(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.firmware_2014().parameter(300, 0..=65_535, 40_000))
-        .await;
+    let rig = case.rig_with(|unit| unit.firmware_2014().parameter(300, 0..=65_535, 40_000)).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
     assert_eq!(unit.read_parameter(&number(300)).await.unwrap(), 40_000);
-    unit.write_parameter(named("pt100_reset_temp"), -25)
-        .await
-        .unwrap();
-    assert_eq!(
-        unit.read_parameter(named("pt100_reset_temp"))
-            .await
-            .unwrap(),
-        -25
-    );
+    unit.write_parameter(named("pt100_reset_temp"), -25).await.unwrap();
+    assert_eq!(unit.read_parameter(named("pt100_reset_temp")).await.unwrap(), -25);
     assert!(
         unit.write_parameter(&number(300), 65_537)
             .await
@@ -130,19 +95,14 @@ async fn firmware_of_2014_works_with_16_bits_and_is_sent_no_more(case: Case) {
 }
 
 async fn every_refusal_has_its_name(case: Case) {
-    let rig = case
-        .rig_with(|unit| unit.parameter(300, 0..=9, 1).read_only_parameter(301, 7))
-        .await;
+    let rig = case.rig_with(|unit| unit.parameter(300, 0..=9, 1).read_only_parameter(301, 7)).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
     for (parameter, expected) in [
         (299, TaskError::IllegalParameter),
         (301, TaskError::NotChangeable),
         (300, TaskError::LimitViolated),
     ] {
-        let error = unit
-            .write_parameter(&number(parameter), 10)
-            .await
-            .unwrap_err();
+        let error = unit.write_parameter(&number(parameter), 10).await.unwrap_err();
         assert!(
             matches!(error.cause(), Cause::Task(_, found) if *found == expected)
                 && error.category() == Category::Refused,
@@ -151,17 +111,11 @@ async fn every_refusal_has_its_name(case: Case) {
     }
     tasks(&rig);
     assert_eq!(
-        unit.write_parameter(named("over_voltage_level"), 851)
-            .await
-            .unwrap_err()
-            .category(),
+        unit.write_parameter(named("over_voltage_level"), 851).await.unwrap_err().category(),
         Category::Usage
     );
     assert_eq!(
-        unit.set_clock(DateTime::new(2064, 1, 1, 0, 0, 0).unwrap())
-            .await
-            .unwrap_err()
-            .category(),
+        unit.set_clock(DateTime::new(2064, 1, 1, 0, 0, 0).unwrap()).await.unwrap_err().category(),
         Category::Usage
     );
     assert_eq!(tasks(&rig), []);
@@ -210,9 +164,7 @@ async fn a_cancelled_or_timed_out_task_never_answers_the_next(case: Case) {
 
 async fn a_write_given_up_during_an_outage_does_not_run_later(case: Case) {
     for cut_after in (0..90).step_by(3) {
-        let rig = case
-            .rig_with(|unit| unit.parameter(1, 0..=999, 111).watchdog(None))
-            .await;
+        let rig = case.rig_with(|unit| unit.parameter(1, 0..=999, 111).watchdog(None)).await;
         let motor = rig.controller().await;
         motor.read_parameter(&number(1)).await.unwrap();
         let parameter = number(1);
@@ -221,10 +173,7 @@ async fn a_write_given_up_during_an_outage_does_not_run_later(case: Case) {
             rig.server.set_silent(0, true);
         });
         if let Err(error) = &written {
-            assert!(
-                error.to_string().contains("may or may not have arrived"),
-                "{error}"
-            );
+            assert!(error.to_string().contains("may or may not have arrived"), "{error}");
         }
         sleep(secs(2)).await;
         let during_outage = rig.unit.state().parameter(1).unwrap();
@@ -232,10 +181,7 @@ async fn a_write_given_up_during_an_outage_does_not_run_later(case: Case) {
         rig.server.set_silent(0, false);
         sleep(secs(8)).await;
         assert_eq!(tasks(&rig), [], "cut after {cut_after} ms");
-        assert_eq!(
-            motor.read_parameter(&parameter).await.unwrap(),
-            during_outage
-        );
+        assert_eq!(motor.read_parameter(&parameter).await.unwrap(), during_outage);
     }
 }
 
@@ -243,28 +189,18 @@ async fn a_new_process_runs_no_task_that_an_old_one_left(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
     // One task leaves the toggle set, and on Modbus itself in the control word.
-    unit.write_parameter(named("over_voltage_level"), 700)
-        .await
-        .unwrap();
+    unit.write_parameter(named("over_voltage_level"), 700).await.unwrap();
     unit.close().await;
     assert_eq!(tasks(&rig).len(), 1);
     let motor = rig.running().await;
     assert_eq!(tasks(&rig), []);
-    assert_eq!(
-        motor
-            .read_parameter(named("over_voltage_level"))
-            .await
-            .unwrap(),
-        700
-    );
+    assert_eq!(motor.read_parameter(named("over_voltage_level")).await.unwrap(), 700);
 }
 
 async fn callers_take_turns_beside_a_running_motor(case: Case) {
     let rig = case
         .rig_with(|unit| {
-            (1..=12).fold(unit, |unit, n| {
-                unit.parameter(n, 0..=9_999_999, i32::from(n) * 100_003)
-            })
+            (1..=12).fold(unit, |unit, n| unit.parameter(n, 0..=9_999_999, i32::from(n) * 100_003))
         })
         .await;
     let motor = rig.running().await;
@@ -273,23 +209,13 @@ async fn callers_take_turns_beside_a_running_motor(case: Case) {
     let handles = [&*motor, &other];
     let reads = (1..=12).map(|n| async move {
         assert_eq!(
-            handles[usize::from(n % 2)]
-                .read_parameter(&number(n))
-                .await
-                .unwrap(),
+            handles[usize::from(n % 2)].read_parameter(&number(n)).await.unwrap(),
             i32::from(n) * 100_003
         )
     });
     futures_util::future::join_all(reads).await;
-    assert!(
-        rig.outputs()
-            .iter()
-            .all(|&(_, bits)| bits & !(1 << 15) == 0x0B)
-    );
-    assert_eq!(
-        (motor.request(), motor.status().state()),
-        (Some(Mode::Forward), State::Running)
-    );
+    assert!(rig.outputs().iter().all(|&(_, bits)| bits & !(1 << 15) == 0x0B));
+    assert_eq!((motor.request(), motor.status().state()), (Some(Mode::Forward), State::Running));
 }
 
 async fn a_configurator_leaves_the_motor_bits_alone(case: Case) {
@@ -297,15 +223,9 @@ async fn a_configurator_leaves_the_motor_bits_alone(case: Case) {
     rig.unit.set_hardwired_start(true);
     until(|| rig.unit.state().is_at_top_of_ramp()).await;
     let unit = Configurator::open(rig.url()).await.unwrap();
-    unit.write_parameter(named("over_voltage_level"), 700)
-        .await
-        .unwrap();
+    unit.write_parameter(named("over_voltage_level"), 700).await.unwrap();
     unit.close().await;
-    assert!(
-        rig.outputs()
-            .iter()
-            .all(|&(_, bits)| bits & !(1 << 15) == 0)
-    );
+    assert!(rig.outputs().iter().all(|&(_, bits)| bits & !(1 << 15) == 0));
     assert!(rig.unit.state().is_at_top_of_ramp());
 }
 
@@ -320,18 +240,10 @@ async fn a_configurator_keeps_what_it_finds_and_asserts_stop(case: Case) {
     sleep(secs(5)).await;
     rig.server.set_silent(0, false);
     rig.unit.take_history();
-    Configurator::open(rig.url())
-        .await
-        .unwrap()
-        .read_parameter(named("eol_out"))
-        .await
-        .unwrap();
+    Configurator::open(rig.url()).await.unwrap().read_parameter(named("eol_out")).await.unwrap();
     let outputs = rig.outputs();
     assert!(
-        !outputs.is_empty()
-            && outputs
-                .iter()
-                .all(|&(_, bits)| bits & !(1 << 15) == 1 << 22 | 0x08),
+        !outputs.is_empty() && outputs.iter().all(|&(_, bits)| bits & !(1 << 15) == 1 << 22 | 0x08),
         "{outputs:?}"
     );
 }
@@ -348,10 +260,7 @@ async fn a_configurator_refuses_while_the_motor_runs_under_fieldbus_control(case
         matches!(error.cause(), Cause::MotorRunning(_)) && error.to_string().contains("PLC"),
         "{error}"
     );
-    assert_eq!(
-        (rig.server.stats().owners_opened, rig.motor_bits()),
-        (1, 0x0B)
-    );
+    assert_eq!((rig.server.stats().owners_opened, rig.motor_bits()), (1, 0x0B));
 }
 
 async fn a_task_takes_one_refresh(case: Case) {
@@ -363,9 +272,5 @@ async fn a_task_takes_one_refresh(case: Case) {
     for _ in 0..25 {
         unit.read_parameter(named("eol_out")).await.unwrap();
     }
-    assert!(
-        began.elapsed() <= ms(50 * 20),
-        "50 tasks took {:?}",
-        began.elapsed()
-    );
+    assert!(began.elapsed() <= ms(50 * 20), "50 tasks took {:?}", began.elapsed());
 }

@@ -66,9 +66,7 @@ impl Checks {
     }
 
     pub fn written(&mut self, at: Instant) {
-        self.writes
-            .iter_mut()
-            .for_each(|(_, end)| *end = end.or(Some(at)));
+        self.writes.iter_mut().for_each(|(_, end)| *end = end.or(Some(at)));
     }
 
     fn is_requested(&self, at: Instant) -> bool {
@@ -123,15 +121,9 @@ impl Checks {
             !raised || self.is_requested(at),
             "a start bit without a current request: {bits:#X}"
         );
-        assert!(
-            energising.count_ones() <= 1 || stop_asserted,
-            "contradictory commands: {bits:#X}"
-        );
+        assert!(energising.count_ones() <= 1 || stop_asserted, "contradictory commands: {bits:#X}");
         if bits & wiring.reset != 0 {
-            assert!(
-                stop_asserted,
-                "a reset with the run request standing: {bits:#X}"
-            );
+            assert!(stop_asserted, "a reset with the run request standing: {bits:#X}");
             self.reset_since.get_or_insert(at);
         } else if let Some(since) = self.reset_since.take() {
             assert!(
@@ -158,11 +150,7 @@ impl Checks {
 
     /// The measurements must be those of one telegram that the unit has sent lately.
     pub fn status(&mut self, status: &Status) {
-        while self
-            .sent_words
-            .front()
-            .is_some_and(|(at, _)| at.elapsed() > secs(5))
-        {
+        while self.sent_words.front().is_some_and(|(at, _)| at.elapsed() > secs(5)) {
             self.sent_words.pop_front();
         }
         let raw = |quantity| Some(status.value(quantity)?.number()?.mantissa() as u16);
@@ -176,9 +164,7 @@ impl Checks {
             _ => (1, 7),
         };
         assert!(
-            self.sent_words
-                .iter()
-                .any(|(_, words)| (words[places.0], words[places.1]) == shown),
+            self.sent_words.iter().any(|(_, words)| (words[places.0], words[places.1]) == shown),
             "values that the unit did not send: {shown:?}"
         );
     }

@@ -15,16 +15,13 @@ const STEPS: usize = 40;
 const SEEDS_IN_CI: u64 = 66;
 
 fn number(variable: &str) -> Option<u64> {
-    std::env::var(variable)
-        .ok()
-        .map(|text| text.parse().expect("a number"))
+    std::env::var(variable).ok().map(|text| text.parse().expect("a number"))
 }
 
 #[test]
 fn no_seed_breaks_a_rule() {
-    let seeds = number("SEED").map_or(0..number("SEEDS").unwrap_or(SEEDS_IN_CI), |seed| {
-        seed..seed + 1
-    });
+    let seeds =
+        number("SEED").map_or(0..number("SEEDS").unwrap_or(SEEDS_IN_CI), |seed| seed..seed + 1);
     let run = |seed| {
         simulate(async {
             let mut plant = plant::Plant::new(seed, number("SEED").is_some()).await;
@@ -38,8 +35,5 @@ fn no_seed_breaks_a_rule() {
         .filter(|&seed| catch_unwind(AssertUnwindSafe(|| run(seed))).is_err())
         .take(5)
         .collect();
-    assert!(
-        failed.is_empty(),
-        "these seeds fail; run one again with SEED=n: {failed:?}"
-    );
+    assert!(failed.is_empty(), "these seeds fail; run one again with SEED=n: {failed:?}");
 }

@@ -42,10 +42,7 @@ impl Plant {
             .map(|model| [Bus::Rtu, Bus::RtuTcp, Bus::Tcp].map(|bus| Case::new(model, bus)));
         let more = [
             Case::new(Model::Pstx, Bus::Enip),
-            Case {
-                builtin: true,
-                ..Case::new(Model::Pstx, Bus::Rtu)
-            },
+            Case { builtin: true, ..Case::new(Model::Pstx, Bus::Rtu) },
         ];
         let cases = [modbus.as_flattened(), &more].concat();
         let (case, mut rng) = (cases[seed as usize % cases.len()], Rng::with_seed(seed));
@@ -56,9 +53,9 @@ impl Plant {
         }
         if case.model == Model::Pstx {
             unit = unit.task_delay(ms(rng.choice([0, 0, 30, 400]).unwrap()));
-            unit = PARAMETERS.into_iter().fold(unit, |unit, number| {
-                unit.parameter(number, 0..=i32::MAX, value(number, 0))
-            });
+            unit = PARAMETERS
+                .into_iter()
+                .fold(unit, |unit, number| unit.parameter(number, 0..=i32::MAX, value(number, 0)));
         }
         let unit = unit.build();
         unit.record(true);
@@ -69,12 +66,8 @@ impl Plant {
                 .build()
         });
         let server = Server::builder(case.bus).in_memory().seed(seed).unit(&unit);
-        let server = other
-            .iter()
-            .fold(server, |server, other| server.unit(other))
-            .start()
-            .await
-            .unwrap();
+        let server =
+            other.iter().fold(server, |server, other| server.unit(other)).start().await.unwrap();
         let neighbour = match other {
             Some(other) => Some((other, Controller::open(&server.urls()[1]).await.unwrap())),
             None => None,
@@ -137,18 +130,13 @@ impl Plant {
     pub fn check(&mut self) {
         for record in self.unit.take_history() {
             if self.verbose && self.checks.is_news(&record) {
-                println!(
-                    "{:>9.3}     {:X?}",
-                    (record.at - self.began).as_secs_f64(),
-                    record.entry
-                );
+                println!("{:>9.3}     {:X?}", (record.at - self.began).as_secs_f64(), record.entry);
             }
             self.checks.record(&record);
         }
         self.checks.status(&self.monitor.status());
         if self.is_calm() {
-            self.checks
-                .at_rest(&self.unit.state(), self.calm_since + secs(6));
+            self.checks.at_rest(&self.unit.state(), self.calm_since + secs(6));
             assert!(
                 self.monitor.status().is_online(),
                 "the link has not come back: {:?}",

@@ -53,19 +53,12 @@ impl Plant {
     }
 
     async fn open(&mut self, patience: Option<Duration>) {
-        let choice = [
-            WhenRunning::Refuse,
-            WhenRunning::Stop,
-            WhenRunning::TakeOver(Mode::Forward),
-        ][self.rng.usize(..3)];
+        let choice = [WhenRunning::Refuse, WhenRunning::Stop, WhenRunning::TakeOver(Mode::Forward)]
+            [self.rng.usize(..3)];
 
-        let opened = call(
-            patience,
-            Controller::builder()
-                .when_running(choice)
-                .open(self.server.url()),
-        )
-        .await;
+        let opened =
+            call(patience, Controller::builder().when_running(choice).open(self.server.url()))
+                .await;
         self.say(format_args!(
             "open {choice:?}: {:?}",
             opened.as_ref().map(|opened| opened.as_ref().map(drop))
@@ -97,11 +90,8 @@ impl Plant {
     async fn run(&mut self, patience: Option<Duration>) {
         let Some(motor) = &self.motor else { return };
         let modes: Vec<Mode> = self.case.model.modes().collect();
-        let mode = if self.rng.bool() {
-            Mode::Forward
-        } else {
-            modes[self.rng.usize(..modes.len())]
-        };
+        let mode =
+            if self.rng.bool() { Mode::Forward } else { modes[self.rng.usize(..modes.len())] };
         self.checks.requested(Instant::now());
         let result = call(patience, motor.run(mode)).await;
         self.say(format_args!("run {mode}: {result:?}"));
@@ -133,9 +123,7 @@ impl Plant {
             let history = self.unit.take_history();
             let stopped = |entry: &Entry| matches!(entry, Entry::Outputs(bits) if bits & wiring.motor == wiring.stop);
             assert!(
-                history
-                    .iter()
-                    .any(|record| stopped(&record.entry) && record.at <= called + ms(40)),
+                history.iter().any(|record| stopped(&record.entry) && record.at <= called + ms(40)),
                 "a stop had to queue"
             );
             history.iter().for_each(|record| self.checks.record(record));
@@ -193,10 +181,7 @@ impl Plant {
         };
         self.say(format_args!("task on {number}: {result:?}"));
         if let Some(Err(error)) = result {
-            assert!(
-                !calm && !matches!(error.cause(), Cause::Task(..)),
-                "{error}"
-            );
+            assert!(!calm && !matches!(error.cause(), Cause::Task(..)), "{error}");
         }
     }
 
@@ -262,11 +247,8 @@ impl Plant {
             Fault::Exception(_) => Fault::Exception([1, 4, 6, 11][self.rng.usize(..4)]),
             fault => fault,
         };
-        let probability = if self.case.bus == Bus::Enip || self.rng.bool() {
-            self.rng.f64() * 0.6
-        } else {
-            0.05
-        };
+        let probability =
+            if self.case.bus == Bus::Enip || self.rng.bool() { self.rng.f64() * 0.6 } else { 0.05 };
         self.say(format_args!("fault {fault:?} at {probability:.2}"));
         self.server.set_fault(fault, probability).unwrap();
         self.trouble(true);

@@ -4,19 +4,12 @@ use anyhow::Result;
 
 use crate::shell::{self, cargo};
 
-pub const LIBRARIES: [&str; 5] = [
-    "softstart-codec",
-    "softstart-modbus",
-    "softstart-enip",
-    "softstart",
-    "softstart-sim",
-];
+pub const LIBRARIES: [&str; 5] =
+    ["softstart-codec", "softstart-modbus", "softstart-enip", "softstart", "softstart-sim"];
 
 pub fn run() -> Result<()> {
     shell::run(&mut cargo("fmt --all --check"))?;
-    shell::run(&mut cargo(
-        "clippy --locked --workspace --all-targets -- -D warnings",
-    ))?;
+    shell::run(&mut cargo("clippy --locked --workspace --all-targets -- -D warnings"))?;
     for library in LIBRARIES {
         shell::run(
             cargo("clippy --no-default-features --package")
@@ -34,9 +27,7 @@ pub fn run() -> Result<()> {
 
     // The README's test command, and then the tests that need more than Rust.
     shell::run(&mut cargo("test --workspace"))?;
-    shell::run(&mut cargo(
-        "test --workspace --tests -- --ignored netns needs_",
-    ))?;
+    shell::run(&mut cargo("test --workspace --tests -- --ignored netns needs_"))?;
     shell::run(&mut cargo("xtask peers"))?;
     shell::run(&mut cargo("xtask fuzz --check"))
 }

@@ -137,9 +137,7 @@ fn fuzz(binary: &Path, (name, longest, _): Target, seconds: NonZero<u32>) -> Res
         .with_context(|| format!("cannot run {}", binary.display()))?;
     let (status, log) = (output.status, String::from_utf8_lossy(&output.stderr));
     if !status.success() {
-        let Some(input) = log
-            .lines()
-            .find_map(|line| line.split_once("Test unit written to "))
+        let Some(input) = log.lines().find_map(|line| line.split_once("Test unit written to "))
         else {
             bail!("{status}\n{log}");
         };
@@ -156,19 +154,15 @@ fn fuzz(binary: &Path, (name, longest, _): Target, seconds: NonZero<u32>) -> Res
     else {
         bail!("libFuzzer reported no coverage\n{log}");
     };
-    Ok(format!(
-        "clean: {runs} runs, coverage from {seeded} to {reached} edges"
-    ))
+    Ok(format!("clean: {runs} runs, coverage from {seeded} to {reached} edges"))
 }
 
 /// The runs and the edges in a line such as `#4096 DONE cov: 120 ft: 300`.
 fn figures(log: &str, event: &str) -> Option<(u64, u64)> {
-    log.lines().find_map(
-        |line| match line.split_whitespace().collect::<Vec<_>>()[..] {
-            [runs, word, "cov:", edges, ..] if word == event => {
-                Some((runs.strip_prefix('#')?.parse().ok()?, edges.parse().ok()?))
-            }
-            _ => None,
-        },
-    )
+    log.lines().find_map(|line| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [runs, word, "cov:", edges, ..] if word == event => {
+            Some((runs.strip_prefix('#')?.parse().ok()?, edges.parse().ok()?))
+        }
+        _ => None,
+    })
 }

@@ -20,21 +20,13 @@ pub fn run() -> Result<()> {
 
     let url = format!("file://{}", root().display());
     shell::run(cargo_in(outside, "install --locked --root from-git --git").args([&url, CLI]))?;
-    shell::run(&mut shell::command(
-        outside.join("from-git/bin/softstart"),
-        "demo",
-    ))?;
+    shell::run(&mut shell::command(outside.join("from-git/bin/softstart"), "demo"))?;
 
     let crates = unpack(outside)?;
-    let patches: String = LIBRARIES
-        .iter()
-        .map(|name| format!("{name}.path = {:?}\n", crates.join(name)))
-        .collect();
+    let patches: String =
+        LIBRARIES.iter().map(|name| format!("{name}.path = {:?}\n", crates.join(name))).collect();
     fs::create_dir(outside.join(".cargo"))?;
-    fs::write(
-        outside.join(".cargo/config.toml"),
-        format!("[patch.crates-io]\n{patches}"),
-    )?;
+    fs::write(outside.join(".cargo/config.toml"), format!("[patch.crates-io]\n{patches}"))?;
     shell::run(cargo_in(outside, "install --root from-archives --path").arg(crates.join(CLI)))?;
     let program = outside.join("from-archives/bin/softstart");
     shell::run(&mut shell::command(&program, "demo"))?;
@@ -50,9 +42,7 @@ pub fn run() -> Result<()> {
 /// All builds share one folder, so that each dependency is compiled once.
 fn cargo_in(folder: &Path, words: &str) -> Command {
     let mut cargo = shell::cargo(words);
-    cargo
-        .current_dir(folder)
-        .env("CARGO_TARGET_DIR", target().join("outside"));
+    cargo.current_dir(folder).env("CARGO_TARGET_DIR", target().join("outside"));
     cargo
 }
 
@@ -68,15 +58,10 @@ fn unpack(outside: &Path) -> Result<PathBuf> {
         fs::create_dir_all(&folder)?;
         let archive = target().join(format!("package/{name}-{VERSION}.crate"));
         shell::run(
-            shell::command("tar", "--strip-components 1 -xzf")
-                .arg(archive)
-                .current_dir(&folder),
+            shell::command("tar", "--strip-components 1 -xzf").arg(archive).current_dir(&folder),
         )?;
         for file in ["README.md", "LICENSE-MIT", "LICENSE-APACHE"] {
-            ensure!(
-                folder.join(file).is_file(),
-                "{name} is packaged without {file}"
-            );
+            ensure!(folder.join(file).is_file(), "{name} is packaged without {file}");
         }
     }
     Ok(crates)
@@ -85,9 +70,7 @@ fn unpack(outside: &Path) -> Result<PathBuf> {
 /// A new project that depends on one library, and whose program is that library's first example.
 fn readme_project(outside: &Path, crates: &Path, library: &str) -> Result<PathBuf> {
     let readme = fs::read_to_string(crates.join(library).join("README.md"))?;
-    let example = readme
-        .split_once("```rust\n")
-        .and_then(|(_, rest)| rest.split_once("```"));
+    let example = readme.split_once("```rust\n").and_then(|(_, rest)| rest.split_once("```"));
     let (example, _) = example.with_context(|| format!("{library}'s README has no example"))?;
     let tokio = if example.contains("tokio") {
         "tokio = { version = \"1\", features = [\"full\", \"test-util\"] }"

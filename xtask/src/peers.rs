@@ -18,10 +18,7 @@ const PACKAGES: [(&str, &str, &str); 4] = [
 pub fn run() -> Result<()> {
     ensure!(cfg!(target_os = "linux"), "the peers are run on Linux only");
     install_packages()?;
-    let (sources, peers) = (
-        shell::root().join("tests/peers"),
-        shell::target().join("peers"),
-    );
+    let (sources, peers) = (shell::root().join("tests/peers"), shell::target().join("peers"));
 
     let (requirements, venv) = (sources.join("python/requirements.txt"), peers.join("venv"));
     install(&requirements, &venv, || {
@@ -44,16 +41,12 @@ pub fn run() -> Result<()> {
     })?;
 
     shell::run(&mut cargo("build --package softstart-cli"))?;
-    shell::run(&mut cargo(
-        "test --package softstart-tests --test peers -- --include-ignored",
-    ))
+    shell::run(&mut cargo("test --package softstart-tests --test peers -- --include-ignored"))
 }
 
 fn install_packages() -> Result<()> {
     let succeeds = |program, words| {
-        command(program, words)
-            .output()
-            .is_ok_and(|output| output.status.success())
+        command(program, words).output().is_ok_and(|output| output.status.success())
     };
     let missing: Vec<_> = PACKAGES
         .iter()
@@ -78,10 +71,8 @@ fn install_packages() -> Result<()> {
 
 /// Installs into `folder` unless that was last done from the same pins.
 fn install(pins: &Path, folder: &Path, install: impl FnOnce() -> Result<()>) -> Result<()> {
-    let (wanted, stamp) = (
-        fs::read(pins).with_context(|| pins.display().to_string())?,
-        folder.join("installed"),
-    );
+    let (wanted, stamp) =
+        (fs::read(pins).with_context(|| pins.display().to_string())?, folder.join("installed"));
     if fs::read(&stamp).is_ok_and(|installed| installed == wanted) {
         return Ok(());
     }

@@ -14,25 +14,17 @@ const LARGE: &str = "pstx --bus enip --listen 127.0.0.1:0 --rated-current 700 --
 
 pub fn run() -> Result<()> {
     shell::run(&mut shell::cargo("build --package softstart-cli"))?;
-    let (program, scratch, pictures) = (
-        target().join("debug/softstart"),
-        tempfile::tempdir()?,
-        root().join("docs/pictures"),
-    );
+    let (program, scratch, pictures) =
+        (target().join("debug/softstart"), tempfile::tempdir()?, root().join("docs/pictures"));
     fs::create_dir_all(&pictures)?;
     plot(&program, scratch.path(), &pictures.join("start.svg"))?;
     watch(&program, scratch.path(), &pictures.join("watch.svg"))
 }
 
 fn write_plant(folder: &Path, units: &[(&str, &String)]) -> Result<()> {
-    let tables: String = units
-        .iter()
-        .map(|(name, url)| format!("[device.{name}]\nurl = {url:?}\n"))
-        .collect();
-    Ok(fs::write(
-        folder.join("softstart.toml"),
-        format!("format = 1\n{tables}"),
-    )?)
+    let tables: String =
+        units.iter().map(|(name, url)| format!("[device.{name}]\nurl = {url:?}\n")).collect();
+    Ok(fs::write(folder.join("softstart.toml"), format!("format = 1\n{tables}"))?)
 }
 
 fn plot(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
@@ -43,9 +35,7 @@ fn plot(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
         shell::output(shell::command(program, &run).current_dir(folder))?;
     }
     shell::run(
-        shell::command(program, "plot ramp-4s.csv ramp-9s.csv -o")
-            .arg(picture)
-            .current_dir(folder),
+        shell::command(program, "plot ramp-4s.csv ramp-9s.csv -o").arg(picture).current_dir(folder),
     )
 }
 
@@ -53,11 +43,8 @@ fn plot(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
 fn watch(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
     let mut pumps = Simulator::start(program, 2, LARGE)?;
     let mut fans = Simulator::start(program, 2, "pse --load fan --start-ramp 5s --watchdog off")?;
-    let mut crusher = Simulator::start(
-        program,
-        1,
-        "pst --load conveyor --rated-current 250 --watchdog off",
-    )?;
+    let mut crusher =
+        Simulator::start(program, 1, "pst --load conveyor --rated-current 250 --watchdog off")?;
     write_plant(
         folder,
         &[
@@ -77,11 +64,7 @@ fn watch(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
             .env_remove("NO_COLOR");
         tmux
     };
-    shell::run(
-        tmux("new-session -d -x 100 -y 26")
-            .arg(program)
-            .args(["watch", "--for", "40s"]),
-    )?;
+    shell::run(tmux("new-session -d -x 100 -y 26").arg(program).args(["watch", "--for", "40s"]))?;
     sleep(Duration::from_secs(3));
     pumps.tell("1 start")?;
     fans.tell("1 start")?;
@@ -90,8 +73,5 @@ fn watch(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
     sleep(Duration::from_secs(20));
     let screen = shell::output(&mut tmux("capture-pane -e -p"));
     shell::run(&mut tmux("kill-server"))?;
-    Ok(fs::write(
-        picture,
-        anstyle_svg::Term::new().render_svg(&screen?),
-    )?)
+    Ok(fs::write(picture, anstyle_svg::Term::new().render_svg(&screen?))?)
 }

@@ -19,18 +19,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let models = Model::ALL
-        .iter()
-        .map(|&model| (model.name(), model_page(model)));
+    let models = Model::ALL.iter().map(|&model| (model.name(), model_page(model)));
     for (name, Page(text)) in models.chain([("urls", url_page())]) {
         let path = root().join(format!("docs/reference/{name}.md"));
         if args.check {
             let stored = fs::read_to_string(&path).unwrap_or_default();
-            ensure!(
-                stored == text,
-                "{} is out of date: run cargo xtask reference",
-                path.display()
-            );
+            ensure!(stored == text, "{} is out of date: run cargo xtask reference", path.display());
         } else {
             fs::create_dir_all(root().join("docs/reference"))?;
             fs::write(&path, text).with_context(|| path.display().to_string())?;
@@ -55,18 +49,9 @@ impl Page {
         head: [&str; N],
         rows: impl IntoIterator<Item = [String; N]>,
     ) {
-        let note = if note.is_empty() {
-            String::new()
-        } else {
-            format!("{note}\n\n")
-        };
-        write!(
-            self.0,
-            "\n## {title}\n\n{note}| {} |\n|{}\n",
-            head.join(" | "),
-            "---|".repeat(N)
-        )
-        .ok();
+        let note = if note.is_empty() { String::new() } else { format!("{note}\n\n") };
+        write!(self.0, "\n## {title}\n\n{note}| {} |\n|{}\n", head.join(" | "), "---|".repeat(N))
+            .ok();
         for row in rows {
             writeln!(self.0, "| {} |", row.join(" | ")).ok();
         }
@@ -92,12 +77,7 @@ Times have a unit, as in `20ms`, `5s` or `2m`. A URL has at most 2048 bytes, and
 | `enip` | a PSTX's EtherNet/IP module, by default on port 44818 | `pstx+enip://192.0.2.10?rpi=20ms` |",
     );
     let row = |option: &UrlOption| {
-        [
-            code(option.name()),
-            option.scope().into(),
-            option.default().into(),
-            option.help().into(),
-        ]
+        [code(option.name()), option.scope().into(), option.default().into(), option.help().into()]
     };
     page.table(
         "Options",
@@ -120,11 +100,7 @@ fn model_page(model: Model) -> Page {
     let mut page = Page::new(model.label(), &introduction);
     page.addresses("Modbus addresses", model.register_map(), model);
     if model == Model::Pstx {
-        page.addresses(
-            "Modbus addresses with `map=builtin`",
-            pstx::BUILTIN_MAP,
-            model,
-        );
+        page.addresses("Modbus addresses with `map=builtin`", pstx::BUILTIN_MAP, model);
     }
     page.table(
         "Digital inputs",
@@ -159,12 +135,7 @@ fn model_page(model: Model) -> Page {
                     field.label().into(),
                 ]
             });
-            page.table(
-                "Fieldbus plug",
-                "",
-                ["address", "words", "in the manual"],
-                rows,
-            );
+            page.table("Fieldbus plug", "", ["address", "words", "in the manual"], rows);
         }
         Model::Pst => {
             page.measurements(pst::MEASUREMENTS);
@@ -218,10 +189,7 @@ impl Page {
             ("analog outputs", map.output_words()),
             ("diagnostics", map.diagnostics()),
             ("parameters", map.parameters()),
-            (
-                "configuration",
-                (model == Model::Pst).then_some(pst::CONFIGURATION),
-            ),
+            ("configuration", (model == Model::Pst).then_some(pst::CONFIGURATION)),
             (
                 "the plug's baud rate, in hundreds",
                 (model != Model::Pstx).then_some(plug::BAUD_RATE),
@@ -239,20 +207,13 @@ impl Page {
             title,
             "",
             ["telegram", "function", "address", "count"],
-            blocks
-                .into_iter()
-                .filter_map(|(name, block)| Some(row(name, block?))),
+            blocks.into_iter().filter_map(|(name, block)| Some(row(name, block?))),
         );
     }
 
     fn measurements(&mut self, rows: &[Measurement]) {
         let row = |(word, row): (usize, &Measurement)| {
-            [
-                word.to_string(),
-                row.label().into(),
-                code(row.quantity()),
-                scale(row),
-            ]
+            [word.to_string(), row.label().into(), code(row.quantity()), scale(row)]
         };
         self.table(
             "Analog inputs",
@@ -288,12 +249,7 @@ impl Page {
                 row.label().into(),
                 code(row.quantity()),
                 scale(row),
-                slot(
-                    standard
-                        .analog()
-                        .iter()
-                        .position(|&set| set == Some(function)),
-                ),
+                slot(standard.analog().iter().position(|&set| set == Some(function))),
             ]
         };
         let note = "List them in the option `ai`, as Fieldbus AI 1 to 10 are set on the keypad.
@@ -305,13 +261,7 @@ times within one coarse step: below 10000 a reported energy may have wrapped.";
         self.table(
             "Programmable analog inputs",
             note,
-            [
-                "name",
-                "in the manual",
-                "reported as",
-                "values",
-                "assumed in slot",
-            ],
+            ["name", "in the manual", "reported as", "values", "assumed in slot"],
             AnalogFunction::ALL.iter().map(analog),
         );
 
@@ -330,19 +280,11 @@ times within one coarse step: below 10000 a reported energy may have wrapped.";
             "Analog outputs",
             "",
             ["word", "holds"],
-            [control]
-                .into_iter()
-                .chain(AnalogOutput::ALL.iter().map(word)),
+            [control].into_iter().chain(AnalogOutput::ALL.iter().map(word)),
         );
-        let errors = (0..=6)
-            .map(TaskError::from_code)
-            .filter(|error| !matches!(error, TaskError::Other(_)));
-        self.table(
-            "Task errors",
-            "",
-            ["message"],
-            errors.map(|error| [error.to_string()]),
-        );
+        let errors =
+            (0..=6).map(TaskError::from_code).filter(|error| !matches!(error, TaskError::Other(_)));
+        self.table("Task errors", "", ["message"], errors.map(|error| [error.to_string()]));
     }
 }
 
@@ -353,9 +295,7 @@ fn input(row: &Bit<Input>) -> [String; 3] {
         Input::Flag(flag) => format!("flag `{flag}`"),
         Input::Event(event) => format!(
             "event `{event}` ({})",
-            format!("{:?}", event.severity())
-                .to_lowercase()
-                .replace("unknown", "of any kind")
+            format!("{:?}", event.severity()).to_lowercase().replace("unknown", "of any kind")
         ),
         Input::ResetPossible => code("reset_possible"),
         Input::Slot(_) => "the flag that `di` names".into(),
@@ -382,22 +322,14 @@ fn output(row: &Bit<Output>) -> [String; 3] {
 fn scale(row: &Measurement) -> String {
     let unit = row.quantity().unit();
     match (row.decode(0), row.decode(u16::MAX)) {
-        (Value::Number(low), Value::Number(high)) => format!(
-            "{} to {high} {unit}, in steps of {}",
-            low.trimmed(),
-            row.step()
-        )
-        .replace(" ,", ","),
-        (Value::Number(_), Value::Absent(meaning)) => format!(
-            "steps of {} {unit}; 65535 is \"{meaning}\", reported as null",
-            row.step()
-        ),
-        (Value::Choice(_), _) => row
-            .choices()
-            .iter()
-            .map(code)
-            .collect::<Vec<_>>()
-            .join(", "),
+        (Value::Number(low), Value::Number(high)) => {
+            format!("{} to {high} {unit}, in steps of {}", low.trimmed(), row.step())
+                .replace(" ,", ",")
+        }
+        (Value::Number(_), Value::Absent(meaning)) => {
+            format!("steps of {} {unit}; 65535 is \"{meaning}\", reported as null", row.step())
+        }
+        (Value::Choice(_), _) => row.choices().iter().map(code).collect::<Vec<_>>().join(", "),
         _ => "raw, in hex".into(),
     }
 }
@@ -409,11 +341,7 @@ fn parameter(row: &Parameter<'_>) -> [String; 5] {
         _ if !choices.is_empty() => choices.join(", "),
         _ if !row.mask_bits().is_empty() => format!(
             "any of {}, joined by `+`",
-            row.mask_bits()
-                .iter()
-                .map(code)
-                .collect::<Vec<_>>()
-                .join(", ")
+            row.mask_bits().iter().map(code).collect::<Vec<_>>().join(", ")
         ),
         Some((min, max)) => format!("{} to {} {}", number(min), number(max), row.unit()),
         None => format!("range unknown; steps of {} {}", number(1), row.unit()),
@@ -422,22 +350,13 @@ fn parameter(row: &Parameter<'_>) -> [String; 5] {
         row.label(),
         row.menu(),
         row.description(),
-        if row.is_writable() {
-            ""
-        } else {
-            "not writable"
-        },
+        if row.is_writable() { "" } else { "not writable" },
     ];
     [
         row.number().to_string(),
         code(row.name()),
-        notes
-            .into_iter()
-            .filter(|note| !note.is_empty())
-            .collect::<Vec<_>>()
-            .join("; "),
+        notes.into_iter().filter(|note| !note.is_empty()).collect::<Vec<_>>().join("; "),
         values.trim_end().into(),
-        row.default()
-            .map_or_else(String::new, |raw| row.decode(raw).to_string()),
+        row.default().map_or_else(String::new, |raw| row.decode(raw).to_string()),
     ]
 }

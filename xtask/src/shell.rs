@@ -33,16 +33,11 @@ pub fn command(program: impl AsRef<std::ffi::OsStr>, words: &str) -> Command {
 
 /// The cargo that runs this program.
 pub fn cargo(words: &str) -> Command {
-    command(
-        std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()),
-        words,
-    )
+    command(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()), words)
 }
 
 fn describe(command: &Command) -> String {
-    let program = Path::new(command.get_program())
-        .file_name()
-        .unwrap_or_default();
+    let program = Path::new(command.get_program()).file_name().unwrap_or_default();
     let words: Vec<_> = std::iter::once(program)
         .chain(command.get_args())
         .map(|word| word.to_string_lossy())
@@ -54,9 +49,7 @@ fn describe(command: &Command) -> String {
 pub fn run(command: &mut Command) -> Result<()> {
     let name = describe(command);
     eprintln!("$ {name}");
-    let status = command
-        .status()
-        .with_context(|| format!("cannot run {name}"))?;
+    let status = command.status().with_context(|| format!("cannot run {name}"))?;
     ensure!(status.success(), "{name} failed: {status}");
     Ok(())
 }
@@ -65,10 +58,8 @@ pub fn run(command: &mut Command) -> Result<()> {
 pub fn output(command: &mut Command) -> Result<String> {
     let name = describe(command);
     eprintln!("$ {name}");
-    let output = command
-        .stderr(Stdio::inherit())
-        .output()
-        .with_context(|| format!("cannot run {name}"))?;
+    let output =
+        command.stderr(Stdio::inherit()).output().with_context(|| format!("cannot run {name}"))?;
     ensure!(output.status.success(), "{name} failed: {}", output.status);
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }

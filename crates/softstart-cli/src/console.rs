@@ -180,11 +180,7 @@ impl Writer {
     fn flush(&self) {
         let (done, wait) = mpsc::channel();
         self.send(Job::Flush(done));
-        let limit = if IMPATIENT.load(Relaxed) {
-            PATIENCE
-        } else {
-            Duration::MAX
-        };
+        let limit = if IMPATIENT.load(Relaxed) { PATIENCE } else { Duration::MAX };
         let _ = wait.recv_timeout(limit);
     }
 }
@@ -223,9 +219,6 @@ mod tests {
 
     #[test]
     fn control_characters_are_shown_and_not_obeyed() {
-        assert_eq!(
-            safe("a\x1b[2J\r\n\u{9b}°"),
-            r"a\u001b[2J\u000d\u000a\u009b°"
-        );
+        assert_eq!(safe("a\x1b[2J\r\n\u{9b}°"), r"a\u001b[2J\u000d\u000a\u009b°");
     }
 }

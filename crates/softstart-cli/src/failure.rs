@@ -23,10 +23,7 @@ impl Failure {
             Category::NoCommunication => 3,
             _ => 1,
         };
-        Self {
-            status,
-            message: Some(message.to_string()),
-        }
+        Self { status, message: Some(message.to_string()) }
     }
 
     /// Exit status 1.

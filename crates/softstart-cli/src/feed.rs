@@ -39,21 +39,14 @@ pub struct Pace {
 
 impl Pace {
     pub fn new(interval: Duration) -> Self {
-        Self {
-            interval,
-            next: None,
-        }
+        Self { interval, next: None }
     }
 
     pub fn is_due(&mut self, now: Instant) -> bool {
         let due = self.next.unwrap_or(now);
         if now >= due {
             let next = due + self.interval;
-            self.next = Some(if next > now {
-                next
-            } else {
-                now + self.interval
-            });
+            self.next = Some(if next > now { next } else { now + self.interval });
         }
         now >= due
     }

@@ -50,20 +50,16 @@ impl Listen {
 pub fn listen(text: &str) -> Result<Listen, String> {
     let text = text.replace("localhost", "127.0.0.1");
     let port = text.strip_prefix(':').unwrap_or(&text).parse();
-    (text
-        .parse()
-        .map(|it: SocketAddr| Listen(it.ip(), Some(it.port()))))
-    .or_else(|_| text.parse().map(|address| Listen(address, None)))
-    .or_else(|_| port.map(|port| Listen(Ipv4Addr::LOCALHOST.into(), Some(port))))
-    .map_err(|_| "expected an IP address of this machine, perhaps with :PORT".to_owned())
+    (text.parse().map(|it: SocketAddr| Listen(it.ip(), Some(it.port()))))
+        .or_else(|_| text.parse().map(|address| Listen(address, None)))
+        .or_else(|_| port.map(|port| Listen(Ipv4Addr::LOCALHOST.into(), Some(port))))
+        .map_err(|_| "expected an IP address of this machine, perhaps with :PORT".to_owned())
 }
 
 /// The one of `names` that a misspelt `name` is likely to mean.
 pub fn closest<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name = name.to_lowercase();
-    let scored = names
-        .into_iter()
-        .map(|it| (strsim::jaro_winkler(&name, it), it));
+    let scored = names.into_iter().map(|it| (strsim::jaro_winkler(&name, it), it));
     let best = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
     (best.0 > 0.8).then_some(best.1)
 }

@@ -33,9 +33,7 @@ pub fn events(status: &Status) -> String {
 /// Resets the unit, and says so if its watchdog had tripped it.
 pub async fn reset(controller: &Controller) -> Result<(), Error> {
     let status = controller.status();
-    if status
-        .events()
-        .is_some_and(|it| it.contains(Event::FieldbusFault))
+    if status.events().is_some_and(|it| it.contains(Event::FieldbusFault))
         || status.value(Quantity::TopEventCode) == Some(FIELDBUS_FAILURE)
     {
         console::note(format!(

@@ -10,9 +10,7 @@ use softstart_cli::decode::{Decoder, Dialect, hex};
 fn sealed(body: &str) -> String {
     let mut crc = 0xFFFF_u16;
     for byte in hex::parse(body).unwrap() {
-        crc = (0..8).fold(crc ^ u16::from(byte), |crc, _| {
-            (crc >> 1) ^ ((crc & 1) * 0xA001)
-        });
+        crc = (0..8).fold(crc ^ u16::from(byte), |crc, _| (crc >> 1) ^ ((crc & 1) * 0xA001));
     }
     format!("{body} {:02X} {:02X}", crc & 0xFF, crc >> 8)
 }
@@ -28,11 +26,7 @@ fn decode(options: &str, frames: &[&str]) -> Vec<Json> {
 
 #[track_caller]
 fn field<'j>(frame: &'j Json, name: &str) -> &'j Json {
-    let found = frame["fields"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .find(|field| field["name"] == name);
+    let found = frame["fields"].as_array().unwrap().iter().find(|field| field["name"] == name);
     &found.unwrap_or_else(|| panic!("no {name} in {frame}"))["value"]
 }
 
@@ -51,13 +45,7 @@ fn the_same_coil_is_a_start_on_a_pse_and_a_reset_on_a_pst() {
 
 #[test]
 fn a_reply_is_read_by_its_request() {
-    let frames = decode(
-        "pse",
-        &[
-            &sealed("2F 03 02 02 00 02"),
-            &sealed("2F 03 04 00 7B 01 00"),
-        ],
-    );
+    let frames = decode("pse", &[&sealed("2F 03 02 02 00 02"), &sealed("2F 03 04 00 7B 01 00")]);
     assert_eq!(
         (&frames[0]["direction"], &frames[1]["direction"]),
         (&json!("to_unit"), &json!("from_unit"))
@@ -108,10 +96,7 @@ fn a_task_and_its_answer_are_named_and_scaled() {
     );
     assert_eq!(field(&frames[2], "fbt_response"), 1);
     assert_eq!(
-        (
-            field(&frames[4], "kick_start_time"),
-            field(&frames[4], "current_l1")
-        ),
+        (field(&frames[4], "kick_start_time"), field(&frames[4], "current_l1")),
         (&json!(0.5), &json!(123.4))
     );
     assert_eq!(frames[4]["layout"], "assumed");
@@ -131,24 +116,14 @@ fn blocks_diagnostics_and_the_configuration_telegram_are_explained() {
     ));
     let block = &decode("pse", &[&block])[0];
     assert_eq!(
-        (
-            field(block, "motor_rated_current"),
-            field(block, "eol_trip_class")
-        ),
+        (field(block, "motor_rated_current"), field(block, "eol_trip_class")),
         (&json!(105.5), &json!("20"))
     );
-    let diagnostics = &decode(
-        "pse",
-        &[
-            "2F 03 20 00 00 04 49 87",
-            &sealed("2F 03 08 00 21 00 00 00 00 02 80"),
-        ],
-    )[1];
+    let diagnostics =
+        &decode("pse", &["2F 03 20 00 00 04 49 87", &sealed("2F 03 08 00 21 00 00 00 00 02 80")])
+            [1];
     assert_eq!(
-        (
-            field(diagnostics, "phase_loss"),
-            field(diagnostics, "phase")
-        ),
+        (field(diagnostics, "phase_loss"), field(diagnostics, "phase")),
         (&json!(true), &json!("l2"))
     );
     let telegram = "2F 10 40 50 00 07 0E 30 10 09 06 00 6E 06 00 00 DC 2E E1 00 00 29 4C";
@@ -160,17 +135,11 @@ fn blocks_diagnostics_and_the_configuration_telegram_are_explained() {
 fn modbus_tcp_and_the_built_in_map_are_read() {
     let frames = decode(
         "pstx --map builtin",
-        &[
-            "0007 0000 0006 01 01 0000 0010",
-            "0007 0000 0005 01 01 02 4500",
-        ],
+        &["0007 0000 0006 01 01 0000 0010", "0007 0000 0005 01 01 02 4500"],
     );
     assert_eq!(frames[1]["protocol"], "tcp");
     assert_eq!(
-        (
-            field(&frames[1], "run_status"),
-            field(&frames[1], "event_status")
-        ),
+        (field(&frames[1], "run_status"), field(&frames[1], "event_status")),
         (&json!(true), &json!(false))
     );
 }
@@ -187,10 +156,7 @@ fn ethernet_ip_from_other_stacks_is_read() {
         ],
     );
     assert_eq!(
-        (
-            field(&frames[0], "output_interval"),
-            field(&frames[0], "input_connection_size")
-        ),
+        (field(&frames[0], "output_interval"), field(&frames[0], "input_connection_size")),
         (&json!(10), &json!(26))
     );
     assert_eq!(
@@ -218,21 +184,11 @@ fn a_log_of_mbpoll_is_read_from_a_file_and_from_stdin() {
 
 #[test]
 fn bad_input_is_wrong_usage() {
-    softstart(&["decode", "pse", "2F 0G"])
-        .exits(2)
-        .says("\"0G\" is not hex");
-    softstart(&["decode", "pse", "missing.pcapng"])
-        .exits(2)
-        .says("there is no file");
-    softstart(&["decode", "pse"])
-        .exits(2)
-        .says("no frame in stdin");
-    softstart(&["decode", "pse", "--map", "builtin", "2F"])
-        .exits(2)
-        .says("only for a PSTX");
-    softstart(&["decode", "pstx", "--ai", "curent_l1", "2F"])
-        .exits(2)
-        .says("current_l1");
+    softstart(&["decode", "pse", "2F 0G"]).exits(2).says("\"0G\" is not hex");
+    softstart(&["decode", "pse", "missing.pcapng"]).exits(2).says("there is no file");
+    softstart(&["decode", "pse"]).exits(2).says("no frame in stdin");
+    softstart(&["decode", "pse", "--map", "builtin", "2F"]).exits(2).says("only for a PSTX");
+    softstart(&["decode", "pstx", "--ai", "curent_l1", "2F"]).exits(2).says("current_l1");
 }
 
 #[test]
@@ -241,16 +197,10 @@ fn random_frames_are_explained_and_no_byte_is_lost() {
     for &model in Model::ALL {
         let mut decoder = Decoder::new(Dialect::of(model));
         for _ in 0..800 {
-            let (function, count) = (
-                random.choice([1, 2, 3, 4, 5, 6, 15, 16, 0x83, 43]).unwrap(),
-                random.u8(..120),
-            );
+            let (function, count) =
+                (random.choice([1, 2, 3, 4, 5, 6, 15, 16, 0x83, 43]).unwrap(), random.u8(..120));
             let page = random.choice([0, 1, 2, 3, 0x20, 0x30, 0x40]).unwrap();
-            let length = if matches!(function, 1 | 2 | 15) {
-                count.div_ceil(8)
-            } else {
-                2 * count
-            };
+            let length = if matches!(function, 1 | 2 | 15) { count.div_ceil(8) } else { 2 * count };
             let head = [
                 47,
                 function,
@@ -259,10 +209,8 @@ fn random_frames_are_explained_and_no_byte_is_lost() {
                 0,
                 count,
             ];
-            let data: Vec<_> = [length]
-                .into_iter()
-                .chain((0..length).map(|_| random.u8(..)))
-                .collect();
+            let data: Vec<_> =
+                [length].into_iter().chain((0..length).map(|_| random.u8(..))).collect();
             let request = [&head[..], if function > 6 { &data[..] } else { &[] }].concat();
             for body in [request, [&head[..2], &data].concat()] {
                 let mut frame = hex::parse(&sealed(&hex::format(&body))).unwrap();
@@ -276,10 +224,7 @@ fn random_frames_are_explained_and_no_byte_is_lost() {
                         .all(|it| !it.summary.is_empty() && it.to_string().contains(&it.summary))
                 );
                 assert_eq!(
-                    explained
-                        .into_iter()
-                        .flat_map(|it| it.bytes)
-                        .collect::<Vec<_>>(),
+                    explained.into_iter().flat_map(|it| it.bytes).collect::<Vec<_>>(),
                     frame
                 );
             }

@@ -21,9 +21,7 @@ fn exchange(outputs: [u8; 10]) -> [u8; 24] {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut known = Model::Pstx.parameters().iter();
-    let parameter = known
-        .find(|row| row.is_named("Kick start time"))
-        .ok_or("no such parameter")?;
+    let parameter = known.find(|row| row.is_named("Kick start time")).ok_or("no such parameter")?;
     let task = Task::ReadLower(parameter.number()).encode()?;
 
     let mut handshake = Handshake::new();
@@ -37,11 +35,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let outputs = outputs.ok_or("a PSTX has a task toggle")?.to_bytes();
 
         let image = exchange(outputs);
-        println!(
-            "{:>3} ms  out {outputs:02X?}  in {:02X?}",
-            now.as_millis(),
-            &image[..4]
-        );
+        println!("{:>3} ms  out {outputs:02X?}  in {:02X?}", now.as_millis(), &image[..4]);
         let inputs = Inputs::new(&image);
         handshake.image_read(
             inputs.task_toggle(),

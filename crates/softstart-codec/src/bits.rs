@@ -11,11 +11,7 @@ pub struct Bit<T> {
 }
 
 pub(crate) const fn bit<T>(position: u8, label: &'static str, meaning: T) -> Bit<T> {
-    Bit {
-        position,
-        label,
-        meaning,
-    }
+    Bit { position, label, meaning }
 }
 
 impl<T: Copy> Bit<T> {
@@ -112,10 +108,7 @@ named! {
 
 /// The bit that has this meaning, as a mask.
 pub(crate) fn mask<T: Copy + PartialEq>(table: &[Bit<T>], meaning: T) -> Option<u64> {
-    table
-        .iter()
-        .find(|row| row.meaning == meaning)
-        .map(|row| 1 << row.position)
+    table.iter().find(|row| row.meaning == meaning).map(|row| 1 << row.position)
 }
 
 pub(crate) fn is_set(table: &[Bit<Input>], meaning: Input, bits: u64) -> bool {

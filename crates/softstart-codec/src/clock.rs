@@ -32,12 +32,7 @@ pub(crate) fn within(
     if (min..=max).contains(&value) {
         Ok(())
     } else {
-        Err(InvalidDateTime {
-            field,
-            value,
-            min,
-            max,
-        })
+        Err(InvalidDateTime { field, value, min, max })
     }
 }
 
@@ -63,14 +58,7 @@ impl DateTime {
         within("hour", hour.into(), 0, 23)?;
         within("minute", minute.into(), 0, 59)?;
         within("second", second.into(), 0, 59)?;
-        Ok(Self {
-            year,
-            month,
-            day,
-            hour,
-            minute,
-            second,
-        })
+        Ok(Self { year, month, day, hour, minute, second })
     }
 
     /// Year, month and day.
@@ -86,17 +74,7 @@ impl DateTime {
 
 impl fmt::Display for DateTime {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            year,
-            month,
-            day,
-            hour,
-            minute,
-            second,
-        } = self;
-        write!(
-            f,
-            "{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"
-        )
+        let Self { year, month, day, hour, minute, second } = self;
+        write!(f, "{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
     }
 }

@@ -28,10 +28,7 @@ impl Decimal {
     /// With more than 18 decimals.
     #[inline]
     pub const fn new(mantissa: i64, decimals: u8) -> Self {
-        assert!(
-            decimals <= Self::MAX_DECIMALS,
-            "a decimal has at most 18 decimals"
-        );
+        assert!(decimals <= Self::MAX_DECIMALS, "a decimal has at most 18 decimals");
         Self { mantissa, decimals }
     }
 
@@ -64,9 +61,7 @@ impl Decimal {
     pub fn scaled(self, decimals: u8) -> Option<i64> {
         let trimmed = self.trimmed();
         let shift = decimals.checked_sub(trimmed.decimals)?;
-        trimmed
-            .mantissa
-            .checked_mul(10_i64.checked_pow(shift.into())?)
+        trimmed.mantissa.checked_mul(10_i64.checked_pow(shift.into())?)
     }
 
     /// The value in units of the smallest step that any decimal has.
@@ -114,16 +109,10 @@ impl FromStr for Decimal {
         if whole.is_empty() && fraction.is_empty() || fraction.len() > Self::MAX_DECIMALS.into() {
             return Err(ParseDecimalError);
         }
-        let mantissa = whole
-            .chars()
-            .chain(fraction.chars())
-            .try_fold(0_i64, |sum, digit| {
-                sum.checked_mul(10)?.checked_add(digit.to_digit(10)?.into())
-            });
-        Ok(Self::new(
-            sign * mantissa.ok_or(ParseDecimalError)?,
-            fraction.len() as u8,
-        ))
+        let mantissa = whole.chars().chain(fraction.chars()).try_fold(0_i64, |sum, digit| {
+            sum.checked_mul(10)?.checked_add(digit.to_digit(10)?.into())
+        });
+        Ok(Self::new(sign * mantissa.ok_or(ParseDecimalError)?, fraction.len() as u8))
     }
 }
 

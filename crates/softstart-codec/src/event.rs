@@ -92,10 +92,7 @@ impl Events {
 
     /// The events, in table order.
     pub fn iter(self) -> impl Iterator<Item = Event> {
-        Event::ALL
-            .iter()
-            .copied()
-            .filter(move |&event| self.contains(event))
+        Event::ALL.iter().copied().filter(move |&event| self.contains(event))
     }
 }
 

@@ -10,11 +10,7 @@ pub struct Block {
 
 impl Block {
     pub(crate) const fn new(function: u8, address: u16, count: u16) -> Self {
-        Self {
-            function,
-            address,
-            count,
-        }
+        Self { function, address, count }
     }
 
     /// The Modbus function code.

@@ -60,19 +60,9 @@ pub struct Measurement {
 impl Measurement {
     /// A row as the manuals write it: the word `raw` stands for `value`. Both are powers of ten.
     pub(crate) const fn new(label: &'static str, quantity: Quantity, raw: i32, value: i32) -> Self {
-        let (factor, decimals) = if value >= raw {
-            (value / raw, 0)
-        } else {
-            (1, (raw / value).ilog10() as u8)
-        };
-        Self {
-            label,
-            quantity,
-            factor,
-            offset: 0,
-            decimals,
-            form: Form::Number,
-        }
+        let (factor, decimals) =
+            if value >= raw { (value / raw, 0) } else { (1, (raw / value).ilog10() as u8) };
+        Self { label, quantity, factor, offset: 0, decimals, form: Form::Number }
     }
 
     pub(crate) const fn plus(mut self, offset: i32) -> Self {
@@ -127,9 +117,9 @@ impl Measurement {
             Form::Number => Value::Number(self.number(raw)),
             Form::Sentinel(meaning) if raw == u16::MAX => Value::Absent(meaning),
             Form::Sentinel(_) => Value::Number(self.number(raw)),
-            Form::Choices(names) => names
-                .get(usize::from(raw))
-                .map_or(Value::Code(raw), |name| Value::Choice(name)),
+            Form::Choices(names) => {
+                names.get(usize::from(raw)).map_or(Value::Code(raw), |name| Value::Choice(name))
+            }
             Form::Code => Value::Code(raw),
         }
     }
@@ -155,12 +145,6 @@ pub(crate) fn decode_all<'a>(
     rows: &'static [Measurement],
     bytes: &'a [u8],
 ) -> impl Iterator<Item = (Quantity, Value)> + 'a {
-    let words = bytes
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&word| u16::from_be_bytes(word));
-    rows.iter()
-        .zip(words)
-        .map(|(row, word)| (row.quantity(), row.decode(word)))
+    let words = bytes.as_chunks().0.iter().map(|&word| u16::from_be_bytes(word));
+    rows.iter().zip(words).map(|(row, word)| (row.quantity(), row.decode(word)))
 }

@@ -15,11 +15,7 @@ named! {
 impl Model {
     /// Like [`from_name`](Self::from_name), and takes `pstb` as another name for `pst`.
     pub fn parse(name: &str) -> Option<Self> {
-        if name.eq_ignore_ascii_case("pstb") {
-            Some(Self::Pst)
-        } else {
-            Self::from_name(name)
-        }
+        if name.eq_ignore_ascii_case("pstb") { Some(Self::Pst) } else { Self::from_name(name) }
     }
 
     /// The rows of the digital input telegram.
@@ -75,10 +71,7 @@ impl Model {
 
     /// The ways in which this model can energise its motor.
     pub fn modes(self) -> impl Iterator<Item = Mode> {
-        Mode::ALL
-            .iter()
-            .copied()
-            .filter(move |&mode| self.output_mask(Output::Run(mode)).is_some())
+        Mode::ALL.iter().copied().filter(move |&mode| self.output_mask(Output::Run(mode)).is_some())
     }
 
     /// The output telegram that keeps the fieldbus in control and asserts stop.

@@ -14,11 +14,7 @@ impl ParameterNumber {
 
     /// `None` above 2047.
     pub const fn new(number: u16) -> Option<Self> {
-        if number <= Self::MAX.0 {
-            Some(Self(number))
-        } else {
-            None
-        }
+        if number <= Self::MAX.0 { Some(Self(number)) } else { None }
     }
 
     /// The number.
@@ -116,10 +112,7 @@ impl<'a> Parameter<'a> {
     /// Above [`MAX_DECIMALS`](Self::MAX_DECIMALS).
     #[must_use]
     pub const fn with_decimals(mut self, decimals: u8) -> Self {
-        assert!(
-            decimals <= Self::MAX_DECIMALS,
-            "a parameter has at most 9 decimals"
-        );
+        assert!(decimals <= Self::MAX_DECIMALS, "a parameter has at most 9 decimals");
         self.decimals = decimals;
         self
     }
@@ -148,9 +141,7 @@ impl<'a> Parameter<'a> {
 
     /// A number with `decimals`, from raw `min` to `max`.
     pub(crate) const fn ranged(self, min: i32, max: i32, decimals: u8, unit: &'a str) -> Self {
-        self.with_range(min, max)
-            .with_decimals(decimals)
-            .with_unit(unit)
+        self.with_range(min, max).with_decimals(decimals).with_unit(unit)
     }
 
     /// A choice whose first name stands for the raw value `first`.

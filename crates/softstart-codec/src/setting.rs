@@ -79,10 +79,7 @@ impl fmt::Display for Setting {
             Self::Choice(name) => f.pad(name),
             Self::Mask { bits: 0, .. } => f.pad("none"),
             Self::Mask { bits, names } => {
-                let set = names
-                    .iter()
-                    .enumerate()
-                    .filter(|(bit, _)| bits >> bit & 1 != 0);
+                let set = names.iter().enumerate().filter(|(bit, _)| bits >> bit & 1 != 0);
                 join(f, set.map(|(_, name)| name), "+")
             }
         }
@@ -99,18 +96,14 @@ fn means(choice: &str, text: &str) -> bool {
     // Punctuation is significant between digits: 130 is not the range 1-30.
     if choice.starts_with(|c: char| c.is_ascii_digit()) {
         fn letters(text: &str) -> impl Iterator<Item = char> {
-            text.chars()
-                .filter(|c| !c.is_whitespace())
-                .map(|c| c.to_ascii_lowercase())
+            text.chars().filter(|c| !c.is_whitespace()).map(|c| c.to_ascii_lowercase())
         }
         return letters(choice).eq(letters(text));
     }
     let among =
         |words: &[&str; 3], text: &str| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     same_name(choice, text)
-        || SYNONYMS
-            .iter()
-            .any(|words| among(words, choice) && among(words, text))
+        || SYNONYMS.iter().any(|words| among(words, choice) && among(words, text))
 }
 
 impl Parameter<'_> {
@@ -120,10 +113,7 @@ impl Parameter<'_> {
         if let Some((_, name)) = self.choices().find(|&(value, _)| value == raw) {
             Setting::Choice(name)
         } else if !names.is_empty() && raw >> names.len() == 0 {
-            Setting::Mask {
-                bits: raw as u16,
-                names,
-            }
+            Setting::Mask { bits: raw as u16, names }
         } else {
             Setting::Number(self.decimal(raw).trimmed())
         }
@@ -134,17 +124,10 @@ impl Parameter<'_> {
         let (min, max) = self.range().unwrap_or((i32::MIN, i32::MAX));
         let (min, max) = (self.decimal(min), self.decimal(max));
         if value < min || value > max {
-            return Err(SettingError::OutOfRange {
-                min: min.trimmed(),
-                max: max.trimmed(),
-            });
+            return Err(SettingError::OutOfRange { min: min.trimmed(), max: max.trimmed() });
         }
-        let raw = value
-            .scaled(self.decimals())
-            .and_then(|raw| i32::try_from(raw).ok());
-        raw.ok_or(SettingError::TooPrecise {
-            step: self.decimal(1),
-        })
+        let raw = value.scaled(self.decimals()).and_then(|raw| i32::try_from(raw).ok());
+        raw.ok_or(SettingError::TooPrecise { step: self.decimal(1) })
     }
 
     /// The raw integer for a value as people write it: a number, with or without the unit; a choice
@@ -156,20 +139,12 @@ impl Parameter<'_> {
         let text = self.without_unit(text.trim());
         let number = text.parse::<Decimal>();
         if !self.choice_names().is_empty() {
-            let numbers_are_raw = self
-                .choices()
-                .all(|(raw, name)| name.parse().ok().is_none_or(|n: i32| n == raw));
-            let named = self
-                .choices()
-                .find(|(_, name)| means(name, text))
-                .map(|(raw, _)| raw);
-            let raw = number
-                .ok()
-                .filter(|_| numbers_are_raw)
-                .and_then(|number| self.encode(number).ok());
-            return named
-                .or(raw)
-                .ok_or(SettingError::UnknownChoice(self.choice_names()));
+            let numbers_are_raw =
+                self.choices().all(|(raw, name)| name.parse().ok().is_none_or(|n: i32| n == raw));
+            let named = self.choices().find(|(_, name)| means(name, text)).map(|(raw, _)| raw);
+            let raw =
+                number.ok().filter(|_| numbers_are_raw).and_then(|number| self.encode(number).ok());
+            return named.or(raw).ok_or(SettingError::UnknownChoice(self.choice_names()));
         }
         match number {
             Ok(number) => self.encode(number),
@@ -190,10 +165,8 @@ impl Parameter<'_> {
     }
 
     fn without_unit<'t>(&self, text: &'t str) -> &'t str {
-        let split = text
-            .len()
-            .checked_sub(self.unit().len())
-            .and_then(|at| text.split_at_checked(at));
+        let split =
+            text.len().checked_sub(self.unit().len()).and_then(|at| text.split_at_checked(at));
         match split {
             Some((value, unit)) if unit.eq_ignore_ascii_case(self.unit()) => value.trim_end(),
             _ => text,

@@ -27,9 +27,6 @@ async fn main() -> Result<(), Box<dyn Error>> {
         println!("{:3} % open", inputs[0]);
     }
     let counters = connection.counters();
-    println!(
-        "{} sent, {} received, {} lost",
-        counters.sent, counters.received, counters.lost
-    );
+    println!("{} sent, {} received, {} lost", counters.sent, counters.received, counters.lost);
     Ok(connection.close().await?)
 }

@@ -18,11 +18,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
         let client = Client::new(&network, found.address);
         let inputs = client.get_attribute(class::ASSEMBLY, 100, 3).await?;
         let (name, serial) = (found.identity.product_name, found.identity.serial_number);
-        println!(
-            "{}  {name}  serial {serial:08X}  inputs {:?}",
-            found.address,
-            &inputs[..]
-        );
+        println!("{}  {name}  serial {serial:08X}  inputs {:?}", found.address, &inputs[..]);
     }
     Ok(())
 }

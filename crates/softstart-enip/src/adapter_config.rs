@@ -65,11 +65,7 @@ impl AdapterConfig {
     }
 
     fn assembly(mut self, instance: u16, role: Role, size: u16) -> Self {
-        self.assemblies.push(Assembly {
-            instance,
-            role,
-            size,
-        });
+        self.assemblies.push(Assembly { instance, role, size });
         self
     }
 
@@ -156,22 +152,9 @@ impl AdapterConfig {
 
     /// Checks the settings as starting an adapter does.
     pub fn validate(&self) -> Result<(), Error> {
-        for (
-            index,
-            &Assembly {
-                instance,
-                role,
-                size,
-            },
-        ) in self.assemblies.iter().enumerate()
-        {
-            if self.assemblies[..index]
-                .iter()
-                .any(|other| other.instance == instance)
-            {
-                return Err(Error::invalid(format!(
-                    "assembly instance {instance} is given twice"
-                )));
+        for (index, &Assembly { instance, role, size }) in self.assemblies.iter().enumerate() {
+            if self.assemblies[..index].iter().any(|other| other.instance == instance) {
+                return Err(Error::invalid(format!("assembly instance {instance} is given twice")));
             }
             match role {
                 Role::Input => check_size("input", size, INPUT_OVERHEAD)?,
@@ -180,9 +163,7 @@ impl AdapterConfig {
         }
         let (shortest, longest) = self.rpi_range;
         if shortest > longest {
-            return Err(Error::invalid(format!(
-                "the RPI range {shortest} to {longest} is empty"
-            )));
+            return Err(Error::invalid(format!("the RPI range {shortest} to {longest} is empty")));
         }
         if self.identity.product_name.chars().count() > 32 {
             return Err(Error::invalid("a product name has at most 32 characters"));
@@ -191,16 +172,11 @@ impl AdapterConfig {
     }
 
     pub(crate) fn with_role(&self, role: Role) -> impl Iterator<Item = &Assembly> {
-        self.assemblies
-            .iter()
-            .filter(move |assembly| assembly.role == role)
+        self.assemblies.iter().filter(move |assembly| assembly.role == role)
     }
 
     #[cfg(feature = "tokio")]
     pub(crate) fn find(&self, instance: u16) -> Option<Assembly> {
-        self.assemblies
-            .iter()
-            .find(|assembly| assembly.instance == instance)
-            .copied()
+        self.assemblies.iter().find(|assembly| assembly.instance == instance).copied()
     }
 }

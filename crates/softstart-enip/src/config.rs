@@ -231,9 +231,7 @@ pub(crate) fn check_size(what: &str, size: u16, overhead: u16) -> Result<(), Err
     if size <= limit {
         return Ok(());
     }
-    Err(Error::invalid(format!(
-        "an {what} size of {size} bytes is over the limit of {limit}"
-    )))
+    Err(Error::invalid(format!("an {what} size of {size} bytes is over the limit of {limit}")))
 }
 
 pub(crate) fn check_dscp(dscp: u8) -> Result<(), Error> {

@@ -15,10 +15,7 @@ pub(crate) struct Schedule {
 impl Schedule {
     /// The first deadline after `now` among `origin` plus whole intervals.
     pub(crate) fn new(origin: Instant, interval: Duration, now: Instant) -> Self {
-        let mut schedule = Self {
-            next: origin,
-            interval,
-        };
+        let mut schedule = Self { next: origin, interval };
         schedule.advance(now);
         schedule
     }

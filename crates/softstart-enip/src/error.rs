@@ -9,10 +9,7 @@ use crate::wire::{ElectronicKey, EncapsulationStatus, ParseError, Service, Statu
 /// An error of the scanner or the adapter. `target` is always the device's TCP address.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-#[allow(
-    missing_docs,
-    reason = "each variant's text and message explain its fields"
-)]
+#[allow(missing_docs, reason = "each variant's text and message explain its fields")]
 pub enum Error {
     /// A setting or an argument cannot be used. Nothing was sent.
     #[error("{reason}")]
@@ -28,11 +25,7 @@ pub enum Error {
     #[error(
         "{target} did not {wait} within {after:?}: check the address, the cable, the device's power and any firewall"
     )]
-    Timeout {
-        target: SocketAddrV4,
-        wait: Wait,
-        after: Duration,
-    },
+    Timeout { target: SocketAddrV4, wait: Wait, after: Duration },
 
     /// The TCP connection ended before the reply came.
     #[error(
@@ -50,44 +43,25 @@ pub enum Error {
     #[error(
         "cannot {action} {address}: {message}; check the address and this host's network settings"
     )]
-    Socket {
-        action: &'static str,
-        address: SocketAddrV4,
-        kind: io::ErrorKind,
-        message: String,
-    },
+    Socket { action: &'static str, address: SocketAddrV4, kind: io::ErrorKind, message: String },
 
     /// The device refused a frame before looking at the request in it.
     #[error("{target} refused the message: {status}")]
-    Encapsulation {
-        target: SocketAddrV4,
-        status: EncapsulationStatus,
-    },
+    Encapsulation { target: SocketAddrV4, status: EncapsulationStatus },
 
     /// The reply cannot be read.
     #[error("the reply of {target} is not valid EtherNet/IP ({cause}): check the address and port")]
-    Malformed {
-        target: SocketAddrV4,
-        cause: ParseError,
-    },
+    Malformed { target: SocketAddrV4, cause: ParseError },
 
     /// Another connection kept the outputs for all the time `waited`.
     #[error(
         "another controller owns the unit at {target} (waited {waited:?}): stop that PLC or program, or only read the inputs"
     )]
-    Owned {
-        target: SocketAddrV4,
-        waited: Duration,
-    },
+    Owned { target: SocketAddrV4, waited: Duration },
 
     /// An assembly has another size. Sizes are of the data, without sequence count and header.
     #[error("{target} refused an {direction} size of {requested} bytes{}: check the size against the device's EDS file", expects(*.expected))]
-    WrongSize {
-        target: SocketAddrV4,
-        direction: Direction,
-        requested: u16,
-        expected: Option<u16>,
-    },
+    WrongSize { target: SocketAddrV4, direction: Direction, requested: u16, expected: Option<u16> },
 
     /// The device lacks one of the assemblies; `status` may say which.
     #[error(
@@ -105,57 +79,35 @@ pub enum Error {
     #[error(
         "{target} refused an RPI of {requested:?}: {status}; choose one in the range of the device's EDS file, or the one that its multicast inputs already have"
     )]
-    WrongRpi {
-        target: SocketAddrV4,
-        requested: Duration,
-        status: Status,
-    },
+    WrongRpi { target: SocketAddrV4, requested: Duration, status: Status },
 
     /// The device is not the one that the electronic key asks for.
     #[error(
         "{target} is not the expected device ({expected}): {status}; check the address, and the key against the device's identity"
     )]
-    KeyMismatch {
-        target: SocketAddrV4,
-        expected: ElectronicKey,
-        status: Status,
-    },
+    KeyMismatch { target: SocketAddrV4, expected: ElectronicKey, status: Status },
 
     /// Any other refusal by a CIP object.
     #[error("{target} refused {service}: {status}")]
-    Cip {
-        target: SocketAddrV4,
-        service: Service,
-        status: Status,
-    },
+    Cip { target: SocketAddrV4, service: Service, status: Status },
 
     /// Inputs stopped for the connection's timeout.
     #[error(
         "no inputs from {target} for {after:?}, so the connection is lost: check the cable and the device's power"
     )]
-    IoTimeout {
-        target: SocketAddrV4,
-        after: Duration,
-    },
+    IoTimeout { target: SocketAddrV4, after: Duration },
 
     /// The connection opened, but not one input arrived at `local`.
     #[error(
         "{target} opened the connection, but no inputs arrived within {after:?}: check that no firewall or address translation blocks UDP to {local}"
     )]
-    NoInputs {
-        target: SocketAddrV4,
-        local: SocketAddrV4,
-        after: Duration,
-    },
+    NoInputs { target: SocketAddrV4, local: SocketAddrV4, after: Duration },
 
     /// Inputs stopped just when a device gives up waiting for its first output.
     #[error(
         "{target} stopped its inputs when its wait for the first output ran out, so outputs seem not to arrive: check that no firewall blocks UDP to {destination}"
     )]
-    OutputsNotArriving {
-        target: SocketAddrV4,
-        destination: SocketAddrV4,
-    },
+    OutputsNotArriving { target: SocketAddrV4, destination: SocketAddrV4 },
 
     /// This process sent nothing for longer than the connection's timeout.
     #[error(
@@ -169,15 +121,12 @@ pub enum Error {
 }
 
 fn expects(size: Option<u16>) -> String {
-    size.map(|size| format!(" and expects {size}"))
-        .unwrap_or_default()
+    size.map(|size| format!(" and expects {size}")).unwrap_or_default()
 }
 
 impl Error {
     pub(crate) fn invalid(reason: impl Into<String>) -> Self {
-        Self::Invalid {
-            reason: reason.into(),
-        }
+        Self::Invalid { reason: reason.into() }
     }
 
     #[cfg(feature = "tokio")]
@@ -185,12 +134,7 @@ impl Error {
         match error.kind() {
             io::ErrorKind::ConnectionRefused => Self::Refused { target: address },
             io::ErrorKind::AddrInUse => Self::PortInUse { address },
-            kind => Self::Socket {
-                action,
-                address,
-                kind,
-                message: error.to_string(),
-            },
+            kind => Self::Socket { action, address, kind, message: error.to_string() },
         }
     }
 }

@@ -93,12 +93,8 @@ pub fn output_datagram(
     outputs: Outputs,
 ) -> [u8; OUTPUT_DATAGRAM_SIZE] {
     let mut bytes = [0; OUTPUT_DATAGRAM_SIZE];
-    let datagram = Datagram {
-        connection_id,
-        sequence,
-        count: sequence as u16,
-        data: &outputs.to_bytes(),
-    };
+    let datagram =
+        Datagram { connection_id, sequence, count: sequence as u16, data: &outputs.to_bytes() };
     datagram.encode_outputs(mode, &mut &mut bytes[..]);
     bytes
 }

@@ -55,9 +55,7 @@ async fn reconnecting_leaks_nothing_and_datagrams_allocate_nothing() {
 
     let mut early = 0;
     for round in 0..1000 {
-        let connection = Connection::open(&client, &config, image.clone())
-            .await
-            .unwrap();
+        let connection = Connection::open(&client, &config, image.clone()).await.unwrap();
         match round % 3 {
             0 => adapter.drop_sessions(),
             1 => {
@@ -77,9 +75,7 @@ async fn reconnecting_leaks_nothing_and_datagrams_allocate_nothing() {
     // The client keeps its end of the last session until it is used again.
     until(|| descriptors_and_threads() == [serving[0] + 1, serving[1]]).await;
 
-    let connection = Connection::open(&client, &config, image.clone())
-        .await
-        .unwrap();
+    let connection = Connection::open(&client, &config, image.clone()).await.unwrap();
     assert_eq!(connection.input_address().port(), 2222);
     image.set_outputs(&[1; 10]);
     let run = |datagrams: u64| {

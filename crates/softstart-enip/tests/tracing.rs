@@ -66,9 +66,8 @@ async fn each_side_reports_each_frame_once() {
     let host = Switch::new().add_host();
     let _adapter = Adapter::attach(&pstx::adapter(), &host, Arc::new(Blank)).unwrap();
     let client = Client::new(&host.network(), host.address());
-    let connection = Connection::open(&client, &pstx::exclusive_owner(), Arc::new(Image::new()))
-        .await
-        .unwrap();
+    let connection =
+        Connection::open(&client, &pstx::exclusive_owner(), Arc::new(Image::new())).await.unwrap();
     tokio::time::sleep(std::time::Duration::from_millis(30)).await;
     connection.close().await.unwrap();
 
@@ -84,10 +83,7 @@ async fn each_side_reports_each_frame_once() {
             .iter()
             .filter(|Fields(text, _)| text["side"] == side)
             .map(|Fields(text, frame)| {
-                (
-                    format!("{} {} {}", text["transport"], text["from"], text["to"]),
-                    frame,
-                )
+                (format!("{} {} {}", text["transport"], text["from"], text["to"]), frame)
             })
             .collect();
         seen.sort();
@@ -96,10 +92,7 @@ async fn each_side_reports_each_frame_once() {
     let seen = seen_by("scanner");
     assert_eq!(seen, seen_by("adapter"));
     assert_eq!(
-        Vec::from_iter(
-            seen.iter()
-                .map(|(route, frame)| (route.as_str(), frame.len()))
-        ),
+        Vec::from_iter(seen.iter().map(|(route, frame)| (route.as_str(), frame.len()))),
         [
             ("tcp 192.0.2.10:44818 192.0.2.1:49152", 28),
             ("tcp 192.0.2.10:44818 192.0.2.1:49152", 54),

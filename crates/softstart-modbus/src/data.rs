@@ -13,10 +13,7 @@ impl<'a> Bits<'a> {
     /// The first `count` bits of `bytes`; `None` if there are fewer.
     #[inline]
     pub fn new(bytes: &'a [u8], count: usize) -> Option<Self> {
-        Some(Self {
-            bytes: bytes.get(..count.div_ceil(8))?,
-            count,
-        })
+        Some(Self { bytes: bytes.get(..count.div_ceil(8))?, count })
     }
 
     /// How many coils there are.
@@ -69,18 +66,12 @@ impl<'a> Words<'a> {
     /// Borrows words.
     #[inline]
     pub const fn new(words: &'a [u16]) -> Self {
-        Self {
-            native: words,
-            wire: &[],
-        }
+        Self { native: words, wire: &[] }
     }
 
     #[inline]
     pub(crate) const fn from_wire(bytes: &'a [u8]) -> Self {
-        Self {
-            native: &[],
-            wire: bytes.as_chunks().0,
-        }
+        Self { native: &[], wire: bytes.as_chunks().0 }
     }
 
     /// How many registers there are.
@@ -104,20 +95,13 @@ impl<'a> Words<'a> {
     /// The registers in order.
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = u16> + 'a {
-        self.wire
-            .iter()
-            .map(|&word| u16::from_be_bytes(word))
-            .chain(self.native.iter().copied())
+        self.wire.iter().map(|&word| u16::from_be_bytes(word)).chain(self.native.iter().copied())
     }
 
     /// The big-endian bytes, if the registers were borrowed from a frame.
     #[inline]
     pub const fn as_wire_bytes(self) -> Option<&'a [u8]> {
-        if self.native.is_empty() {
-            Some(self.wire.as_flattened())
-        } else {
-            None
-        }
+        if self.native.is_empty() { Some(self.wire.as_flattened()) } else { None }
     }
 
     /// Fills `out`, which has two bytes for each register.

@@ -51,20 +51,14 @@ const CODES: [(u8, Exception); 9] = [
 impl Exception {
     /// From the byte on the wire.
     pub fn from_code(code: u8) -> Self {
-        CODES
-            .iter()
-            .find(|row| row.0 == code)
-            .map_or(Self::Other(code), |row| row.1)
+        CODES.iter().find(|row| row.0 == code).map_or(Self::Other(code), |row| row.1)
     }
 
     /// The byte on the wire.
     pub fn code(self) -> u8 {
         match self {
             Self::Other(code) => code,
-            named => CODES
-                .iter()
-                .find(|row| row.1 == named)
-                .map_or(0, |row| row.0),
+            named => CODES.iter().find(|row| row.1 == named).map_or(0, |row| row.0),
         }
     }
 }

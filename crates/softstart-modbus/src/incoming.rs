@@ -15,12 +15,7 @@ pub struct Incoming<'a> {
 
 impl<'a> Incoming<'a> {
     pub(crate) fn new(unit: u8, pdu: &'a [u8], transaction: Option<u16>) -> Option<Self> {
-        Some(Self {
-            unit,
-            function: *pdu.first()?,
-            request: Request::parse(pdu),
-            transaction,
-        })
+        Some(Self { unit, function: *pdu.first()?, request: Request::parse(pdu), transaction })
     }
 
     /// The address byte. 0 is a broadcast, which gets no reply on RTU.
@@ -48,11 +43,7 @@ impl<'a> Incoming<'a> {
         answer: Result<Response<'_>, Exception>,
         out: &'o mut [u8],
     ) -> Result<&'o [u8], RequestError> {
-        let pdu = &mut out[if self.transaction.is_some() {
-            tcp::HEADER
-        } else {
-            1
-        }..];
+        let pdu = &mut out[if self.transaction.is_some() { tcp::HEADER } else { 1 }..];
         let length = match (self.request, answer) {
             (Ok(request), Ok(response)) => request.head().write_reply(response, pdu)?,
             (Err(exception), _) | (_, Err(exception)) => {

@@ -1,8 +1,5 @@
 #![cfg_attr(feature = "tokio", doc = include_str!("../README.md"))]
-#![cfg_attr(
-    not(feature = "tokio"),
-    doc = "Modbus RTU and TCP framing for master and slave."
-)]
+#![cfg_attr(not(feature = "tokio"), doc = "Modbus RTU and TCP framing for master and slave.")]
 #![cfg_attr(not(feature = "tokio"), no_std)]
 
 mod data;

@@ -104,11 +104,7 @@ impl<'a> Request<'a> {
             _ => 123,
         };
         if count == 0 || count > max {
-            Err(RequestError::Quantity {
-                function,
-                count,
-                max,
-            })
+            Err(RequestError::Quantity { function, count, max })
         } else if self.address() as usize + count > 0x1_0000 {
             Err(RequestError::AddressOverflow)
         } else {
@@ -128,11 +124,7 @@ impl<'a> Request<'a> {
             Self::WriteCoils(address, bits) => (15, address, bits.len() as u16),
             Self::WriteRegisters(address, words) => (16, address, words.len() as u16),
         };
-        Head {
-            function,
-            address,
-            operand,
-        }
+        Head { function, address, operand }
     }
 
     #[inline]

@@ -144,11 +144,6 @@ impl fmt::Display for Settings {
             Parity::Even => 'E',
             Parity::Odd => 'O',
         };
-        write!(
-            f,
-            "{} 8{parity}{}",
-            self.baud,
-            1 + u8::from(self.stop_bits == StopBits::Two)
-        )
+        write!(f, "{} 8{parity}{}", self.baud, 1 + u8::from(self.stop_bits == StopBits::Two))
     }
 }

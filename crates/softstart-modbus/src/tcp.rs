@@ -26,9 +26,7 @@ pub fn split(stream: &[u8]) -> Result<Option<&[u8]>, NotAFrame> {
 
 /// The transaction number of a frame.
 pub fn transaction(frame: &[u8]) -> Option<u16> {
-    frame
-        .first_chunk()
-        .map(|&number| u16::from_be_bytes(number))
+    frame.first_chunk().map(|&number| u16::from_be_bytes(number))
 }
 
 /// Frames a request.
@@ -74,9 +72,7 @@ pub(crate) fn parse_reply(
 }
 
 fn open(frame: &[u8]) -> Option<(u16, u8, &[u8])> {
-    let whole = split(frame)
-        .ok()?
-        .filter(|whole| whole.len() == frame.len())?;
+    let whole = split(frame).ok()?.filter(|whole| whole.len() == frame.len())?;
     Some((transaction(whole)?, whole[HEADER - 1], &whole[HEADER..]))
 }
 

@@ -6,9 +6,7 @@ use softstart_modbus::{
 };
 
 fn hex(text: &str) -> Vec<u8> {
-    text.split_whitespace()
-        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
-        .collect()
+    text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
 }
 
 fn zeros(before: &str, count: usize, after: &str) -> Vec<u8> {
@@ -18,9 +16,7 @@ fn zeros(before: &str, count: usize, after: &str) -> Vec<u8> {
 /// The CRC bit by bit, as the serial line specification gives it.
 fn sealed(mut frame: Vec<u8>) -> Vec<u8> {
     let step = |crc: u16, _| crc >> 1 ^ if crc & 1 != 0 { 0xA001 } else { 0 };
-    let crc = frame.iter().fold(0xFFFF, |crc, &byte| {
-        (0..8).fold(crc ^ u16::from(byte), step)
-    });
+    let crc = frame.iter().fold(0xFFFF, |crc, &byte| (0..8).fold(crc ^ u16::from(byte), step));
     frame.extend(crc.to_le_bytes());
     frame
 }
@@ -45,18 +41,9 @@ fn exchange(
     reply_frame: &[u8],
 ) {
     let mut out = [0; rtu::MAX_FRAME];
-    assert_eq!(
-        rtu::encode_request(unit(), &request, &mut out).unwrap(),
-        request_frame
-    );
-    assert_eq!(
-        rtu::decode_response(unit(), &request, reply_frame),
-        Ok(response)
-    );
-    assert_eq!(
-        rtu::frame_lengths(&request),
-        (request_frame.len(), reply_frame.len())
-    );
+    assert_eq!(rtu::encode_request(unit(), &request, &mut out).unwrap(), request_frame);
+    assert_eq!(rtu::decode_response(unit(), &request, reply_frame), Ok(response));
+    assert_eq!(rtu::frame_lengths(&request), (request_frame.len(), reply_frame.len()));
     let incoming = rtu::decode_request(request_frame).unwrap();
     assert_eq!((incoming.unit(), incoming.request()), (47, Ok(request)));
     assert_eq!(incoming.reply(Ok(response), &mut out).unwrap(), reply_frame);
@@ -167,12 +154,7 @@ fn the_other_functions_and_the_order_of_bits_and_bytes() {
         Response::Written,
         &frame("2F 06 40 64 00 C0"),
     );
-    assert!(
-        Bits::new(&[0b101], 3)
-            .unwrap()
-            .iter()
-            .eq([true, false, true])
-    );
+    assert!(Bits::new(&[0b101], 3).unwrap().iter().eq([true, false, true]));
 }
 
 #[test]
@@ -180,11 +162,7 @@ fn the_crc_agrees_with_the_specifications_at_every_length() {
     let mut rng = fastrand::Rng::with_seed(1);
     for length in (0..=256).cycle().take(2000) {
         let bytes: Vec<u8> = (0..length).map(|_| rng.u8(..)).collect();
-        assert_eq!(
-            rtu::crc16(&bytes).to_le_bytes(),
-            sealed(bytes.clone())[length..],
-            "{length}"
-        );
+        assert_eq!(rtu::crc16(&bytes).to_le_bytes(), sealed(bytes.clone())[length..], "{length}");
     }
 }
 
@@ -208,19 +186,9 @@ fn quantities_are_held_to_the_protocols_limits() {
             );
         }
     }
-    assert_eq!(
-        encode(unit(), Request::ReadCoils(0xFFFF, 2)),
-        Err(RequestError::AddressOverflow)
-    );
-    assert_eq!(
-        encode(Unit::BROADCAST, Request::ReadCoils(0, 1)),
-        Err(RequestError::BroadcastRead)
-    );
-    assert!(
-        [0, 248, 255]
-            .into_iter()
-            .all(|address| Unit::new(address).is_err())
-    );
+    assert_eq!(encode(unit(), Request::ReadCoils(0xFFFF, 2)), Err(RequestError::AddressOverflow));
+    assert_eq!(encode(Unit::BROADCAST, Request::ReadCoils(0, 1)), Err(RequestError::BroadcastRead));
+    assert!([0, 248, 255].into_iter().all(|address| Unit::new(address).is_err()));
 }
 
 #[test]
@@ -244,9 +212,7 @@ fn a_slave_refuses_with_the_prescribed_exception() {
     }
     let read = sealed(hex("2F 03 00 00 00 02"));
     assert_eq!(
-        rtu::decode_request(&read)
-            .unwrap()
-            .reply(Ok(Response::Words(words(1))), &mut [0; 256]),
+        rtu::decode_request(&read).unwrap().reply(Ok(Response::Words(words(1))), &mut [0; 256]),
         Err(RequestError::WrongResponse)
     );
 }
@@ -261,14 +227,8 @@ fn exceptions_have_names_and_unknown_ones_are_kept() {
         )
         .unwrap_err()
     };
-    assert_eq!(
-        decode("02").to_string(),
-        "exception 02, illegal data address"
-    );
-    assert_eq!(
-        decode("0B"),
-        ReplyError::Exception(Exception::GatewayTargetSilent)
-    );
+    assert_eq!(decode("02").to_string(), "exception 02, illegal data address");
+    assert_eq!(decode("0B"), ReplyError::Exception(Exception::GatewayTargetSilent));
     assert_eq!(decode("7F"), ReplyError::Exception(Exception::Other(0x7F)));
     assert!((0..=255).all(|code| Exception::from_code(code).code() == code));
 }
@@ -297,61 +257,26 @@ fn a_sound_frame_that_answers_something_else_is_a_mismatch() {
 #[test]
 fn the_gap_is_three_and_a_half_characters_up_to_19200_baud() {
     let gap = |settings: Settings, baud| settings.with_baud(baud).gap().as_micros();
-    let (even, none) = (
-        Settings::default(),
-        Settings::default().with_parity(Parity::None),
-    );
+    let (even, none) = (Settings::default(), Settings::default().with_parity(Parity::None));
     assert_eq!(
-        [
-            gap(even, 1200),
-            gap(even, 19200),
-            gap(none, 19200),
-            gap(even, 38400),
-            gap(even, 115_200)
-        ],
+        [gap(even, 1200), gap(even, 19200), gap(none, 19200), gap(even, 38400), gap(even, 115_200)],
         [32083, 2005, 1822, 1750, 1750]
     );
-    assert_eq!(
-        none.with_stop_bits(StopBits::Two)
-            .with_baud(9600)
-            .wire_time(96)
-            .as_millis(),
-        110
-    );
+    assert_eq!(none.with_stop_bits(StopBits::Two).with_baud(9600).wire_time(96).as_millis(), 110);
 }
 
 #[test]
 fn modbus_tcp_frames_are_numbered_and_split_from_a_stream() {
     let (request, mut out) = (Request::ReadInputRegisters(2, 1), [0; tcp::MAX_FRAME]);
-    let (asked, reply) = (
-        hex("12 34 00 00 00 06 2F 04 00 02 00 01"),
-        hex("12 34 00 00 00 05 2F 04 02 04 D2"),
-    );
-    assert_eq!(
-        tcp::encode_request(0x1234, unit(), &request, &mut out).unwrap(),
-        asked
-    );
+    let (asked, reply) =
+        (hex("12 34 00 00 00 06 2F 04 00 02 00 01"), hex("12 34 00 00 00 05 2F 04 02 04 D2"));
+    assert_eq!(tcp::encode_request(0x1234, unit(), &request, &mut out).unwrap(), asked);
     let response = Response::Words(Words::new(&[1234]));
+    assert_eq!(tcp::decode_request(&asked).unwrap().reply(Ok(response), &mut out).unwrap(), reply);
+    assert_eq!(tcp::decode_response(0x1234, unit(), &request, &reply), Ok(response));
+    assert_eq!(tcp::decode_response(0x1235, unit(), &request, &reply), Err(ReplyError::Mismatch));
     assert_eq!(
-        tcp::decode_request(&asked)
-            .unwrap()
-            .reply(Ok(response), &mut out)
-            .unwrap(),
-        reply
-    );
-    assert_eq!(
-        tcp::decode_response(0x1234, unit(), &request, &reply),
-        Ok(response)
-    );
-    assert_eq!(
-        tcp::decode_response(0x1235, unit(), &request, &reply),
-        Err(ReplyError::Mismatch)
-    );
-    assert_eq!(
-        (
-            tcp::split(&reply[..10]),
-            tcp::split(&[&reply[..], &asked].concat())
-        ),
+        (tcp::split(&reply[..10]), tcp::split(&[&reply[..], &asked].concat())),
         (Ok(None), Ok(Some(&reply[..])))
     );
     assert!(tcp::split(&hex("2F 02 02 00 00 51 BE")).is_err());
@@ -368,16 +293,9 @@ fn a_slave_finds_requests_among_noise_and_pieces() {
         let frame = sealed(if rng.bool() {
             vec![47, rng.u8(1..=4), 0, 0, 0, count]
         } else {
-            [47, 16, 0, 0, 0, count, 2 * count]
-                .into_iter()
-                .chain(data)
-                .collect()
+            [47, 16, 0, 0, 0, count, 2 * count].into_iter().chain(data).collect()
         });
-        let wire = [
-            vec![[0, 0xFF][rng.usize(..2)]; rng.usize(..4)],
-            frame.clone(),
-        ]
-        .concat();
+        let wire = [vec![[0, 0xFF][rng.usize(..2)]; rng.usize(..4)], frame.clone()].concat();
         let mut found = Vec::new();
         for piece in wire.chunks(rng.usize(1..64)) {
             now += std::time::Duration::from_millis(16);

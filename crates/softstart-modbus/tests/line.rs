@@ -48,9 +48,7 @@ impl Slave {
 
 async fn open(settings: Settings) -> (Line, Slave, memory::Listener) {
     let mut port = memory::Listener::new();
-    let line = Line::open(Endpoint::serial(port.name(), settings))
-        .await
-        .unwrap();
+    let line = Line::open(Endpoint::serial(port.name(), settings)).await.unwrap();
     (line, Slave(port.accept().await.0), port)
 }
 
@@ -97,18 +95,10 @@ async fn a_request_that_cannot_wait_out_a_late_reply_ends_as_ambiguous() {
             .unwrap();
     let mut slave = Slave(listener.accept().await.0);
     let request = softstart_modbus::Request::ReadInputRegisters(0, 1);
-    assert!(
-        tokio::join!(port.transact(unit(), &request, ms(100)), slave.request())
-            .0
-            .is_err()
-    );
+    assert!(tokio::join!(port.transact(unit(), &request, ms(100)), slave.request()).0.is_err());
     let late = reply(1);
     assert_eq!(
-        tokio::join!(
-            port.transact_now(unit(), &request, ms(100)),
-            slave.answer(&late)
-        )
-        .0,
+        tokio::join!(port.transact_now(unit(), &request, ms(100)), slave.answer(&late)).0,
         Err(ReplyError::Ambiguous.into())
     );
 }
@@ -117,10 +107,7 @@ async fn a_request_that_cannot_wait_out_a_late_reply_ends_as_ambiguous() {
 async fn another_units_frame_is_skipped_and_the_same_timeout_runs_on() {
     // Its data even holds a sound reply of the right unit.
     let foreign = sealed(&[&[48, 4, 8, 0][..], &reply(1)].concat());
-    assert_eq!(
-        read_answered_by(&[foreign.clone(), reply(2)].concat()).await,
-        Ok(2)
-    );
+    assert_eq!(read_answered_by(&[foreign.clone(), reply(2)].concat()).await, Ok(2));
 
     let (line, mut slave, _port) = open(Settings::default()).await;
     let began = Instant::now();
@@ -129,10 +116,7 @@ async fn another_units_frame_is_skipped_and_the_same_timeout_runs_on() {
         sleep(ms(90)).await;
         slave.send(&foreign).await;
     };
-    assert_eq!(
-        tokio::join!(read(&line), script).0,
-        Err(ReplyError::Timeout(ms(100)).into())
-    );
+    assert_eq!(tokio::join!(read(&line), script).0, Err(ReplyError::Timeout(ms(100)).into()));
     assert!(began.elapsed() < ms(115));
 }
 
@@ -150,10 +134,7 @@ async fn an_echo_is_removed_and_compared_if_stated_and_else_suggests_the_option(
             echo[3] ^= damage;
             slave.send(&[echo, reply(7)].concat()).await;
         };
-        assert_eq!(
-            tokio::join!(read(&line), script).0,
-            expected.map_err(Error::from)
-        );
+        assert_eq!(tokio::join!(read(&line), script).0, expected.map_err(Error::from));
     }
     assert!(ReplyError::UnexpectedEcho.to_string().contains("echo=true"));
 }
@@ -162,10 +143,7 @@ async fn an_echo_is_removed_and_compared_if_stated_and_else_suggests_the_option(
 async fn the_echo_of_function_5_or_6_is_no_success() {
     for (settings, expected) in [
         (Settings::default(), ReplyError::UnexpectedEcho),
-        (
-            Settings::default().with_echo(true),
-            ReplyError::Timeout(ms(100)),
-        ),
+        (Settings::default().with_echo(true), ReplyError::Timeout(ms(100))),
     ] {
         for coil in [true, false] {
             let (line, mut slave, _port) = open(settings).await;
@@ -200,20 +178,11 @@ async fn the_frame_is_found_in_any_noise_also_an_exception() {
                 .map(|_| [0, 0xFF, 47, 4, 2, rng.u8(..)][rng.usize(..6)])
                 .collect::<Vec<u8>>()
         };
-        assert_eq!(
-            read_answered_by(&[noise(), reply(7), noise()].concat()).await,
-            Ok(7)
-        );
+        assert_eq!(read_answered_by(&[noise(), reply(7), noise()].concat()).await, Ok(7));
         let outcome = read_answered_by(&[noise(), refusal.clone(), noise()].concat()).await;
-        assert_eq!(
-            outcome,
-            Err(ReplyError::Exception(Exception::IllegalDataAddress).into())
-        );
+        assert_eq!(outcome, Err(ReplyError::Exception(Exception::IllegalDataAddress).into()));
     }
-    assert_eq!(
-        read_answered_by(&[vec![0xFF; 3000], reply(7)].concat()).await,
-        Ok(7)
-    );
+    assert_eq!(read_answered_by(&[vec![0xFF; 3000], reply(7)].concat()).await, Ok(7));
 }
 
 #[tokio::test(start_paused = true)]
@@ -240,12 +209,7 @@ async fn pieces_16_ms_apart_are_one_frame_whatever_its_data_looks_like() {
             slave.send(piece).await;
         }
     };
-    assert_eq!(
-        tokio::join!(line.read_input_registers(unit(), 0, 3), script)
-            .0
-            .unwrap()[0],
-        0x2F84
-    );
+    assert_eq!(tokio::join!(line.read_input_registers(unit(), 0, 3), script).0.unwrap()[0], 0x2F84);
 }
 
 #[tokio::test(start_paused = true)]
@@ -269,28 +233,15 @@ async fn a_request_keeps_the_gap_after_the_last_byte_on_the_wire() {
 async fn a_damaged_reply_is_named_and_the_next_request_works() {
     let mut flipped = reply(7);
     flipped[4] ^= 1;
-    assert_eq!(
-        read_answered_by(&flipped).await,
-        Err(ReplyError::Crc.into())
-    );
+    assert_eq!(read_answered_by(&flipped).await, Err(ReplyError::Crc.into()));
     for lost in 1..=3 {
-        assert_eq!(
-            read_answered_by(&reply(7)[lost..]).await,
-            Err(ReplyError::LostStart.into())
-        );
+        assert_eq!(read_answered_by(&reply(7)[lost..]).await, Err(ReplyError::LostStart.into()));
     }
     assert!(matches!(
         read_answered_by(&reply(7)[..5]).await,
-        Err(Error::Reply(ReplyError::Incomplete {
-            expected: 7,
-            received: 5,
-            ..
-        }))
+        Err(Error::Reply(ReplyError::Incomplete { expected: 7, received: 5, .. }))
     ));
-    assert_eq!(
-        read_answered_by(&[0xAA; 20]).await,
-        Err(ReplyError::Noise(20).into())
-    );
+    assert_eq!(read_answered_by(&[0xAA; 20]).await, Err(ReplyError::Noise(20).into()));
     assert_eq!(
         read_answered_by(&sealed(&[47, 4, 4, 0, 0, 0, 0])).await,
         Err(ReplyError::Mismatch.into())
@@ -300,18 +251,10 @@ async fn a_damaged_reply_is_named_and_the_next_request_works() {
 #[tokio::test(start_paused = true)]
 async fn a_dropped_call_has_its_reply_consumed() {
     let (line, mut slave, _port) = open(Settings::default()).await;
-    let master = async {
-        (
-            timeout(ms(10), read(&line)).await.is_err(),
-            read(&line).await,
-        )
-    };
+    let master = async { (timeout(ms(10), read(&line)).await.is_err(), read(&line).await) };
     let script = async {
         slave.request().await;
-        assert!(
-            timeout(ms(50), slave.request()).await.is_err(),
-            "the next request must wait"
-        );
+        assert!(timeout(ms(50), slave.request()).await.is_err(), "the next request must wait");
         slave.send(&reply(1)).await;
         slave.answer(&reply(2)).await;
     };
@@ -324,10 +267,7 @@ async fn tasks_that_share_a_port_take_turns() {
     let ask = |address| {
         let line = line.clone();
         tokio::spawn(async move {
-            assert_eq!(
-                line.read_input_registers(unit(), address, 1).await,
-                Ok(vec![address])
-            )
+            assert_eq!(line.read_input_registers(unit(), address, 1).await, Ok(vec![address]))
         })
     };
     let tasks: Vec<_> = (0..200).map(ask).collect();
@@ -350,24 +290,16 @@ async fn the_timeout_starts_after_the_time_on_the_wire() {
         sleep(ms(2173 + 95)).await;
         slave.send(&sealed(&[47, 16, 0x30, 0, 0, 110])).await;
     };
-    assert_eq!(
-        tokio::join!(line.write_registers(unit(), 0x3000, &[0; 110]), script).0,
-        Ok(())
-    );
+    assert_eq!(tokio::join!(line.write_registers(unit(), 0x3000, &[0; 110]), script).0, Ok(()));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_broadcast_awaits_no_reply() {
     let (line, mut slave, _port) = open(Settings::default()).await;
     let began = Instant::now();
-    line.write_coils(Unit::BROADCAST, 0, &[true, false, true])
-        .await
-        .unwrap();
+    line.write_coils(Unit::BROADCAST, 0, &[true, false, true]).await.unwrap();
     assert!(began.elapsed() < ms(5));
-    assert_eq!(
-        slave.request().await,
-        sealed(&[0, 15, 0, 0, 0, 3, 1, 0b101])
-    );
+    assert_eq!(slave.request().await, sealed(&[0, 15, 0, 0, 0, 3, 1, 0b101]));
 }
 
 #[tokio::test(start_paused = true)]
@@ -413,16 +345,11 @@ async fn modbus_tcp_tells_a_late_reply_by_its_number() {
     let script = async {
         let (first, second) = (slave.request().await, slave.request().await);
         for (request, value) in [(first, 1), (second, 2)] {
-            slave
-                .send(&[&request[..2], &[0, 0, 0, 5, 47, 4, 2, 0, value]].concat())
-                .await;
+            slave.send(&[&request[..2], &[0, 0, 0, 5, 47, 4, 2, 0, value]].concat()).await;
         }
     };
     let (first, second, ()) = tokio::join!(read(&line), read(&line), script);
-    assert_eq!(
-        (first, second),
-        (Err(ReplyError::Timeout(ms(100)).into()), Ok(2))
-    );
+    assert_eq!((first, second), (Err(ReplyError::Timeout(ms(100)).into()), Ok(2)));
 }
 
 #[test]
@@ -434,9 +361,6 @@ fn missing_busy_and_forbidden_ports_each_have_their_remedy() {
     ];
     for (error, remedy) in remedies {
         let message = error("/dev/ttyUSB0".to_owned()).to_string();
-        assert!(
-            message.contains("/dev/ttyUSB0") && message.contains(remedy),
-            "{message}"
-        );
+        assert!(message.contains("/dev/ttyUSB0") && message.contains(remedy), "{message}");
     }
 }

@@ -7,9 +7,7 @@ use softstart_sim::{Bus, Mode, Model, Server, Softstarter};
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let pump = Softstarter::builder(Model::Pstx)
-        .rated_current(700.0)
-        .build();
+    let pump = Softstarter::builder(Model::Pstx).rated_current(700.0).build();
     let server = Server::memory(Bus::Rtu, &pump).await?;
     let line = Line::open(Endpoint::serial(server.target(), Settings::default())).await?;
 
@@ -23,15 +21,9 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     for _ in 0..24 {
         interval.tick().await;
         // Each write also feeds the watchdog.
-        line.write_coils(Unit::new(pump.address())?, first_coil, &coils)
-            .await?;
+        line.write_coils(Unit::new(pump.address())?, first_coil, &coils).await?;
         let (time, state) = (began.elapsed().as_secs_f64(), pump.state());
-        println!(
-            "{time:.2},{:.0},{:.0},{:.0}",
-            state.current(),
-            state.voltage(),
-            state.speed()
-        );
+        println!("{time:.2},{:.0},{:.0},{:.0}", state.current(), state.voltage(), state.speed());
     }
     Ok(())
 }

@@ -101,28 +101,13 @@ impl SoftstarterBuilder {
     /// Gives a parameter its raw range and value. On a PSTX this can add a parameter, with any
     /// number up to 2047.
     pub fn parameter(self, number: u16, range: RangeInclusive<i32>, value: i32) -> Self {
-        self.set(|it| {
-            it.parameters.push((
-                number,
-                Stored {
-                    value,
-                    range,
-                    writable: true,
-                },
-            ))
-        })
+        self.set(|it| it.parameters.push((number, Stored { value, range, writable: true })))
     }
 
     /// Gives a PSTX a parameter that cannot be changed.
     pub fn read_only_parameter(self, number: u16, value: i32) -> Self {
-        let stored = Stored {
-            value,
-            range: value..=value,
-            writable: false,
-        };
-        self.only(&[Pstx], "read_only_parameter", |it| {
-            it.parameters.push((number, stored))
-        })
+        let stored = Stored { value, range: value..=value, writable: false };
+        self.only(&[Pstx], "read_only_parameter", |it| it.parameters.push((number, stored)))
     }
 
     /// The functions of a PSTX's programmable inputs. Default [`Layout::STANDARD`].
@@ -143,23 +128,17 @@ impl SoftstarterBuilder {
     /// How long a PSTX works on a fieldbus task. Default no time; the answer then shows with the
     /// next refresh of the inputs.
     pub fn task_delay(self, delay: Duration) -> Self {
-        self.only(&[Pstx], "task_delay", |it| {
-            it.task_delay = delay.min(LONGEST)
-        })
+        self.only(&[Pstx], "task_delay", |it| it.task_delay = delay.min(LONGEST))
     }
 
     /// A PSTX uses this word as an analog output. Tasks then see 0 in its place.
     pub fn analog_output(self, output: AnalogOutput) -> Self {
-        self.only(&[Pstx], "analog_output", |it| {
-            it.analog_outputs[output.word()] = true
-        })
+        self.only(&[Pstx], "analog_output", |it| it.analog_outputs[output.word()] = true)
     }
 
     /// Parameter download is off on a PSE's keypad: it acknowledges a block and ignores it.
     pub fn parameter_download_off(self) -> Self {
-        self.only(&[Pse], "parameter_download_off", |it| {
-            it.parameter_download = false
-        })
+        self.only(&[Pse], "parameter_download_off", |it| it.parameter_download = false)
     }
 
     /// The plug is an MRP31. On a PST it answers exception 01 until configured, where an MRP21 is
@@ -184,24 +163,18 @@ impl SoftstarterBuilder {
 
     /// Where a PST takes its configuration telegram. Default 4050h.
     pub fn configuration_address(self, address: u16) -> Self {
-        self.only(&[Pst], "configuration_address", |it| {
-            it.configuration_address = address
-        })
+        self.only(&[Pst], "configuration_address", |it| it.configuration_address = address)
     }
 
     /// A PST rejects a block's words for its Read parameters where they differ from its own
     /// values. By default it ignores them.
     pub fn checks_read_parameters(self) -> Self {
-        self.only(&[Pst], "checks_read_parameters", |it| {
-            it.checks_read_parameters = true
-        })
+        self.only(&[Pst], "checks_read_parameters", |it| it.checks_read_parameters = true)
     }
 
     /// The plug sends its identity texts low byte first.
     pub fn swapped_plug_text(self) -> Self {
-        self.only(&[Pse, Pst], "swapped_plug_text", |it| {
-            it.swapped_plug_text = true
-        })
+        self.only(&[Pse, Pst], "swapped_plug_text", |it| it.swapped_plug_text = true)
     }
 
     /// All of a PSTX's Modbus addresses lie this much higher.
@@ -211,9 +184,7 @@ impl SoftstarterBuilder {
 
     /// Multiplies the word of a PSTX's fine reactive power. With 10 it has the active power's scale.
     pub fn reactive_power_scale(self, factor: f64) -> Self {
-        self.only(&[Pstx], "reactive_power_scale", |it| {
-            it.reactive_power_scale = factor
-        })
+        self.only(&[Pstx], "reactive_power_scale", |it| it.reactive_power_scale = factor)
     }
 
     /// A PSTX's assembly instances. Default 100, 150 and 5.
@@ -226,8 +197,6 @@ impl SoftstarterBuilder {
 
     /// A PSTX's vendor ID and product code on EtherNet/IP. Default 90 and 55.
     pub fn identity(self, vendor: u16, product_code: u16) -> Self {
-        self.only(&[Pstx], "identity", |it| {
-            (it.vendor, it.product_code) = (vendor, product_code)
-        })
+        self.only(&[Pstx], "identity", |it| (it.vendor, it.product_code) = (vendor, product_code))
     }
 }

@@ -59,31 +59,21 @@ pub(crate) fn quoted(text: &str) -> String {
 }
 
 fn event_names() -> String {
-    Event::ALL
-        .iter()
-        .map(|event| event.name())
-        .collect::<Vec<_>>()
-        .join(", ")
+    Event::ALL.iter().map(|event| event.name()).collect::<Vec<_>>().join(", ")
 }
 
 fn event(words: &[&str]) -> Result<Event, Error> {
     let name = words.join(" ");
     Event::from_name(&name).ok_or_else(|| {
-        Error::Command(format!(
-            "{} is no event: expected one of {}",
-            quoted(&name),
-            event_names()
-        ))
+        Error::Command(format!("{} is no event: expected one of {}", quoted(&name), event_names()))
     })
 }
 
 fn load(words: &[&str]) -> Result<f64, Error> {
     let torque = words.join(" ").replace(',', ".").parse().ok();
-    torque
-        .filter(|torque| (0.0..=100.0).contains(torque))
-        .ok_or_else(|| {
-            Error::Command(
-                "load takes a multiple of the rated torque from 0 to 100, such as 1.5".into(),
-            )
-        })
+    torque.filter(|torque| (0.0..=100.0).contains(torque)).ok_or_else(|| {
+        Error::Command(
+            "load takes a multiple of the rated torque from 0 to 100, such as 1.5".into(),
+        )
+    })
 }

@@ -84,11 +84,7 @@ pub(crate) struct Config {
 
 impl Config {
     pub fn new(model: Model) -> Self {
-        let watchdog = if model == Model::Pse {
-            pse::WATCHDOG
-        } else {
-            Duration::from_secs(2)
-        };
+        let watchdog = if model == Model::Pse { pse::WATCHDOG } else { Duration::from_secs(2) };
         Self {
             model,
             address: 47,
@@ -139,22 +135,14 @@ impl Config {
 
     /// The highest rated current that the unit can be set to.
     pub fn size(&self) -> f64 {
-        self.size
-            .unwrap_or(1.5 * self.rated_current)
-            .min(self.largest_size())
+        self.size.unwrap_or(1.5 * self.rated_current).min(self.largest_size())
     }
 
     /// The rated current is the first parameter of a block; a PSTX borrows the PST's limit.
     fn largest_size(&self) -> f64 {
-        let model = if self.has_plug() {
-            self.model
-        } else {
-            Model::Pst
-        };
+        let model = if self.has_plug() { self.model } else { Model::Pst };
         let row = &model.parameters()[0];
-        row.range().map_or(f64::MAX, |(_, max)| {
-            f64::from(max) / 10_f64.powi(row.decimals().into())
-        })
+        row.range().map_or(f64::MAX, |(_, max)| f64::from(max) / 10_f64.powi(row.decimals().into()))
     }
 
     pub fn check(&self) -> Result<(), Error> {
@@ -174,21 +162,13 @@ impl Config {
         })?;
         for (number, stored) in &self.parameters {
             let exists = if self.has_plug() {
-                self.model
-                    .parameters()
-                    .iter()
-                    .any(|row| row.number().get() == *number)
+                self.model.parameters().iter().any(|row| row.number().get() == *number)
             } else {
                 ParameterNumber::new(*number).is_some()
             };
-            require(exists, || {
-                format!("a {model} cannot have a parameter {number}")
-            })?;
+            require(exists, || format!("a {model} cannot have a parameter {number}"))?;
             require(stored.range.contains(&stored.value), || {
-                format!(
-                    "parameter {number}: {} is outside {:?}",
-                    stored.value, stored.range
-                )
+                format!("parameter {number}: {} is outside {:?}", stored.value, stored.range)
             })?;
         }
         Ok(())

@@ -48,9 +48,5 @@ pub enum Error {
 
 /// [`Error::Invalid`] unless the condition holds.
 pub(crate) fn require(holds: bool, message: impl FnOnce() -> String) -> Result<(), Error> {
-    if holds {
-        Ok(())
-    } else {
-        Err(Error::Invalid(message()))
-    }
+    if holds { Ok(()) } else { Err(Error::Invalid(message())) }
 }

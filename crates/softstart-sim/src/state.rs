@@ -216,18 +216,9 @@ impl fmt::Display for State {
         if let Some(mode) = self.mode {
             write!(f, " ({mode})")?;
         }
-        let Self {
-            current,
-            voltage,
-            speed,
-            thermal_load,
-            ..
-        } = self;
+        let Self { current, voltage, speed, thermal_load, .. } = self;
         let control = if self.remote { "fieldbus" } else { "local" };
-        write!(
-            f,
-            ", {control} control, {current:.1} A, voltage {voltage:.0} %, "
-        )?;
+        write!(f, ", {control} control, {current:.1} A, voltage {voltage:.0} %, ")?;
         write!(f, "speed {speed:.0} %, thermal load {thermal_load:.0} %")?;
         if !self.events.is_empty() {
             write!(f, ", events: {}", self.events)?;

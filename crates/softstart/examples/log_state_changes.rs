@@ -11,9 +11,7 @@ use tokio::time::{sleep, timeout};
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let unit = Softstarter::builder(Model::Pse)
-        .start_ramp(Duration::from_secs(2))
-        .build();
+    let unit = Softstarter::builder(Model::Pse).start_ramp(Duration::from_secs(2)).build();
     let simulator = Server::memory(Bus::Rtu, &unit).await?;
     tokio::spawn(async move {
         sleep(Duration::from_secs(1)).await;
@@ -22,9 +20,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         unit.trip(Event::PhaseLoss);
     });
 
-    let url = std::env::args()
-        .nth(1)
-        .unwrap_or_else(|| simulator.url().to_owned());
+    let url = std::env::args().nth(1).unwrap_or_else(|| simulator.url().to_owned());
     let mut statuses = Monitor::open(url).await?.statuses();
     let mut last = None;
     let follow = async {

@@ -11,15 +11,10 @@ use softstart_sim::{Bus, Server, Softstarter};
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let simulator = Server::memory(Bus::Rtu, &Softstarter::new(Model::Pstx)).await?;
-    let url = std::env::args()
-        .nth(1)
-        .unwrap_or_else(|| simulator.url().to_owned());
+    let url = std::env::args().nth(1).unwrap_or_else(|| simulator.url().to_owned());
 
     let mut shutdown = Shutdown::new()?;
-    let pump = Controller::builder()
-        .lease(Duration::from_secs(2))
-        .open(url)
-        .await?;
+    let pump = Controller::builder().lease(Duration::from_secs(2)).open(url).await?;
     pump.start().await?;
     for _ in 0..20 {
         tokio::select! {

@@ -113,10 +113,7 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
                 Model::Pst => ", and the options config-address and coil-function",
                 _ => ", and whether it needs map=anybus or map=builtin",
             };
-            format!(
-                "Check that unit {unit} is a {}{option}",
-                device.model().label()
-            )
+            format!("Check that unit {unit} is a {}{option}", device.model().label())
         }
         Error::Open(OpenError::Busy(_)) => ANOTHER_PROCESS.to_owned(),
         _ => return None,
@@ -135,10 +132,9 @@ fn enip(error: &softstart_enip::Error) -> Option<&'static str> {
         Error::PortInUse { .. } => {
             "The option io-port=0 picks a free port. If the other program is `softstart run` on this unit, press Ctrl-C there to stop the motor"
         }
-        Error::WrongSize {
-            direction: Direction::Input,
-            ..
-        } => "The options are input-size and eds",
+        Error::WrongSize { direction: Direction::Input, .. } => {
+            "The options are input-size and eds"
+        }
         Error::WrongSize { .. } => "The options are output-size and eds",
         Error::WrongInstance { .. } => {
             "The options are input-assembly, output-assembly, config-assembly, heartbeat and eds"

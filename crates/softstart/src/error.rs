@@ -101,10 +101,7 @@ pub enum Cause {
 
 impl Cause {
     pub(crate) fn unconfirmed(command: &'static str, cause: Self) -> Self {
-        Self::Unconfirmed {
-            command,
-            cause: Box::new(cause),
-        }
+        Self::Unconfirmed { command, cause: Box::new(cause) }
     }
 
     pub(crate) fn on(self, device: &Device) -> Error {
@@ -163,8 +160,7 @@ impl fmt::Display for Error {
             write!(f, "{device}: ")?;
         }
         self.cause().fmt(f)?;
-        self.advice()
-            .map_or(Ok(()), |advice| write!(f, ". {advice}"))
+        self.advice().map_or(Ok(()), |advice| write!(f, ". {advice}"))
     }
 }
 

@@ -91,13 +91,9 @@ pub struct Rejection {
 impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.parameter {
-            Some(parameter) => write!(
-                f,
-                "{} (number {}): {}",
-                parameter.name(),
-                self.number,
-                self.reason
-            ),
+            Some(parameter) => {
+                write!(f, "{} (number {}): {}", parameter.name(), self.number, self.reason)
+            }
             None => write!(f, "parameter {}: {}", self.number, self.reason),
         }
     }
@@ -109,11 +105,7 @@ impl Diagnostics {
             let index = number.checked_sub(device.spec.modbus.first_parameter);
             let parameter =
                 index.and_then(|index| device.model().parameters().get(usize::from(index)));
-            Rejection {
-                number,
-                parameter,
-                reason,
-            }
+            Rejection { number, parameter, reason }
         };
         Some(if device.model() == Model::Pse {
             let words = pse::Diagnostics::new(bytes.try_into().ok()?);

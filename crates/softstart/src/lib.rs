@@ -1,9 +1,6 @@
 #![doc = include_str!("../README.md")]
 // Without a bus nothing drives the state machines, but devices and files can still be checked.
-#![cfg_attr(
-    not(all(feature = "rtu", feature = "enip")),
-    allow(dead_code, unused_imports)
-)]
+#![cfg_attr(not(all(feature = "rtu", feature = "enip")), allow(dead_code, unused_imports))]
 
 mod advice;
 mod device;

@@ -61,17 +61,11 @@ impl Plant {
         }
         let lower: Vec<String> = names().map(str::to_lowercase).collect();
         let meant = closest(name, lower.iter().map(String::as_str));
-        let hint = match names()
-            .zip(&lower)
-            .find(|(_, lower)| Some(lower.as_str()) == meant)
-        {
+        let hint = match names().zip(&lower).find(|(_, lower)| Some(lower.as_str()) == meant) {
             Some((meant, _)) => format!("did you mean {meant}?"),
             None => {
                 let more = if self.devices.len() > 10 { ", ..." } else { "" };
-                format!(
-                    "there are {}{more}",
-                    names().take(10).collect::<Vec<_>>().join(", ")
-                )
+                format!("there are {}{more}", names().take(10).collect::<Vec<_>>().join(", "))
             }
         };
         let message = format!("no device is named {name:?}; {hint}");
@@ -102,17 +96,12 @@ impl Plant {
             }
         }
         if sections.len() > MAX_DEVICES {
-            let message = format!(
-                "the file has {} devices, and the limit is {MAX_DEVICES}",
-                sections.len()
-            );
+            let message =
+                format!("the file has {} devices, and the limit is {MAX_DEVICES}", sections.len());
             return Err(FileError::new(None, message));
         }
         if sections.is_empty() && problems.is_empty() {
-            problems.add(
-                None,
-                "the file names no unit: add a section [device.NAME] with a url",
-            );
+            problems.add(None, "the file names no unit: add a section [device.NAME] with a url");
         }
         sections.sort_by_key(|section| section.line);
         let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
@@ -136,9 +125,7 @@ fn is_name(name: &str) -> bool {
     let is_accent = |c| matches!(c, '\u{300}'..='\u{36F}');
     name.starts_with(|c: char| c.is_alphanumeric() || c == '_')
         && name.chars().count() <= MAX_NAME
-        && name
-            .chars()
-            .all(|c| c.is_alphanumeric() || is_accent(c) || "_-. ".contains(c))
+        && name.chars().all(|c| c.is_alphanumeric() || is_accent(c) || "_-. ".contains(c))
 }
 
 /// An error comes with its line.
@@ -168,31 +155,20 @@ fn device(section: &Entry, folder: &Path) -> Result<Device, (usize, String)> {
         }
     }
     let Some((url, url_line)) = url else {
-        let is_option = |key| {
-            UrlOption::ALL
-                .iter()
-                .any(|option| same_name(option.name(), key))
-        };
+        let is_option = |key| UrlOption::ALL.iter().any(|option| same_name(option.name(), key));
         let stray = keys.iter().find(|entry| !is_option(&entry.key));
         let hint = stray.map_or_else(String::new, |entry| format!("; {:?} is no key", entry.key));
-        return fail(format!(
-            "the url is missing: add url = \"MODEL+BUS://TARGET\"{hint}"
-        ));
+        return fail(format!("the url is missing: add url = \"MODEL+BUS://TARGET\"{hint}"));
     };
 
     // An EDS that the URL names is relative to the file too.
     let (base, query) = url.split_once('?').unwrap_or((url, ""));
     let mut url = base.to_owned();
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
-        match pair
-            .split_once('=')
-            .filter(|(name, _)| same_name(name, "eds"))
-        {
-            Some((name, file)) => options.push((
-                name,
-                percent_decode_str(file).decode_utf8_lossy().into(),
-                url_line,
-            )),
+        match pair.split_once('=').filter(|(name, _)| same_name(name, "eds")) {
+            Some((name, file)) => {
+                options.push((name, percent_decode_str(file).decode_utf8_lossy().into(), url_line))
+            }
             None => url.extend([if url.len() == base.len() { "?" } else { "&" }, pair]),
         }
     }
@@ -202,18 +178,13 @@ fn device(section: &Entry, folder: &Path) -> Result<Device, (usize, String)> {
         }
     }
 
-    let pairs = options
-        .iter()
-        .map(|(name, value, _)| (*name, value.as_str()));
+    let pairs = options.iter().map(|(name, value, _)| (*name, value.as_str()));
     match Device::with_options(&url, pairs) {
         Ok(device) => Ok(device.named(&section.key)),
         Err(error) => {
             let at_fault = |name| error.option().is_some_and(|option| same_name(option, name));
             let option = options.iter().rfind(|(name, ..)| at_fault(name));
-            Err((
-                option.map_or(url_line, |&(.., line)| line),
-                error.to_string(),
-            ))
+            Err((option.map_or(url_line, |&(.., line)| line), error.to_string()))
         }
     }
 }
@@ -226,10 +197,7 @@ fn find_conflicts(devices: &[(Device, usize)], problems: &mut Problems) {
         let mut conflict = |text: String| problems.add(*line, format!("{device}: {text}"));
         let who = |(device, line): &(Device, usize)| format!("{device} (line {line})");
         if let Some(other) = names.insert(device.name().to_lowercase(), this) {
-            conflict(format!(
-                "the name differs from {} only in letter case",
-                who(other)
-            ));
+            conflict(format!("the name differs from {} only in letter case", who(other)));
         }
         let (key, target) = (device.line_key(), device.target());
         let first: &(Device, usize) = lines.entry(key.clone()).or_insert(this);
@@ -251,10 +219,9 @@ fn find_conflicts(devices: &[(Device, usize)], problems: &mut Problems) {
                 "unit address {unit} on {target}{same_port} is taken by {}",
                 who(other.get())
             )),
-            (Occupied(other), None) => conflict(format!(
-                "the address {target} is taken by {}",
-                who(other.get())
-            )),
+            (Occupied(other), None) => {
+                conflict(format!("the address {target} is taken by {}", who(other.get())))
+            }
         }
     }
 }

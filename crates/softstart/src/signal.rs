@@ -29,11 +29,7 @@ impl Shutdown {
             signal(SignalKind::hangup())?,
         );
         #[cfg(windows)]
-        let signals = (
-            windows::ctrl_c()?,
-            windows::ctrl_break()?,
-            windows::ctrl_close()?,
-        );
+        let signals = (windows::ctrl_c()?, windows::ctrl_break()?, windows::ctrl_close()?);
         Ok(Self { signals })
     }
 

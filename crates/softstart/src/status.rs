@@ -54,20 +54,12 @@ pub struct Status {
 
 impl Status {
     pub(crate) fn online(device: &Device, telegrams: Telegrams, age: Duration) -> Self {
-        Self {
-            device: device.clone(),
-            time: SystemTime::now(),
-            live: Ok((telegrams, age)),
-        }
+        Self { device: device.clone(), time: SystemTime::now(), live: Ok((telegrams, age)) }
     }
 
     /// The status of a unit that could not be opened.
     pub fn offline(device: &Device, error: Error) -> Self {
-        Self {
-            device: device.clone(),
-            time: SystemTime::now(),
-            live: Err(error),
-        }
+        Self { device: device.clone(), time: SystemTime::now(), live: Err(error) }
     }
 
     /// The unit.
@@ -97,8 +89,7 @@ impl Status {
 
     /// What the motor is doing.
     pub fn state(&self) -> State {
-        self.telegrams()
-            .map_or(State::Unknown, |telegrams| telegrams.state(&self.device))
+        self.telegrams().map_or(State::Unknown, |telegrams| telegrams.state(&self.device))
     }
 
     /// Whether the motor is energised, by its run bit or its current.
@@ -119,17 +110,14 @@ impl Status {
     /// The active faults, protections and warnings. A PSTX names none of them: it gives
     /// [`Event::Unidentified`](crate::Event::Unidentified), and [`Quantity::TopEventCode`] if that is mapped.
     pub fn events(&self) -> Option<Events> {
-        self.telegrams()
-            .map(|telegrams| telegrams.events(&self.device))
+        self.telegrams().map(|telegrams| telegrams.events(&self.device))
     }
 
     /// The measurements, each quantity once.
     pub fn values(&self) -> Vec<(Quantity, Value)> {
         let mut values = Vec::new();
         if let Some(telegrams) = self.telegrams() {
-            telegrams.each_value(&self.device, |quantity, value| {
-                values.push((quantity, value))
-            });
+            telegrams.each_value(&self.device, |quantity, value| values.push((quantity, value)));
         }
         values
     }
@@ -144,12 +132,7 @@ impl Status {
     pub fn current(&self) -> Option<f64> {
         use Quantity::*;
         let number = |quantity| self.value(quantity)?.number();
-        let phases = || {
-            [CurrentL1, CurrentL2, CurrentL3]
-                .into_iter()
-                .filter_map(number)
-                .max()
-        };
+        let phases = || [CurrentL1, CurrentL2, CurrentL3].into_iter().filter_map(number).max();
         number(CurrentMax)
             .or_else(|| number(MotorCurrent))
             .or_else(phases)
@@ -159,10 +142,8 @@ impl Status {
     /// The status bits, each once.
     pub fn flags(&self) -> Vec<(Flag, bool)> {
         let mut flags: Vec<(Flag, bool)> = Vec::new();
-        for (flag, on) in self
-            .telegrams()
-            .into_iter()
-            .flat_map(|telegrams| telegrams.flags(&self.device))
+        for (flag, on) in
+            self.telegrams().into_iter().flat_map(|telegrams| telegrams.flags(&self.device))
         {
             if flags.iter().all(|&(listed, _)| listed != flag) {
                 flags.push((flag, on));

@@ -5,18 +5,11 @@ pub(crate) fn closest<'a>(
     name: &str,
     candidates: impl IntoIterator<Item = &'a str>,
 ) -> Option<&'a str> {
-    let name: String = name
-        .chars()
-        .take(80)
-        .collect::<String>()
-        .to_lowercase()
-        .replace([' ', '-'], "_");
-    let scored = candidates.into_iter().map(|candidate| {
-        (
-            strsim::jaro_winkler(&name, &candidate.replace('-', "_")),
-            candidate,
-        )
-    });
+    let name: String =
+        name.chars().take(80).collect::<String>().to_lowercase().replace([' ', '-'], "_");
+    let scored = candidates
+        .into_iter()
+        .map(|candidate| (strsim::jaro_winkler(&name, &candidate.replace('-', "_")), candidate));
     scored
         .filter(|(score, _)| *score >= 0.8)
         .min_by(|a, b| b.0.total_cmp(&a.0))

@@ -12,20 +12,13 @@ fn a_program_can_be_spawned() {
         let mut statuses: Statuses = motor.statuses();
         motor.run(Mode::Reverse).await?;
         statuses.recv().await;
-        motor
-            .write_parameter(&Model::Pstx.parameters()[0], 1)
-            .await?;
+        motor.write_parameter(&Model::Pstx.parameters()[0], 1).await?;
         motor.identity().await?;
         motor.stop().await?;
         motor.reset().await?;
         motor.close().await
     };
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .build()
-        .unwrap();
-    let error = runtime
-        .block_on(runtime.spawn(program))
-        .unwrap()
-        .unwrap_err();
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let error = runtime.block_on(runtime.spawn(program)).unwrap().unwrap_err();
     assert!(error.device().is_none());
 }

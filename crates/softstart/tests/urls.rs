@@ -17,27 +17,9 @@ fn each_bus_has_its_target() {
             "/dev/ttyUSB0",
             Some(47),
         ),
-        (
-            "pse+rtu://COM3?unit=47",
-            Model::Pse,
-            Bus::Rtu,
-            "COM3",
-            Some(47),
-        ),
-        (
-            " PSTB+RTU:///dev/my%20port?Unit=1 ",
-            Model::Pst,
-            Bus::Rtu,
-            "/dev/my port",
-            Some(1),
-        ),
-        (
-            "pstx+enip://192.0.2.10?rpi=20ms",
-            Model::Pstx,
-            Bus::Enip,
-            "192.0.2.10:44818",
-            None,
-        ),
+        ("pse+rtu://COM3?unit=47", Model::Pse, Bus::Rtu, "COM3", Some(47)),
+        (" PSTB+RTU:///dev/my%20port?Unit=1 ", Model::Pst, Bus::Rtu, "/dev/my port", Some(1)),
+        ("pstx+enip://192.0.2.10?rpi=20ms", Model::Pstx, Bus::Enip, "192.0.2.10:44818", None),
         (
             "pse+rtu-tcp://192.0.2.20:4001?unit=47",
             Model::Pse,
@@ -45,13 +27,7 @@ fn each_bus_has_its_target() {
             "192.0.2.20:4001",
             Some(47),
         ),
-        (
-            "pstx+tcp://pump-1.example/",
-            Model::Pstx,
-            Bus::Tcp,
-            "pump-1.example:502",
-            Some(1),
-        ),
+        ("pstx+tcp://pump-1.example/", Model::Pstx, Bus::Tcp, "pump-1.example:502", Some(1)),
         (
             "pstx+tcp://[2001:db8::1]?unit=247",
             Model::Pstx,
@@ -82,15 +58,10 @@ fn a_plugs_baud_rate_follows_from_its_address_unless_it_is_stated() {
         (99, 19200),
         (247, 19200),
     ] {
-        assert_eq!(
-            line(format!("pse+rtu://COM3?unit={unit}")),
-            format!("{baud} 8E1")
-        );
+        assert_eq!(line(format!("pse+rtu://COM3?unit={unit}")), format!("{baud} 8E1"));
         assert_eq!(line(format!("pstx+rtu://COM3?unit={unit}")), "19200 8E1");
         assert_eq!(
-            line(format!(
-                "pst+rtu://COM3?baud=4800&stop_bits=2&parity=none&unit={unit}"
-            )),
+            line(format!("pst+rtu://COM3?baud=4800&stop_bits=2&parity=none&unit={unit}")),
             "4800 8N2"
         );
     }
@@ -108,12 +79,7 @@ fn the_layout_is_assumed_until_both_kinds_of_slot_are_stated() {
     assert_eq!(layout.digital()[..3], [None, Some(Flag::TorStatus), None]);
     assert_eq!(
         layout.analog()[..4],
-        [
-            Some(AnalogFunction::CurrentL1),
-            None,
-            Some(AnalogFunction::ActivePower),
-            None
-        ]
+        [Some(AnalogFunction::CurrentL1), None, Some(AnalogFunction::ActivePower), None]
     );
     assert!(
         stated.has_analog_output(AnalogOutput::External)
@@ -148,14 +114,8 @@ fn a_wrong_url_says_what_is_wrong_and_what_would_be_right() {
         ("pstx+enip://192.0.2.10:99999", "no TCP port"),
         ("pstx+enip://192.0.2.10?unit=1", "only for Modbus"),
         ("pstx+enip://192.0.2.10?rpi=4s", "3.2s"),
-        (
-            "pstx+enip://192.0.2.10?ai=curent_l1",
-            "did you mean current_l1?",
-        ),
-        (
-            "pstx+enip://192.0.2.10?di=k4_relay_output",
-            "no function of a PSTX",
-        ),
+        ("pstx+enip://192.0.2.10?ai=curent_l1", "did you mean current_l1?"),
+        ("pstx+enip://192.0.2.10?di=k4_relay_output", "no function of a PSTX"),
         ("pstx+enip://192.0.2.10?ai=,,,,,,,,,,starts", "10 slots"),
         ("pstx+enip://192.0.2.10?key=eds", "eds=FILE"),
         ("pstx+enip://192.0.2.10?di=%1B[2J", "not printable"),

@@ -41,11 +41,7 @@ impl Assumption {
 
     /// The URL options that override it.
     pub fn options(&self) -> impl Iterator<Item = &'static str> {
-        self.remedy
-            .split('`')
-            .skip(1)
-            .step_by(2)
-            .filter_map(|code| Some(code.split_once('=')?.0))
+        self.remedy.split('`').skip(1).step_by(2).filter_map(|code| Some(code.split_once('=')?.0))
     }
 }
 
@@ -79,14 +75,7 @@ const fn row(
     needs: Needs,
     [text, remedy, check]: [&'static str; 3],
 ) -> Assumption {
-    Assumption {
-        id,
-        text,
-        remedy,
-        check,
-        needs,
-        applies,
-    }
+    Assumption { id, text, remedy, check, needs, applies }
 }
 
 use Needs::{Block, Hand, Motor, Reading, Writing};
@@ -203,15 +192,7 @@ pub fn table() -> String {
     let mut table =
         "| id | assumption | if it is wrong | settled by | check |\n|---|---|---|---|---|\n"
             .to_owned();
-    for Assumption {
-        id,
-        text,
-        remedy,
-        check,
-        needs,
-        ..
-    } in ALL
-    {
+    for Assumption { id, text, remedy, check, needs, .. } in ALL {
         let needs = match needs {
             Reading => "reading",
             Writing => "`--write-parameters`",

@@ -62,9 +62,7 @@ pub async fn run(
         ended = run.steps() => ended,
         () = interrupt => Err("the run was interrupted".into()),
     };
-    run.report
-        .failures
-        .extend(ended.err().map(|error| error.to_string()));
+    run.report.failures.extend(ended.err().map(|error| error.to_string()));
     run.undo().await;
     run.report
 }
@@ -92,10 +90,7 @@ impl Run<'_> {
             "first-parameter",
             "parameter-numbers",
         ];
-        self.report
-            .ids(Verdict::Refuted)
-            .iter()
-            .all(|id| harmless.contains(id))
+        self.report.ids(Verdict::Refuted).iter().all(|id| harmless.contains(id))
     }
 
     async fn undo(&mut self) {
@@ -103,35 +98,29 @@ impl Run<'_> {
         if self.must_stop {
             match insist(|| stop(device)).await {
                 Ok(()) => self.report.notes.push("The motor is stopped.".to_owned()),
-                Err(error) => self.report.failures.push(format!(
-                    "THE MOTOR MAY STILL RUN: stop it at the unit. {error}"
-                )),
+                Err(error) => self
+                    .report
+                    .failures
+                    .push(format!("THE MOTOR MAY STILL RUN: stop it at the unit. {error}")),
             }
         }
         if let Some((parameter, raw)) = self.must_restore {
-            let setting = format!(
-                "{} = {} {}",
-                parameter.name(),
-                parameter.decode(raw),
-                parameter.unit()
-            );
+            let setting =
+                format!("{} = {} {}", parameter.name(), parameter.decode(raw), parameter.unit());
             let restore = || async {
                 let unit = Configurator::open(device).await?;
                 let written = unit.write_parameter(parameter, raw).await;
                 let read = unit.read_parameter(parameter).await;
                 unit.close().await;
                 written?;
-                if read? == raw {
-                    Ok(())
-                } else {
-                    Err("it reads back another value".into())
-                }
+                if read? == raw { Ok(()) } else { Err("it reads back another value".into()) }
             };
             match insist(restore).await {
                 Ok(()) => self.report.notes.push(format!("Restored {setting}.")),
-                Err(error) => self.report.failures.push(format!(
-                    "NOT RESTORED: set {setting} on the keypad. {error}"
-                )),
+                Err(error) => self
+                    .report
+                    .failures
+                    .push(format!("NOT RESTORED: set {setting} on the keypad. {error}")),
             }
         }
         if let Some(block) = self.options.block.as_ref().filter(|_| self.must_send_block) {
@@ -140,21 +129,17 @@ impl Run<'_> {
                     .report
                     .notes
                     .push("The parameter file was sent, and not rejected.".to_owned()),
-                Err(error) => self.report.failures.push(format!(
-                    "NOT RESTORED: apply the parameter file again. {error}"
-                )),
+                Err(error) => self
+                    .report
+                    .failures
+                    .push(format!("NOT RESTORED: apply the parameter file again. {error}")),
             }
         }
     }
 }
 
 async fn stop(device: &Device) -> Result {
-    Ok(Controller::builder()
-        .when_running(WhenRunning::Stop)
-        .open(device)
-        .await?
-        .close()
-        .await?)
+    Ok(Controller::builder().when_running(WhenRunning::Stop).open(device).await?.close().await?)
 }
 
 async fn send_block(device: &Device, block: &Block) -> Result {

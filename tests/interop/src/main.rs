@@ -53,23 +53,14 @@ async fn run(args: Args) -> Result<u8, Box<dyn Error>> {
         true => args.device.parse()?,
         false => Plant::load("softstart.toml")?.device(&args.device)?.clone(),
     };
-    let block = args
-        .parameters
-        .as_deref()
-        .map(|path| block(&device, path))
-        .transpose()?;
+    let block = args.parameters.as_deref().map(|path| block(&device, path)).transpose()?;
     if let Some(caution) = block.as_ref().and_then(Block::caution) {
         console::note(format!("note: {caution}"));
     }
-    let options = Options {
-        write_parameters: args.write_parameters,
-        block,
-        start_motor: args.start_motor,
-    };
+    let options =
+        Options { write_parameters: args.write_parameters, block, start_motor: args.start_motor };
     let free = || {
-        (1..)
-            .map(|number| PathBuf::from(format!("interop-{number}")))
-            .find(|path| !path.exists())
+        (1..).map(|number| PathBuf::from(format!("interop-{number}"))).find(|path| !path.exists())
     };
     let out = args.out.or_else(free).ok_or("no free folder")?;
     let in_out = |error| format!("{}: {error}", out.display());
@@ -78,9 +69,7 @@ async fn run(args: Args) -> Result<u8, Box<dyn Error>> {
         return Err(format!("{} is not empty: give --out another folder", out.display()).into());
     }
     let recorder = Recorder::create(&out.join("trace.pcapng"), Side::Master).map_err(in_out)?;
-    tracing_subscriber::registry()
-        .with(recorder.layer())
-        .try_init()?;
+    tracing_subscriber::registry().with(recorder.layer()).try_init()?;
 
     let mut shutdown = Shutdown::new()?;
     console::note(format!(
@@ -91,9 +80,7 @@ async fn run(args: Args) -> Result<u8, Box<dyn Error>> {
         report.failures.push(format!("{}: {error}", out.display()));
     }
     console::result(&report);
-    report
-        .problems()
-        .for_each(|problem| console::note(format!("error: {problem}")));
+    report.problems().for_each(|problem| console::note(format!("error: {problem}")));
     console::note(format!("the report and the trace are in {}", out.display()));
     Ok(report.exit_status())
 }
@@ -104,10 +91,7 @@ fn block(device: &Device, path: &Path) -> Result<Block, Box<dyn Error>> {
             "--parameters is only for a PSE or PST: a PSTX's parameter is read and restored".into(),
         );
     }
-    Ok(Block::new(&ParameterFile::load(
-        path,
-        &Table::new(device.model()),
-    )?)?)
+    Ok(Block::new(&ParameterFile::load(path, &Table::new(device.model()))?)?)
 }
 
 fn save(

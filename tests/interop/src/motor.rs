@@ -20,17 +20,10 @@ const WATCHDOG_CODE: Value = Value::Code(0x1E00);
 impl Run<'_> {
     pub(crate) async fn move_motor(&mut self) -> Result {
         if self.may_be_running().await? {
-            self.report.skip(
-                &[Needs::Motor],
-                "the motor runs already, or the slots cannot tell",
-            );
+            self.report.skip(&[Needs::Motor], "the motor runs already, or the slots cannot tell");
             return Ok(());
         }
-        let id = if self.device.bus() == Bus::Enip {
-            "owner-connection"
-        } else {
-            "short-write"
-        };
+        let id = if self.device.bus() == Bus::Enip { "owner-connection" } else { "short-write" };
         let opened = Controller::open(self.device).await;
         let opened = if self.device.model() == Model::Pstx {
             self.settle(id, "a controller was opened", opened)?
@@ -75,21 +68,17 @@ impl Run<'_> {
         if self.judge_values(controller).await?.is_none() {
             return Ok(false);
         }
-        let ramp_ends = timeout(
-            RAMP,
-            controller.wait_for(|status| status.state() != State::Ramping),
-        )
-        .await;
+        let ramp_ends =
+            timeout(RAMP, controller.wait_for(|status| status.state() != State::Ramping)).await;
         match ramp_ends.map(|status| status.state()) {
             Ok(State::Running) => {}
-            Ok(State::Unknown) => self
-                .report
-                .leave("slot-layout", "no slot shows the top of the ramp"),
+            Ok(State::Unknown) => {
+                self.report.leave("slot-layout", "no slot shows the top of the ramp")
+            }
             Ok(state) => return Err(format!("the start ended as {state}").into()),
-            Err(_) => self.report.refute(
-                "slot-layout",
-                format!("the top of the ramp did not show within {RAMP:?}"),
-            ),
+            Err(_) => self
+                .report
+                .refute("slot-layout", format!("the top of the ramp did not show within {RAMP:?}")),
         }
         sleep(Duration::from_secs(1)).await;
         if self.judge_values(controller).await?.is_none() || !self.may_go_on_moving() {
@@ -114,19 +103,13 @@ impl Run<'_> {
     }
 
     fn may_go_on_moving(&self) -> bool {
-        !self
-            .report
-            .ids(crate::Verdict::Refuted)
-            .contains(&"slot-layout")
+        !self.report.ids(crate::Verdict::Refuted).contains(&"slot-layout")
     }
 
     async fn try_level(&mut self, wire: &mut Wire) -> Result {
         let model = self.device.model();
         let Some(run_bit) = Wire::run_bit(self.device) else {
-            self.report.leave(
-                "start-level",
-                "map run_status to a slot, and state it with di=",
-            );
+            self.report.leave("start-level", "map run_status to a slot, and state it with di=");
             return Ok(());
         };
         let runs = |bits| bits & run_bit != 0;
@@ -151,9 +134,9 @@ impl Run<'_> {
             wire.within(moment, runs).await?;
             wire.command(run).await?;
             match wire.within(REACTION, runs).await? {
-                true => self
-                    .report
-                    .refute("start-level", "the motor started only on a rising edge"),
+                true => {
+                    self.report.refute("start-level", "the motor started only on a rising edge")
+                }
                 false => self.report.leave(
                     "start-level",
                     "the motor did not start again; the unit may limit its starts",
@@ -171,14 +154,8 @@ impl Run<'_> {
             self.report.leave("watchdog", "the URL says that it is off");
             return Ok(());
         };
-        let event = if model == Model::Pstx {
-            Event::Unidentified
-        } else {
-            Event::FieldbusFault
-        };
-        let fault = model
-            .input_mask(Input::Event(event))
-            .ok_or("no fault bit")?;
+        let event = if model == Model::Pstx { Event::Unidentified } else { Event::FieldbusFault };
+        let fault = model.input_mask(Input::Event(event)).ok_or("no fault bit")?;
         let mut wire = Wire::open(self.device).await?;
         if wire.inputs().await? & fault != 0 {
             self.report.leave("watchdog", "an event is active already");
@@ -190,22 +167,17 @@ impl Run<'_> {
         sleep(silence).await;
         wire.inputs().await?;
         let overslept = began.elapsed() >= time;
-        match wire
-            .within(Duration::from_millis(200), |bits| bits & fault != 0)
-            .await?
-        {
+        match wire.within(Duration::from_millis(200), |bits| bits & fault != 0).await? {
             false => self.report.confirm(
                 "watchdog",
                 format!("no trip after {silence:?} of silence; the watchdog may also be off"),
             ),
-            true if overslept => self.report.leave(
-                "watchdog",
-                "the line or this computer was too slow to time the silence",
-            ),
-            true => self.report.refute(
-                "watchdog",
-                format!("the unit tripped after {silence:?} of silence"),
-            ),
+            true if overslept => self
+                .report
+                .leave("watchdog", "the line or this computer was too slow to time the silence"),
+            true => self
+                .report
+                .refute("watchdog", format!("the unit tripped after {silence:?} of silence")),
         }
         Ok(())
     }
@@ -214,10 +186,9 @@ impl Run<'_> {
 /// The end of any earlier command may have tripped the watchdog. No other trip is reset.
 async fn reset_watchdog_trip(controller: &Controller) -> Result {
     let status = controller.refresh().await?;
-    let only_watchdog = status
-        .events()
-        .is_some_and(|events| events.iter().eq([Event::FieldbusFault]))
-        || status.value(Quantity::TopEventCode) == Some(WATCHDOG_CODE);
+    let only_watchdog =
+        status.events().is_some_and(|events| events.iter().eq([Event::FieldbusFault]))
+            || status.value(Quantity::TopEventCode) == Some(WATCHDOG_CODE);
     if status.state() == State::Tripped && !only_watchdog {
         return Err("the unit is tripped: remove the cause, and reset it".into());
     }
@@ -233,11 +204,8 @@ async fn reset_watchdog_trip(controller: &Controller) -> Result {
 async fn halt(controller: &Controller) -> Result {
     controller.stop().await?;
     let monitor: &Monitor = controller;
-    timeout(
-        RAMP,
-        monitor.wait_for(|status| status.is_energised() == Some(false)),
-    )
-    .await
-    .map_err(|_| "the motor was not seen to stop")?;
+    timeout(RAMP, monitor.wait_for(|status| status.is_energised() == Some(false)))
+        .await
+        .map_err(|_| "the motor was not seen to stop")?;
     Ok(())
 }

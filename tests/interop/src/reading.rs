@@ -25,15 +25,13 @@ impl Run<'_> {
             Ok(monitor) => monitor,
             Err(error) if is_refusal(&error) => {
                 self.report.answered = true;
-                ids.iter()
-                    .for_each(|id| self.report.refute(id, cause(&error)));
+                ids.iter().for_each(|id| self.report.refute(id, cause(&error)));
                 return Ok(());
             }
             Err(error) => return Err(error),
         };
         self.report.answered = true;
-        ids.iter()
-            .for_each(|id| self.report.confirm(id, "the inputs were read"));
+        ids.iter().for_each(|id| self.report.confirm(id, "the inputs were read"));
         let judged = self.judge_values(&monitor).await;
         monitor.close().await;
         judged?;
@@ -45,35 +43,26 @@ impl Run<'_> {
     }
 
     async fn configure_pst(&mut self) -> Result {
-        let (mut line, inputs) = (
-            Line::open(self.device).await?,
-            Model::Pst.register_map().input_bits(),
-        );
+        let (mut line, inputs) =
+            (Line::open(self.device).await?, Model::Pst.register_map().input_bits());
         let before = match line.read(inputs).await {
             Err(error) if exception(&error) == Some(Exception::IllegalFunction) => "exception 01",
             Err(error) if is_silence(&error) => "silence",
             _ => {
                 let why = "the unit is configured already: power it off and on, and run again";
-                ["config-address", "unconfigured"]
-                    .iter()
-                    .for_each(|id| self.report.leave(id, why));
+                ["config-address", "unconfigured"].iter().for_each(|id| self.report.leave(id, why));
                 return Ok(());
             }
         };
         let stated = wire::number(self.device, "config-address");
         let assumed = stated.unwrap_or(pst::CONFIGURATION.address());
-        for address in [assumed]
-            .into_iter()
-            .chain(stated.is_none().then_some(OTHER_CONFIGURATION_ADDRESS))
+        for address in
+            [assumed].into_iter().chain(stated.is_none().then_some(OTHER_CONFIGURATION_ADDRESS))
         {
             let written = line.write(address, &pst::CONFIGURATION_WORDS).await;
-            self.report.notes.push(format!(
-                "Sent the configuration telegram to {address:04X}h."
-            ));
-            self.report.answered |= written
-                .as_ref()
-                .err()
-                .is_none_or(|error| exception(error).is_some());
+            self.report.notes.push(format!("Sent the configuration telegram to {address:04X}h."));
+            self.report.answered |=
+                written.as_ref().err().is_none_or(|error| exception(error).is_some());
             if line.read(inputs).await.is_ok() {
                 self.report.answered = true;
                 self.report.confirm(
@@ -113,9 +102,7 @@ impl Run<'_> {
             }
         }
         let values = status.values().into_iter().map(|(quantity, value)| {
-            format!("{quantity} {value} {}", quantity.unit())
-                .trim_end()
-                .to_owned()
+            format!("{quantity} {value} {}", quantity.unit()).trim_end().to_owned()
         });
         let events = status
             .events()
@@ -128,9 +115,7 @@ impl Run<'_> {
             values.chain(events).collect::<Vec<_>>().join(", ")
         ));
         if let Some(misfit) = misfit(&status) {
-            ["slot-layout", "pse-words"]
-                .iter()
-                .for_each(|id| self.report.refute(id, &misfit));
+            ["slot-layout", "pse-words"].iter().for_each(|id| self.report.refute(id, &misfit));
             return Ok(None);
         }
         if status.flag(Flag::TorStatus) == Some(true) && status.current().is_some() {
@@ -141,12 +126,8 @@ impl Run<'_> {
     }
 
     fn judge_reactive_power(&mut self, status: &Status) {
-        let powers = [
-            Quantity::ActivePower,
-            Quantity::ApparentPower,
-            Quantity::ReactivePower,
-        ]
-        .map(|it| number(status, it));
+        let powers = [Quantity::ActivePower, Quantity::ApparentPower, Quantity::ReactivePower]
+            .map(|it| number(status, it));
         let [Some(active), Some(apparent), Some(reactive)] = powers else {
             return self.report.leave(
                 "reactive-power",
@@ -165,11 +146,7 @@ impl Run<'_> {
         let seen = format!(
             "it reads {reactive} kVAr, and {active} kW with {apparent} kVA make {expected:.1}"
         );
-        self.report.judge(
-            "reactive-power",
-            (0.5..2.0).contains(&(reactive / expected)),
-            seen,
-        );
+        self.report.judge("reactive-power", (0.5..2.0).contains(&(reactive / expected)), seen);
     }
 
     async fn read_module(&mut self) -> Result {
@@ -203,10 +180,9 @@ impl Run<'_> {
 
     async fn read_plug(&mut self) -> Result {
         let mut line = Line::open(self.device).await?;
-        if let (Model::Pse, Some(block)) = (
-            self.device.model(),
-            self.device.model().register_map().diagnostics(),
-        ) {
+        if let (Model::Pse, Some(block)) =
+            (self.device.model(), self.device.model().register_map().diagnostics())
+        {
             match line.read(block).await {
                 Ok(_) => self.report.confirm(
                     "pse-words",
@@ -215,37 +191,27 @@ impl Run<'_> {
                         pse::MEASUREMENTS.len()
                     ),
                 ),
-                Err(error) if exception(&error).is_some() => self
-                    .report
-                    .refute("pse-words", format!("the diagnostics: {error}")),
+                Err(error) if exception(&error).is_some() => {
+                    self.report.refute("pse-words", format!("the diagnostics: {error}"))
+                }
                 Err(error) => return Err(error),
             }
         }
         let bytes = match line.read(plug::INFO).await {
             Err(error) if exception(&error).is_some() => {
                 ["plug-text", "plug-baud"].iter().for_each(|id| {
-                    self.report
-                        .leave(id, format!("the plug's identity cannot be read: {error}"))
+                    self.report.leave(id, format!("the plug's identity cannot be read: {error}"))
                 });
                 return Ok(());
             }
             read => read?,
         };
         let info = plug::Info::new(bytes[..].try_into()?);
-        let text = [
-            Field::VendorName,
-            Field::ProductCode,
-            Field::Revision,
-            Field::ProductName,
-        ]
-        .map(|field| info.bytes(field))
-        .concat();
-        let swapped: Vec<_> = text
-            .as_chunks()
-            .0
-            .iter()
-            .flat_map(|&[high, low]| [low, high])
-            .collect();
+        let text = [Field::VendorName, Field::ProductCode, Field::Revision, Field::ProductName]
+            .map(|field| info.bytes(field))
+            .concat();
+        let swapped: Vec<_> =
+            text.as_chunks().0.iter().flat_map(|&[high, low]| [low, high]).collect();
         let reads =
             |text: &[u8]| text.windows(3).any(|word| word == b"MRP") || text.starts_with(b"ABB");
         let shown = text
@@ -267,17 +233,12 @@ impl Run<'_> {
             ),
         }
         let by_address = u8::try_from(info.address()).ok().and_then(plug::baud_rate);
-        let seen = format!(
-            "the plug has address {} and {} baud",
-            info.address(),
-            info.baud_rate()
-        );
+        let seen = format!("the plug has address {} and {} baud", info.address(), info.baud_rate());
         match by_address == Some(info.baud_rate()) {
             true => self.report.confirm("plug-baud", seen),
-            false => self.report.refute(
-                "plug-baud",
-                seen + ", unless that was set through register 4064h",
-            ),
+            false => self
+                .report
+                .refute("plug-baud", seen + ", unless that was set through register 4064h"),
         }
         Ok(())
     }
@@ -285,9 +246,7 @@ impl Run<'_> {
 
 /// Whether the unit is there, and refuses what was asked.
 pub fn is_refusal(error: &Error) -> bool {
-    let cause = error
-        .downcast_ref::<softstart::Error>()
-        .map(softstart::Error::cause);
+    let cause = error.downcast_ref::<softstart::Error>().map(softstart::Error::cause);
     exception(error).is_some()
         || matches!(
             cause,
@@ -321,21 +280,11 @@ fn number(status: &Status, quantity: Quantity) -> Option<f64> {
 
 /// What cannot be true of a motor on the mains.
 fn misfit(status: &Status) -> Option<String> {
-    let (runs, at_top) = (
-        status.flag(Flag::RunStatus),
-        status.flag(Flag::TorStatus) == Some(true),
-    );
-    let (frequency, voltage) = (
-        number(status, Quantity::MainsFrequency),
-        number(status, Quantity::MotorVoltage),
-    );
-    let currents = status
-        .values()
-        .into_iter()
-        .filter(|(quantity, _)| quantity.is_current());
-    let current = currents
-        .filter_map(|(_, value)| Some(value.number()?.to_f64()))
-        .reduce(f64::max);
+    let (runs, at_top) = (status.flag(Flag::RunStatus), status.flag(Flag::TorStatus) == Some(true));
+    let (frequency, voltage) =
+        (number(status, Quantity::MainsFrequency), number(status, Quantity::MotorVoltage));
+    let currents = status.values().into_iter().filter(|(quantity, _)| quantity.is_current());
+    let current = currents.filter_map(|(_, value)| Some(value.number()?.to_f64())).reduce(f64::max);
     Some(match (frequency, voltage, current) {
         // Without mains there is no frequency.
         (Some(hertz), ..) if !(40.0..=70.0).contains(&hertz) && (hertz > 0.0 || at_top) => {

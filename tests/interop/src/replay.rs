@@ -17,19 +17,13 @@ const OPTIONS: [&str; 4] = ["map", "di", "ai", "echo"];
 /// The expectations for a trace: a URL that says how to read it, then a line for each packet that
 /// says something new, with its number.
 pub fn expectations(device: &Device, trace: &[u8]) -> Result<String, String> {
-    let options = OPTIONS
-        .iter()
-        .filter_map(|name| Some(format!("&{name}={}", wire::option(device, name)?)));
-    let mut text = format!(
-        "{}+rtu://recorded?unit=1{}\n",
-        device.model(),
-        options.collect::<String>()
-    );
+    let options =
+        OPTIONS.iter().filter_map(|name| Some(format!("&{name}={}", wire::option(device, name)?)));
+    let mut text =
+        format!("{}+rtu://recorded?unit=1{}\n", device.model(), options.collect::<String>());
     let mut dialect = Dialect::of(device.model());
-    (dialect.map, dialect.layout) = (
-        wire::map(device),
-        device.layout().copied().unwrap_or(dialect.layout),
-    );
+    (dialect.map, dialect.layout) =
+        (wire::map(device), device.layout().copied().unwrap_or(dialect.layout));
     let packets = Reader::new(trace)
         .and_then(Iterator::collect::<Result<Vec<_>, _>>)
         .map_err(|error| error.to_string())?;
@@ -37,11 +31,7 @@ pub fn expectations(device: &Device, trace: &[u8]) -> Result<String, String> {
     for (index, packet) in packets.iter().enumerate() {
         let explained = decoder.packet(packet);
         // Connection IDs and sequence numbers would make every datagram new.
-        let summary = explained
-            .summary
-            .split(", connection ")
-            .next()
-            .unwrap_or_default();
+        let summary = explained.summary.split(", connection ").next().unwrap_or_default();
         let fields = explained
             .fields
             .iter()
@@ -52,11 +42,9 @@ pub fn expectations(device: &Device, trace: &[u8]) -> Result<String, String> {
                 .chain(explained.notes.iter().map(|note| format!("; {note}")))
                 .collect::<String>()
         );
-        if let Some(found) = search(
-            device.line_settings().unwrap_or_default(),
-            packet,
-            &packets[index + 1..],
-        ) {
+        if let Some(found) =
+            search(device.line_settings().unwrap_or_default(), packet, &packets[index + 1..])
+        {
             line += &format!(" => {found}");
         }
         if seen.insert(line.clone()) {
@@ -85,9 +73,7 @@ fn search(settings: Settings, sent: &Packet, later: &[Packet]) -> Option<String>
         .iter()
         .filter(|it| it.link == sent.link)
         .take_while(|it| it.direction == Direction::FromUnit);
-    heard
-        .flat_map(|it| &it.bytes)
-        .for_each(|&byte| master.receive(&[byte], Duration::ZERO));
+    heard.flat_map(|it| &it.bytes).for_each(|&byte| master.receive(&[byte], Duration::ZERO));
     if let Some(deadline) = master.deadline() {
         master.receive(&[], deadline);
     }

@@ -58,17 +58,9 @@ impl Report {
                 Needs::Motor if !options.start_motor => "needs --start-motor".to_owned(),
                 _ => "the run did not get that far".to_owned(),
             };
-            Finding {
-                assumption,
-                verdict: Verdict::NotSettled,
-                reason,
-            }
+            Finding { assumption, verdict: Verdict::NotSettled, reason }
         };
-        let findings = assumptions::ALL
-            .iter()
-            .filter(|it| it.applies(device))
-            .map(open)
-            .collect();
+        let findings = assumptions::ALL.iter().filter(|it| it.applies(device)).map(open).collect();
         Self {
             device: device.clone(),
             findings,
@@ -80,11 +72,7 @@ impl Report {
 
     /// The ids of the assumptions with this verdict.
     pub fn ids(&self, verdict: Verdict) -> Vec<&'static str> {
-        self.findings
-            .iter()
-            .filter(|it| it.verdict == verdict)
-            .map(|it| it.assumption.id)
-            .collect()
+        self.findings.iter().filter(|it| it.verdict == verdict).map(|it| it.assumption.id).collect()
     }
 
     /// 0; 1 if an assumption is refuted or a step failed; 3 if the unit never answered.
@@ -98,10 +86,7 @@ impl Report {
 
     /// Each refuted assumption with its remedy, and each failure.
     pub fn problems(&self) -> impl Iterator<Item = String> {
-        let refuted = self
-            .findings
-            .iter()
-            .filter(|it| it.verdict == Verdict::Refuted);
+        let refuted = self.findings.iter().filter(|it| it.verdict == Verdict::Refuted);
         let refuted = refuted.map(|it| {
             format!(
                 "the assumption {} is refuted: {}. Remedy: {}",
@@ -124,15 +109,7 @@ impl Report {
     }
 
     pub(crate) fn judge(&mut self, id: &str, holds: bool, seen: impl Display) {
-        self.set(
-            id,
-            if holds {
-                Verdict::Confirmed
-            } else {
-                Verdict::Refuted
-            },
-            seen,
-        );
+        self.set(id, if holds { Verdict::Confirmed } else { Verdict::Refuted }, seen);
     }
 
     /// Gives the reason why none of the assumptions with these needs could be tried.
@@ -146,10 +123,7 @@ impl Report {
 
     /// An assumption that does not concern the unit is passed over, and a refutation stands.
     fn set(&mut self, id: &str, verdict: Verdict, reason: impl Display) {
-        assert!(
-            assumptions::ALL.iter().any(|it| it.id == id),
-            "there is no assumption {id}"
-        );
+        assert!(assumptions::ALL.iter().any(|it| it.id == id), "there is no assumption {id}");
         let Some(finding) = self
             .findings
             .iter_mut()
@@ -171,13 +145,7 @@ impl Report {
 
 /// A unit's own text as text in Markdown.
 fn plain(text: &str) -> String {
-    let escape = |c| {
-        "\\`*[]<>|"
-            .contains(c)
-            .then_some('\\')
-            .into_iter()
-            .chain([c])
-    };
+    let escape = |c| "\\`*[]<>|".contains(c).then_some('\\').into_iter().chain([c]);
     safe(text).chars().flat_map(escape).collect()
 }
 
@@ -198,30 +166,18 @@ impl Display for Report {
             count(Verdict::NotSettled)
         )?;
         writeln!(f, "| assumption | verdict | because |\n|---|---|---|")?;
-        for Finding {
-            assumption,
-            verdict,
-            reason,
-        } in &self.findings
-        {
+        for Finding { assumption, verdict, reason } in &self.findings {
             let (verdict, remedy) = match verdict {
                 Verdict::Confirmed => ("confirmed", String::new()),
                 Verdict::Refuted => ("**refuted**", format!(". Remedy: {}", assumption.remedy)),
                 Verdict::NotSettled => ("not settled", String::new()),
             };
-            writeln!(
-                f,
-                "| `{}` | {verdict} | {}{remedy} |",
-                assumption.id,
-                plain(reason)
-            )?;
+            writeln!(f, "| `{}` | {verdict} | {}{remedy} |", assumption.id, plain(reason))?;
         }
         for (title, lines) in [("Failures", &self.failures), ("Seen and done", &self.notes)] {
             if !lines.is_empty() {
                 writeln!(f, "\n## {title}\n")?;
-                lines
-                    .iter()
-                    .try_for_each(|line| writeln!(f, "- {}", plain(line)))?;
+                lines.iter().try_for_each(|line| writeln!(f, "- {}", plain(line)))?;
             }
         }
         Ok(())

@@ -24,12 +24,7 @@ const POLL: Duration = Duration::from_millis(40);
 
 /// An option as it stands in the device's URL.
 pub fn option<'d>(device: &'d Device, name: &str) -> Option<&'d str> {
-    let pairs = device
-        .url()
-        .split_once('?')?
-        .1
-        .split('&')
-        .filter_map(|pair| pair.split_once('='));
+    let pairs = device.url().split_once('?')?.1.split('&').filter_map(|pair| pair.split_once('='));
     pairs
         .into_iter()
         .find(|(key, _)| softstart::codec::same_name(key, name))
@@ -53,9 +48,7 @@ fn timeout(device: &Device) -> Option<Duration> {
 
 /// The exception that an error of the facade or of the line comes down to.
 pub fn exception(error: &Error) -> Option<Exception> {
-    let mut cause = error
-        .downcast_ref::<softstart::Error>()
-        .map(softstart::Error::cause);
+    let mut cause = error.downcast_ref::<softstart::Error>().map(softstart::Error::cause);
     while let Some(softstart::Cause::Unconfirmed { cause: inner, .. }) = cause {
         cause = Some(inner);
     }
@@ -92,10 +85,8 @@ impl Line {
             (_, Some(settings)) => Endpoint::rtu_over_tcp(device.target(), settings),
             _ => Endpoint::tcp(device.target()),
         };
-        let unit = device
-            .unit()
-            .and_then(|address| Unit::new(address).ok())
-            .unwrap_or(Unit::TCP_SERVER);
+        let unit =
+            device.unit().and_then(|address| Unit::new(address).ok()).unwrap_or(Unit::TCP_SERVER);
         Ok(Self {
             port: Port::open(endpoint).await?,
             unit,
@@ -130,9 +121,7 @@ impl Line {
     }
 
     pub async fn write(&mut self, address: u16, words: &[u16]) -> Result {
-        self.send(&Request::WriteRegisters(address, Words::new(words)))
-            .await
-            .map(drop)
+        self.send(&Request::WriteRegisters(address, Words::new(words))).await.map(drop)
     }
 }
 
@@ -148,9 +137,7 @@ impl Module {
     pub async fn new(device: &Device) -> Result<Self> {
         let (network, target) = match memory::lookup(device.target()) {
             Some(host) => host,
-            None => match tokio::net::lookup_host(device.target())
-                .await?
-                .find(SocketAddr::is_ipv4)
+            None => match tokio::net::lookup_host(device.target()).await?.find(SocketAddr::is_ipv4)
             {
                 Some(SocketAddr::V4(address)) => (Network::system(), address),
                 _ => return Err("the unit has no IPv4 address".into()),
@@ -179,13 +166,8 @@ impl Module {
                 it.configuration.unwrap_or(anybus::CONFIGURATION),
             ];
         }
-        let names = [
-            "input-assembly",
-            "input-size",
-            "output-assembly",
-            "output-size",
-            "config-assembly",
-        ];
+        let names =
+            ["input-assembly", "input-size", "output-assembly", "output-size", "config-assembly"];
         let [input, input_size, output, output_size, configuration] =
             std::array::from_fn(|at| number(device, names[at]).unwrap_or(usual[at]));
         let mut owner = ConnectionConfig::exclusive_owner(input, input_size, output, output_size)
@@ -193,15 +175,9 @@ impl Module {
             .rpi(anybus::RPI)
             .io_port(number(device, "io-port").unwrap_or(softstart_enip::IO_PORT));
         if let Some(rpi) = option(device, "rpi") {
-            owner = owner.rpi(softstart_enip::Rpi::new(softstart_cli::parse::duration(
-                rpi,
-            )?)?);
+            owner = owner.rpi(softstart_enip::Rpi::new(softstart_cli::parse::duration(rpi)?)?);
         }
-        Ok(Self {
-            client,
-            owner,
-            output: (output, output_size),
-        })
+        Ok(Self { client, owner, output: (output, output_size) })
     }
 
     pub async fn read_outputs(&self) -> std::result::Result<Vec<u8>, softstart_enip::Error> {
@@ -229,13 +205,10 @@ impl Wire {
         let link = if device.bus() == Bus::Enip {
             let module = Module::new(device).await?;
             let mut outputs = module.read_outputs().await?;
-            let run_bits = Model::Pstx
-                .modes()
-                .filter_map(|mode| Model::Pstx.output_mask(Output::Run(mode)));
+            let run_bits =
+                Model::Pstx.modes().filter_map(|mode| Model::Pstx.output_mask(Output::Run(mode)));
             let cleared = run_bits.fold(mask(device, Output::NotStop), |all, bit| all | bit);
-            edit(&mut outputs, |bits, words| {
-                (*bits, words[0]) = (*bits & !cleared, 0)
-            })?;
+            edit(&mut outputs, |bits, words| (*bits, words[0]) = (*bits & !cleared, 0))?;
             let image = Arc::new(Image::new());
             image.set_outputs(&outputs);
             Link::Enip(
@@ -246,10 +219,7 @@ impl Wire {
         } else {
             Link::Modbus(Box::new(Line::open(device).await?))
         };
-        Ok(Self {
-            device: device.clone(),
-            link,
-        })
+        Ok(Self { device: device.clone(), link })
     }
 
     pub async fn close(self) -> Result {
@@ -264,10 +234,7 @@ impl Wire {
             Link::Modbus(line) => line.read(map(&self.device).input_bits()).await?,
             Link::Enip(_, image, _) => image_of(image).await?[..2].to_vec(),
         };
-        Ok(bytes
-            .iter()
-            .rev()
-            .fold(0, |bits, &byte| bits << 8 | u64::from(byte)))
+        Ok(bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte)))
     }
 
     /// Polls the input bits. Returns whether the condition held within the limit.
@@ -290,10 +257,7 @@ impl Wire {
     pub fn run_bit(device: &Device) -> Option<u64> {
         let input = match device.layout() {
             Some(layout) => Input::Slot(
-                layout
-                    .digital()
-                    .iter()
-                    .position(|&flag| flag == Some(Flag::RunStatus))? as u8,
+                layout.digital().iter().position(|&flag| flag == Some(Flag::RunStatus))? as u8,
             ),
             None => Input::Flag(Flag::RunStatus),
         };
@@ -303,28 +267,14 @@ impl Wire {
     /// Writes the first 16 outputs, in the frame of the model's manual. The task toggle stays.
     pub async fn command(&mut self, bits: u32) -> Result {
         let toggle = mask(&self.device, Output::TaskToggle);
-        let bits = bits
-            | if toggle != 0 && self.toggle().await? {
-                toggle
-            } else {
-                0
-            };
+        let bits = bits | if toggle != 0 && self.toggle().await? { toggle } else { 0 };
         match &mut self.link {
             Link::Modbus(line) => {
-                let (bytes, count) = (
-                    bits.to_le_bytes(),
-                    if self.device.model() == Model::Pse {
-                        32
-                    } else {
-                        16
-                    },
-                );
+                let (bytes, count) =
+                    (bits.to_le_bytes(), if self.device.model() == Model::Pse { 32 } else { 16 });
                 let coils = Bits::new(&bytes, count).ok_or("too few bits")?;
-                line.send(&Request::WriteCoils(
-                    map(&self.device).output_bits().address(),
-                    coils,
-                ))
-                .await?;
+                line.send(&Request::WriteCoils(map(&self.device).output_bits().address(), coils))
+                    .await?;
             }
             Link::Enip(_, image, outputs) => {
                 edit(outputs, |all, _| *all = *all & !0xFFFF | bits)?;
@@ -336,23 +286,14 @@ impl Wire {
 
     /// Runs a task without arguments. `None` if the toggle does not follow.
     pub async fn task(&mut self, task: Task) -> Result<Option<fbt::Response>> {
-        let (word, bit) = (
-            task.encode()?.as_slice()[0],
-            mask(&self.device, Output::TaskToggle),
-        );
+        let (word, bit) = (task.encode()?.as_slice()[0], mask(&self.device, Output::TaskToggle));
         let next = !self.toggle().await?;
         match &mut self.link {
             Link::Modbus(line) => {
                 let map = map(&self.device);
-                line.write(
-                    map.output_words().ok_or("no task words")?.address(),
-                    &[word],
-                )
-                .await?;
-                let (address, byte) = (
-                    map.output_bits().address() + bit.trailing_zeros() as u16,
-                    [next.into()],
-                );
+                line.write(map.output_words().ok_or("no task words")?.address(), &[word]).await?;
+                let (address, byte) =
+                    (map.output_bits().address() + bit.trailing_zeros() as u16, [next.into()]);
                 let request = match number(&self.device, "coil-function") {
                     Some(5) => Request::WriteCoil(address, next),
                     _ => Request::WriteCoils(address, Bits::new(&byte, 1).ok_or("too few bits")?),
@@ -367,9 +308,7 @@ impl Wire {
             }
         }
         if !self
-            .within(Handshake::TIMEOUT, |bits| {
-                view(bits, |it| it.task_toggle()) == next
-            })
+            .within(Handshake::TIMEOUT, |bits| view(bits, |it| it.task_toggle()) == next)
             .await?
         {
             return Ok(None);
@@ -392,16 +331,11 @@ fn view<T>(bits: u64, get: impl Fn(Inputs<'_>) -> T) -> T {
 
 async fn image_of(image: &Image) -> Result<Vec<u8>> {
     let inputs = tokio::time::timeout(Duration::from_secs(10), image.wait_for(|_| true)).await;
-    Ok(inputs
-        .ok()
-        .flatten()
-        .ok_or("the class 1 connection is lost")?)
+    Ok(inputs.ok().flatten().ok_or("the class 1 connection is lost")?)
 }
 
 fn edit(image: &mut [u8], change: impl FnOnce(&mut u32, &mut [u16; 3])) -> Result {
-    let image = image
-        .first_chunk_mut()
-        .ok_or("the output assembly is too short")?;
+    let image = image.first_chunk_mut().ok_or("the output assembly is too short")?;
     let outputs = Outputs::from_bytes(image);
     let (mut bits, mut words) = (outputs.bits(), outputs.words());
     change(&mut bits, &mut words);

@@ -21,10 +21,8 @@ const TOO_LONG: u16 = 31;
 impl Run<'_> {
     pub(crate) async fn write(&mut self) -> Result {
         if self.may_be_running().await? {
-            self.report.skip(
-                &[Needs::Writing, Needs::Block],
-                "the motor runs, or the slots cannot tell",
-            );
+            self.report
+                .skip(&[Needs::Writing, Needs::Block], "the motor runs, or the slots cannot tell");
             return Ok(());
         }
         match (self.device.model(), &self.options.block) {
@@ -104,8 +102,7 @@ impl Run<'_> {
         if wire::option(device, "connection")
             .is_some_and(|kind| kind.eq_ignore_ascii_case("explicit"))
         {
-            self.report
-                .leave("heartbeat", "the URL asks for explicit reads");
+            self.report.leave("heartbeat", "the URL asks for explicit reads");
         } else if let Some(monitor) = self.settle(
             "heartbeat",
             "the connection was opened and closed; a timeout was not tried",
@@ -128,29 +125,22 @@ impl Run<'_> {
             }
             Some(Some(Response::Executed)) => {}
             Some(Some(_)) => {
-                self.report
-                    .refute("task-word", "task 1 for parameter 24 was not executed");
+                self.report.refute("task-word", "task 1 for parameter 24 was not executed");
                 return Ok(false);
             }
         }
         match wire.task(Task::ReadUpper(parameter.number())).await? {
             Some(Response::Executed) => self.report.leave("task-4", "this firmware has task 4"),
-            Some(Response::Refused) => self
-                .report
-                .confirm("task-4", "task 4 is refused where task 1 is executed"),
-            _ => self
-                .report
-                .refute("task-4", "task 4 is neither executed nor refused"),
+            Some(Response::Refused) => {
+                self.report.confirm("task-4", "task 4 is refused where task 1 is executed")
+            }
+            _ => self.report.refute("task-4", "task 4 is neither executed nor refused"),
         }
         let followed = wire.task(Task::None).await?.is_some();
         self.report.judge(
             "task-0",
             followed,
-            if followed {
-                "the toggle followed"
-            } else {
-                "the toggle did not follow"
-            },
+            if followed { "the toggle followed" } else { "the toggle did not follow" },
         );
         Ok(true)
     }
@@ -164,10 +154,7 @@ impl Run<'_> {
                     let value = format!("{name} = {} {}", parameter.decode(raw), parameter.unit())
                         .trim_end()
                         .to_owned();
-                    if parameter
-                        .range()
-                        .is_some_and(|(min, max)| !(min..=max).contains(&raw))
-                    {
+                    if parameter.range().is_some_and(|(min, max)| !(min..=max).contains(&raw)) {
                         wrong.push(format!("{value} is out of range"));
                     }
                     values.push(value);
@@ -178,9 +165,7 @@ impl Run<'_> {
                 Err(error) => return Err(error.into()),
             }
         }
-        self.report
-            .notes
-            .push(format!("Parameters: {}.", values.join(", ")));
+        self.report.notes.push(format!("Parameters: {}.", values.join(", ")));
         match &wrong[..] {
             [] => self.report.confirm(
                 "parameter-numbers",
@@ -235,30 +220,19 @@ impl Run<'_> {
         let cleared = unit.clear_diagnostics().await;
         unit.close().await;
         let (Some(()), Some(block)) = (
-            self.settle(
-                "single-coil",
-                "the reset of diagnostics was written alone",
-                cleared,
-            )?,
+            self.settle("single-coil", "the reset of diagnostics was written alone", cleared)?,
             block,
         ) else {
             return Ok(());
         };
         let Err(error) = send_block(self.device, block).await else {
-            self.report
-                .notes
-                .push("The parameter file was sent, and not rejected.".to_owned());
-            self.report
-                .confirm("pst-block", "110 words were taken, and none was rejected");
-            self.report.confirm(
-                "read-parameters",
-                "none was rejected, and the unit still answers",
-            );
+            self.report.notes.push("The parameter file was sent, and not rejected.".to_owned());
+            self.report.confirm("pst-block", "110 words were taken, and none was rejected");
+            self.report.confirm("read-parameters", "none was rejected, and the unit still answers");
             return Ok(());
         };
         let is_read = |it: &&softstart::Rejection| {
-            it.parameter
-                .is_some_and(|parameter| !parameter.is_writable())
+            it.parameter.is_some_and(|parameter| !parameter.is_writable())
         };
         match error.downcast_ref().map(softstart::Error::cause) {
             Some(Cause::Rejected(rejections)) if rejections.iter().any(|it| is_read(&it)) => {
@@ -274,10 +248,8 @@ impl Run<'_> {
         // The right block first: it clears old diagnostics, and shows that it is not rejected itself.
         send_block(self.device, block).await?;
         let map = Model::Pse.register_map();
-        let (parameters, diagnostics) = map
-            .parameters()
-            .zip(map.diagnostics())
-            .ok_or("no parameter block")?;
+        let (parameters, diagnostics) =
+            map.parameters().zip(map.diagnostics()).ok_or("no parameter block")?;
         let mut words = block.words().to_vec();
         words[START_RAMP] = TOO_LONG;
         let mut line = Line::open(self.device).await?;
@@ -286,10 +258,9 @@ impl Run<'_> {
         let mut rejection = None;
         for _ in 0..10 {
             tokio::time::sleep(Duration::from_millis(100)).await;
-            rejection = rejection.or(pse::Diagnostics::new(
-                line.read(diagnostics).await?[..].try_into()?,
-            )
-            .rejection());
+            rejection = rejection
+                .or(pse::Diagnostics::new(line.read(diagnostics).await?[..].try_into()?)
+                    .rejection());
         }
         drop(line);
         if let Some((why, number)) = rejection {
@@ -308,14 +279,11 @@ impl Run<'_> {
                 "parameter-download",
                 "a block with a value out of range was not rejected, so blocks are being ignored",
             );
-            self.report
-                .leave("first-parameter", "there was no rejection to read it from");
+            self.report.leave("first-parameter", "there was no rejection to read it from");
         }
         send_block(self.device, block).await?;
         self.must_send_block = false;
-        self.report
-            .notes
-            .push("The parameter file was sent, and not rejected.".to_owned());
+        self.report.notes.push("The parameter file was sent, and not rejected.".to_owned());
         Ok(())
     }
 }

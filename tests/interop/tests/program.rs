@@ -11,12 +11,7 @@ fn the_program_leaves_a_report_and_a_trace_and_names_what_is_refuted() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let unit = Softstarter::builder(Model::Pse).swapped_plug_text().build();
     let server = runtime
-        .block_on(
-            Server::builder(Bus::Tcp)
-                .unit(&unit)
-                .listen(([127, 0, 0, 1], 0).into())
-                .start(),
-        )
+        .block_on(Server::builder(Bus::Tcp).unit(&unit).listen(([127, 0, 0, 1], 0).into()).start())
         .unwrap();
     let out = tempfile::tempdir().unwrap();
     let interop = || {
@@ -39,10 +34,7 @@ fn the_program_leaves_a_report_and_a_trace_and_names_what_is_refuted() {
         read("report.md").contains("| `register-map` | confirmed |")
             && read("expected.txt").contains("mains_frequency 50 Hz")
     );
-    assert_eq!(
-        (interop().status.code(), unit.state().writes()),
-        (Some(2), 0)
-    );
+    assert_eq!((interop().status.code(), unit.state().writes()), (Some(2), 0));
 }
 
 #[test]
@@ -53,10 +45,7 @@ fn the_page_of_assumptions_has_the_table_of_the_suite() {
     if std::env::var_os("UPDATE").is_some() {
         return std::fs::write(path, before.to_owned() + &assumptions::table()).unwrap();
     }
-    assert!(
-        table == assumptions::table(),
-        "run UPDATE=1 cargo test -p softstart-interop"
-    );
+    assert!(table == assumptions::table(), "run UPDATE=1 cargo test -p softstart-interop");
 }
 
 #[test]
@@ -70,15 +59,9 @@ fn every_assumption_concerns_some_unit_and_names_only_real_options() {
     ];
     let devices = urls.map(|url| url.parse::<Device>().unwrap());
     for assumption in assumptions::ALL {
+        assert!(devices.iter().any(|device| assumption.applies(device)), "{}", assumption.id);
         assert!(
-            devices.iter().any(|device| assumption.applies(device)),
-            "{}",
-            assumption.id
-        );
-        assert!(
-            assumption
-                .options()
-                .all(|name| UrlOption::ALL.iter().any(|it| it.name() == name)),
+            assumption.options().all(|name| UrlOption::ALL.iter().any(|it| it.name() == name)),
             "{}",
             assumption.id
         );

@@ -20,13 +20,7 @@ fn cases() -> impl Iterator<Item = Case> {
     let modbus = [Bus::Rtu, Bus::RtuTcp, Bus::Tcp]
         .into_iter()
         .flat_map(|bus| Model::ALL.iter().map(move |&model| Case::new(model, bus)));
-    modbus.chain([
-        ENIP,
-        Case {
-            builtin: true,
-            ..PSTX
-        },
-    ])
+    modbus.chain([ENIP, Case { builtin: true, ..PSTX }])
 }
 
 fn everything(model: Model) -> Options {
@@ -57,13 +51,7 @@ fn powers(unit: SoftstarterBuilder) -> SoftstarterBuilder {
     unit.layout(
         Layout::STANDARD
             .with_analog(
-                &[
-                    Ai::CurrentMax,
-                    Ai::ActivePower,
-                    Ai::ApparentPower,
-                    Ai::ReactivePower,
-                ]
-                .map(Some),
+                &[Ai::CurrentMax, Ai::ActivePower, Ai::ApparentPower, Ai::ReactivePower].map(Some),
             )
             .unwrap(),
     )
@@ -85,14 +73,9 @@ fn without_flags_nothing_is_written_but_the_telegram_of_a_pst() {
             let rig = case.rig().await;
             let report = run(rig.url(), &Options::default()).await;
             assert_eq!(report.exit_status(), 0, "{report}");
-            let mut by_reading = report
-                .findings
-                .iter()
-                .filter(|it| it.assumption.needs == Needs::Reading);
-            assert!(
-                by_reading.all(|it| it.verdict == Verdict::Confirmed),
-                "{report}"
-            );
+            let mut by_reading =
+                report.findings.iter().filter(|it| it.assumption.needs == Needs::Reading);
+            assert!(by_reading.all(|it| it.verdict == Verdict::Confirmed), "{report}");
             assert_eq!(
                 (rig.unit.state().writes(), rig.server.stats().owners_opened),
                 (u64::from(case.model == Model::Pst), 0),
@@ -108,11 +91,7 @@ fn with_all_flags_every_model_on_every_bus_confirms_all_that_a_run_can() {
         simulate(async {
             let rig = case
                 .rig_with(|unit| {
-                    if case.model == Model::Pstx {
-                        powers(unit).firmware_2014()
-                    } else {
-                        unit
-                    }
+                    if case.model == Model::Pstx { powers(unit).firmware_2014() } else { unit }
                 })
                 .await;
             let report = run(rig.url(), &everything(case.model)).await;
@@ -139,19 +118,9 @@ fn each_flag_allows_only_its_own_writes() {
     for case in [PSTX, ENIP, PSE, PST] {
         simulate(async {
             let rig = case.rig().await;
-            let report = run(
-                rig.url(),
-                &Options {
-                    write_parameters: true,
-                    ..Options::default()
-                },
-            )
-            .await;
-            assert_eq!(
-                (report.exit_status(), rig.unit.state().starts()),
-                (0, 0),
-                "{report}"
-            );
+            let report =
+                run(rig.url(), &Options { write_parameters: true, ..Options::default() }).await;
+            assert_eq!((report.exit_status(), rig.unit.state().starts()), (0, 0), "{report}");
             assert!(
                 !rig.unit
                     .take_history()
@@ -160,18 +129,8 @@ fn each_flag_allows_only_its_own_writes() {
             );
             // Long enough for a watchdog that is armed to trip, as it would between two commands.
             sleep(secs(5)).await;
-            let report = run(
-                rig.url(),
-                &Options {
-                    start_motor: true,
-                    ..Options::default()
-                },
-            )
-            .await;
-            assert!(
-                report.exit_status() == 0 && rig.unit.state().starts() > 0,
-                "{report}"
-            );
+            let report = run(rig.url(), &Options { start_motor: true, ..Options::default() }).await;
+            assert!(report.exit_status() == 0 && rig.unit.state().starts() > 0, "{report}");
             let writes = |entry: &Entry| {
                 matches!(
                     entry,
@@ -187,20 +146,10 @@ type Differ = fn(SoftstarterBuilder) -> SoftstarterBuilder;
 
 #[test]
 fn a_unit_that_differs_refutes_the_assumption_and_its_option_mends_it() {
-    let other_slots: Differ = |unit| {
-        unit.layout(
-            Layout::STANDARD
-                .with_analog(&[Some(Ai::MainsVoltage)])
-                .unwrap(),
-        )
-    };
-    let other_bits: Differ = |unit| {
-        unit.layout(
-            Layout::STANDARD
-                .with_digital(&[Some(Flag::StopFeedback)])
-                .unwrap(),
-        )
-    };
+    let other_slots: Differ =
+        |unit| unit.layout(Layout::STANDARD.with_analog(&[Some(Ai::MainsVoltage)]).unwrap());
+    let other_bits: Differ =
+        |unit| unit.layout(Layout::STANDARD.with_digital(&[Some(Flag::StopFeedback)]).unwrap());
     let no_run_bit: Differ = |unit| unit.layout(Layout::STANDARD.with_digital(&[None]).unwrap());
     let differences: &[(Case, Differ, &str, &str)] = &[
         (PSTX, |it| it.start_on_edge(), "start-level", ""),
@@ -208,12 +157,7 @@ fn a_unit_that_differs_refutes_the_assumption_and_its_option_mends_it() {
         (PSE, |it| it.start_on_edge(), "start-level", ""),
         (PSTX, |it| it.no_single_coil_writes(), "single-coil", ""),
         (PST, |it| it.no_single_coil_writes(), "single-coil", ""),
-        (
-            PST,
-            |it| it.configuration_address(0x4053),
-            "config-address",
-            "config-address=4053h",
-        ),
+        (PST, |it| it.configuration_address(0x4053), "config-address", "config-address=4053h"),
         (
             PST,
             |it| it.configuration_address(0x4060).mrp31(),
@@ -221,54 +165,19 @@ fn a_unit_that_differs_refutes_the_assumption_and_its_option_mends_it() {
             "config-address=4060h",
         ),
         (PST, |it| it.checks_read_parameters(), "read-parameters", ""),
-        (
-            PSE,
-            |it| it.parameter_download_off(),
-            "parameter-download",
-            "",
-        ),
+        (PSE, |it| it.parameter_download_off(), "parameter-download", ""),
         (PSE, |it| it.swapped_plug_text(), "plug-text", ""),
         (PSTX, other_slots, "slot-layout", "ai=mains_voltage"),
         (ENIP, no_run_bit, "slot-layout", ""),
         (PSTX, other_bits, "slot-layout", ""),
         (PSTX, |it| it.builtin_map(), "register-map", "map=builtin"),
         (PSTX, |it| it.register_offset(1), "register-map", ""),
-        (
-            PSTX,
-            |it| powers(it).reactive_power_scale(10.0),
-            "reactive-power",
-            "",
-        ),
-        (
-            PSTX,
-            |it| it.watchdog(Some(ms(500))),
-            "watchdog",
-            "watchdog=500ms",
-        ),
-        (
-            PSTX,
-            |it| it.parameter(61, 0..=500, 300),
-            "parameter-numbers",
-            "",
-        ),
-        (
-            ENIP,
-            |it| it.assemblies(101, 150, 5),
-            "input-assembly",
-            "input-assembly=101",
-        ),
-        (
-            ENIP,
-            |it| it.assemblies(100, 151, 5),
-            "output-read-back",
-            "output-assembly=151",
-        ),
-        (
-            ENIP,
-            |it| it.assemblies(100, 150, 9),
-            "owner-connection",
-            "config-assembly=9",
-        ),
+        (PSTX, |it| powers(it).reactive_power_scale(10.0), "reactive-power", ""),
+        (PSTX, |it| it.watchdog(Some(ms(500))), "watchdog", "watchdog=500ms"),
+        (PSTX, |it| it.parameter(61, 0..=500, 300), "parameter-numbers", ""),
+        (ENIP, |it| it.assemblies(101, 150, 5), "input-assembly", "input-assembly=101"),
+        (ENIP, |it| it.assemblies(100, 151, 5), "output-read-back", "output-assembly=151"),
+        (ENIP, |it| it.assemblies(100, 150, 9), "owner-connection", "config-assembly=9"),
         (ENIP, |it| it.identity(46, 1), "identity", ""),
     ];
     for &(case, differ, id, option) in differences {
@@ -279,10 +188,7 @@ fn a_unit_that_differs_refutes_the_assumption_and_its_option_mends_it() {
                 let kept = options
                     .split('&')
                     .filter(|it| it.starts_with("unit=") || id == "reactive-power");
-                format!(
-                    "{place}?{}",
-                    kept.chain([option]).collect::<Vec<_>>().join("&")
-                )
+                format!("{place}?{}", kept.chain([option]).collect::<Vec<_>>().join("&"))
             };
             let rig = case.rig_with(differ).await;
             let report = run(&url(&rig, ""), &everything(case.model)).await;
@@ -337,19 +243,13 @@ fn a_running_motor_and_a_real_trip_are_left_alone() {
             until(|| rig.unit.state().is_at_top_of_ramp()).await;
             sleep(secs(1)).await;
             let report = run(rig.url(), &everything(case.model)).await;
-            assert!(
-                rig.unit.state().is_energised() && rig.unit.state().writes() == 0,
-                "{report}"
-            );
+            assert!(rig.unit.state().is_energised() && rig.unit.state().writes() == 0, "{report}");
 
             rig.unit.set_hardwired_start(false);
             rig.unit.trip(Event::PhaseLoss);
             sleep(secs(1)).await;
             let report = run(rig.url(), &everything(case.model)).await;
-            assert!(
-                rig.unit.state().is_tripped() && report.exit_status() == 1,
-                "{report}"
-            );
+            assert!(rig.unit.state().is_tripped() && report.exit_status() == 1, "{report}");
         });
     }
 }
@@ -379,11 +279,7 @@ fn an_interrupt_at_any_time_leaves_the_motor_stopped_and_the_parameter_restored(
                     interrupt,
                 )
                 .await;
-                assert_eq!(
-                    report.failures,
-                    ["the run was interrupted"],
-                    "{case:?} at {moment}"
-                );
+                assert_eq!(report.failures, ["the run was interrupted"], "{case:?} at {moment}");
                 assert_at_rest(&rig);
             });
         }
@@ -404,17 +300,12 @@ fn a_parameter_is_restored_after_a_lost_link_or_else_named() {
             let options = everything(Model::Pstx);
             let (report, ()) = tokio::join!(run(rig.url(), &options), cut);
             assert_eq!(
-                (
-                    rig.unit.state().parameter(24) == Some(50),
-                    report.exit_status()
-                ),
+                (rig.unit.state().parameter(24) == Some(50), report.exit_status()),
                 (restored, 1),
                 "{report}"
             );
             assert_eq!(
-                report
-                    .to_string()
-                    .contains("NOT RESTORED: set kick_start_time = 0.5 s"),
+                report.to_string().contains("NOT RESTORED: set kick_start_time = 0.5 s"),
                 !restored,
                 "{report}"
             );

@@ -31,12 +31,7 @@ pub fn run(args: &Args) -> Result<()> {
     let rows = [
         rows::codec()?,
         rows::serial(&load("pty")?, &load("paced")?, &load("crowded")?)?,
-        rows::scanner(
-            &one_unit,
-            &load("units 50 20")?,
-            &load("units 500 60")?,
-            &load("tasks")?,
-        )?,
+        rows::scanner(&one_unit, &load("units 50 20")?, &load("units 500 60")?, &load("tasks")?)?,
     ]
     .concat();
     if let Some(path) = &args.plot {
@@ -53,10 +48,7 @@ pub fn run(args: &Args) -> Result<()> {
         println!("| work | ours | beside | ratio | goal | met |\n|---|---|---|---|---|---|");
     }
     for row in rows {
-        let (ours, peer) = (
-            rows::figure(row.ours, row.unit),
-            rows::figure(row.peer, row.unit),
-        );
+        let (ours, peer) = (rows::figure(row.ours, row.unit), rows::figure(row.peer, row.unit));
         let ratio = (row.ours > 0.0 && row.peer > 0.0).then(|| row.peer / row.ours);
         if args.json {
             let peer = json!({ "name": row.peer_name, "value": row.peer });
@@ -86,16 +78,13 @@ fn load(arguments: &str) -> Result<Value> {
 /// The median time of a criterion benchmark, in nanoseconds.
 fn nanoseconds(group: &str, name: &str) -> Result<f64> {
     let path = target().join(format!("criterion/{group}/{name}/new/estimates.json"));
-    let estimates: Value = fs::read_to_string(&path)
-        .with_context(|| path.display().to_string())?
-        .parse()?;
+    let estimates: Value =
+        fs::read_to_string(&path).with_context(|| path.display().to_string())?.parse()?;
     number(&estimates["median"], "point_estimate")
 }
 
 fn number(figures: &Value, key: &str) -> Result<f64> {
-    figures[key]
-        .as_f64()
-        .with_context(|| format!("no figure {key}"))
+    figures[key].as_f64().with_context(|| format!("no figure {key}"))
 }
 
 fn sorted(figures: &Value, key: &str) -> Result<Vec<f64>> {

@@ -52,11 +52,7 @@ pub fn intervals(ours: &[f64], bare: &[f64]) -> String {
             points.join(" ")
         )
         .ok();
-        writeln!(
-            svg,
-            r#"<text x="{at}" y="24" fill="{colour}">{name}</text>"#
-        )
-        .ok();
+        writeln!(svg, r#"<text x="{at}" y="24" fill="{colour}">{name}</text>"#).ok();
     }
     svg + "</svg>\n"
 }

@@ -5,12 +5,7 @@ use serde_json::Value;
 
 use super::{nanoseconds, number, percentile, sorted};
 
-const PEERS: [&str; 4] = [
-    "rmodbus",
-    "modbus-core",
-    "rustmod-core",
-    "rusty-modbus-codec",
-];
+const PEERS: [&str; 4] = ["rmodbus", "modbus-core", "rustmod-core", "rusty-modbus-codec"];
 
 #[derive(Clone, Debug)]
 pub struct Row {
@@ -30,15 +25,7 @@ fn row(
     unit: &'static str,
     (peer_name, peer): (&'static str, f64),
 ) -> Row {
-    Row {
-        work,
-        unit,
-        ours,
-        peer_name,
-        peer,
-        goal: "",
-        met: None,
-    }
+    Row { work, unit, ours, peer_name, peer, goal: "", met: None }
 }
 
 impl Row {
@@ -67,10 +54,7 @@ pub fn codec() -> Result<Vec<Row>> {
             .iter()
             .map(|&peer| Ok((peer, nanoseconds(group, peer)?)))
             .collect::<Result<_>>()?;
-        let fastest = peers
-            .into_iter()
-            .min_by(|a, b| a.1.total_cmp(&b.1))
-            .context("no peer")?;
+        let fastest = peers.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).context("no peer")?;
         anyhow::Ok(row(work, nanoseconds(group, "softstart")?, "ns", fastest))
     };
     let first = ("the first row", nanoseconds("decode", "softstart")?);
@@ -96,24 +80,10 @@ pub fn codec() -> Result<Vec<Row>> {
 pub fn serial(pty: &Value, paced: &Value, crowded: &Value) -> Result<Vec<Row>> {
     let peer = ("tokio-modbus", number(pty, "tokio-modbus")?);
     // At 19200 baud a PSE's write and its reply take 12.0 ms, a gap 2.0 ms, and the write alone 7.4 ms.
-    let in_flight = (
-        "a timeout in flight and its own frame",
-        12.0 + 100.0 + 2.0 + 7.4,
-    );
+    let in_flight = ("a timeout in flight and its own frame", 12.0 + 100.0 + 2.0 + 7.4);
     Ok(vec![
-        row(
-            "CPU for a transaction on a pty, `Port`",
-            number(pty, "port")?,
-            "µs",
-            peer,
-        )
-        .at_most(),
-        row(
-            "the same through `Line` and its task",
-            number(pty, "line")?,
-            "µs",
-            peer,
-        ),
+        row("CPU for a transaction on a pty, `Port`", number(pty, "port")?, "µs", peer).at_most(),
+        row("the same through `Line` and its task", number(pty, "line")?, "µs", peer),
         row(
             "a paced line at 19200 baud, for each transaction",
             1e3 / number(paced, "rate")?,
@@ -173,13 +143,8 @@ pub fn scanner(one: &Value, few: &Value, many: &Value, tasks: &Value) -> Result<
             ("a bare thread", p99("bare_intervals")?),
         )
         .goal("within 1 ms", |ours, bare| ours <= bare + 1.0),
-        row(
-            "the same: share of a core",
-            number(one, "cpu_percent")?,
-            "%",
-            ("the limit", 1.5),
-        )
-        .at_most(),
+        row("the same: share of a core", number(one, "cpu_percent")?, "%", ("the limit", 1.5))
+            .at_most(),
         sent("500 units at RPI 20 ms: packets sent", many)?,
         row(
             "the same: connections lost in a minute",
@@ -188,20 +153,10 @@ pub fn scanner(one: &Value, few: &Value, many: &Value, tasks: &Value) -> Result<
             ("the limit", 0.0),
         )
         .at_most(),
-        row(
-            "the same: share of a core",
-            number(many, "cpu_percent")?,
-            "%",
-            ("the limit", 60.0),
-        )
-        .at_most(),
-        row(
-            "the same: peak memory",
-            number(many, "megabytes")?,
-            "MB",
-            ("the limit", 50.0),
-        )
-        .at_most(),
+        row("the same: share of a core", number(many, "cpu_percent")?, "%", ("the limit", 60.0))
+            .at_most(),
+        row("the same: peak memory", number(many, "megabytes")?, "MB", ("the limit", 50.0))
+            .at_most(),
         each("the same: CPU for each unit", "cpu_percent", 10.0, "ms/s")?,
         each("the same: memory for each unit", "megabytes", 1000.0, "kB")?,
         row(

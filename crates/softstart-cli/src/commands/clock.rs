@@ -45,11 +45,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     let unit = Configurator::open(&device).await?;
     // The present is taken only now, since opening can take seconds.
     let outcome = match time.map_or_else(|| convert(jiff::ZonedDateTime::now().datetime()), Ok) {
-        Ok(time) => unit
-            .set_clock(time)
-            .await
-            .map(|()| time)
-            .map_err(Failure::from),
+        Ok(time) => unit.set_clock(time).await.map(|()| time).map_err(Failure::from),
         Err(error) => Err(Failure::usage(format!("this machine's clock: {error}"))),
     };
     unit.close().await;
@@ -65,9 +61,7 @@ fn time(text: &str) -> Result<DateTime, String> {
         Ok(instant) => jiff::tz::TimeZone::system().to_datetime(instant),
         // A date alone would mean midnight.
         Err(_) if !text.contains(':') => return Err(expected.to_owned()),
-        Err(_) => text
-            .parse()
-            .map_err(|error| format!("{expected}: {error}"))?,
+        Err(_) => text.parse().map_err(|error| format!("{expected}: {error}"))?,
     };
     convert(time)
 }

@@ -46,10 +46,8 @@ pub struct Args {
 impl Args {
     fn dialect(&self) -> Outcome<Dialect> {
         let options = [("map", &self.map), ("di", &self.di), ("ai", &self.ai)];
-        let options: Vec<_> = options
-            .iter()
-            .filter_map(|(name, value)| Some((*name, value.as_deref()?)))
-            .collect();
+        let options: Vec<_> =
+            options.iter().filter_map(|(name, value)| Some((*name, value.as_deref()?))).collect();
         let mut dialect = Dialect::of(self.model);
         if let Some((name, _)) = options.first().filter(|_| self.model != Model::Pstx) {
             return Err(Failure::usage(format!("--{name} is only for a PSTX")));
@@ -68,11 +66,7 @@ impl Args {
 }
 
 pub fn run(args: &Args, context: &Context) -> Outcome {
-    let mut printer = Printer {
-        decoder: Decoder::new(args.dialect()?),
-        context,
-        frames: 0,
-    };
+    let mut printer = Printer { decoder: Decoder::new(args.dialect()?), context, frames: 0 };
     match &args.input[..] {
         [] if io::stdin().is_terminal() => {
             console::note(
@@ -110,9 +104,7 @@ impl Printer<'_> {
                 } else {
                     String::new()
                 };
-                Failure::usage(format!(
-                    "{word:?} is not hex, with two digits a byte{or_file}"
-                ))
+                Failure::usage(format!("{word:?} is not hex, with two digits a byte{or_file}"))
             })?],
         };
         frames.iter().for_each(|frame| self.pasted(frame));
@@ -198,9 +190,8 @@ impl Printer<'_> {
             (json["time"], json["link"]) = (time.into(), link.into());
             console::result(json);
         } else {
-            let place = time
-                .zip(link)
-                .map_or_else(String::new, |(time, link)| format!("{time} {link}\n"));
+            let place =
+                time.zip(link).map_or_else(String::new, |(time, link)| format!("{time} {link}\n"));
             console::result(format_args!(
                 "{}{place}{explanation}",
                 if self.frames == 0 { "" } else { "\n" }

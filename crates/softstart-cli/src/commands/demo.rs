@@ -67,41 +67,24 @@ impl Demo<'_> {
     async fn run(&self, url: &str) -> Outcome {
         let monitor = Monitor::open(url).await?;
         let state = monitor.status().state();
-        self.check(
-            "read",
-            state == State::Stopped,
-            format!("the motor is {state}"),
-        )?;
+        self.check("read", state == State::Stopped, format!("the motor is {state}"))?;
 
         let motor = Controller::open(url).await?;
         let began = Instant::now();
         motor.start().await?;
         let (_, peak) = self.follow(&monitor, State::Running).await?;
-        let text = format!(
-            "top of ramp after {:.1?}, with a peak of {peak:.0} A",
-            began.elapsed()
-        );
+        let text = format!("top of ramp after {:.1?}, with a peak of {peak:.0} A", began.elapsed());
         self.check("start", peak > 0.0, text)?;
 
         sleep(Duration::from_millis(500)).await;
         let status = motor.refresh().await?;
-        let measured = [
-            Quantity::CurrentL1,
-            Quantity::MotorVoltage,
-            Quantity::MainsFrequency,
-        ]
-        .map(|it| {
-            status
-                .value(it)
-                .map(|value| format!("{it} {}", show::text::value(it, value)))
-        });
+        let measured =
+            [Quantity::CurrentL1, Quantity::MotorVoltage, Quantity::MainsFrequency].map(|it| {
+                status.value(it).map(|value| format!("{it} {}", show::text::value(it, value)))
+            });
         let plausible = measured.iter().all(Option::is_some)
             && status.current().is_some_and(|it| it > 0.0 && it < peak);
-        self.check(
-            "measure",
-            plausible,
-            measured.map(Option::unwrap_or_default).join(", "),
-        )?;
+        self.check("measure", plausible, measured.map(Option::unwrap_or_default).join(", "))?;
 
         self.reconfigure(&motor).await?;
 
@@ -117,19 +100,11 @@ impl Demo<'_> {
         motor.reset().await?;
         sleep(Duration::from_millis(500)).await;
         let stays_off = motor.refresh().await?.state() == State::Stopped;
-        self.check(
-            "reset",
-            stays_off,
-            "the trip is gone, and the motor does not start by itself",
-        )?;
+        self.check("reset", stays_off, "the trip is gone, and the motor does not start by itself")?;
 
         motor.start().await?;
         self.follow(&monitor, State::Running).await?;
-        self.check(
-            "restart",
-            motor.request().is_some(),
-            "a new request runs it again",
-        )?;
+        self.check("restart", motor.request().is_some(), "a new request runs it again")?;
 
         let began = Instant::now();
         let closing = motor.close();
@@ -141,28 +116,18 @@ impl Demo<'_> {
     }
 
     async fn reconfigure(&self, motor: &Controller) -> Outcome {
-        let parameter = Model::Pstx
-            .parameters()
-            .iter()
-            .find(|it| it.is_named("kick_start_time"));
+        let parameter = Model::Pstx.parameters().iter().find(|it| it.is_named("kick_start_time"));
         let parameter =
             parameter.ok_or_else(|| Failure::refused("the PSTX has no kick start time"))?;
         let wanted = parameter.parse("0.75").map_err(Failure::refused)?;
         let before = motor.read_parameter(parameter).await?;
         motor.write_parameter(parameter, wanted).await?;
         let after = motor.read_parameter(parameter).await?;
-        let (name, from, to) = (
-            parameter.name(),
-            parameter.decode(before),
-            parameter.decode(after),
-        );
+        let (name, from, to) =
+            (parameter.name(), parameter.decode(before), parameter.decode(after));
         let undisturbed = motor.status().state() == State::Running;
         let text = format!("{name} from {from} s to {to} s, read back while the motor runs");
-        self.check(
-            "configure",
-            after == wanted && after != before && undisturbed,
-            text,
-        )
+        self.check("configure", after == wanted && after != before && undisturbed, text)
     }
 
     /// Shows the motor until it is in a state, and gives that status and the peak current.
@@ -186,14 +151,8 @@ impl Demo<'_> {
 
     fn check(&self, step: &str, passed: bool, detail: impl AsRef<str>) -> Outcome {
         let (detail, bus) = (detail.as_ref(), self.bus.to_string());
-        let text = format!(
-            "  {:6} {step:9}  {detail}",
-            if passed { "ok" } else { "FAILED" }
-        );
-        self.context.print(
-            text,
-            json!({"bus": bus, "step": step, "ok": passed, "detail": detail}),
-        );
+        let text = format!("  {:6} {step:9}  {detail}", if passed { "ok" } else { "FAILED" });
+        self.context.print(text, json!({"bus": bus, "step": step, "ok": passed, "detail": detail}));
         passed
             .then_some(())
             .ok_or_else(|| Failure::refused(format!("the step {step} failed on {bus}")))

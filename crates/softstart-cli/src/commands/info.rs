@@ -25,16 +25,8 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         "layout": show::layout(&device),
     });
     let outcomes = [
-        add(
-            &mut info,
-            "identity",
-            monitor.identity().await.map(identity),
-        ),
-        add(
-            &mut info,
-            "diagnostics",
-            monitor.diagnostics().await.map(diagnostics),
-        ),
+        add(&mut info, "identity", monitor.identity().await.map(identity)),
+        add(&mut info, "diagnostics", monitor.diagnostics().await.map(diagnostics)),
         add(&mut info, "link", Ok(link(monitor.link()))),
     ];
     monitor.close().await;
@@ -102,9 +94,7 @@ fn text(info: &Json) -> String {
     let table = |object: &Json| {
         let fields = object.as_object().into_iter().flatten();
         let fields = fields.filter(|(name, value)| *name != "device" && !value.is_object());
-        let rows: Vec<_> = fields
-            .map(|(name, value)| (name.as_str(), word(value)))
-            .collect();
+        let rows: Vec<_> = fields.map(|(name, value)| (name.as_str(), word(value))).collect();
         show::text::table(&rows)
     };
     let mut text = format!("{}\n{}", word(&info["device"]), table(info));

@@ -28,9 +28,7 @@ pub fn run(args: Args) -> Outcome {
             });
     }
     let mut page = Vec::new();
-    clap_mangen::Man::new(command)
-        .render(&mut page)
-        .map_err(Failure::usage)?;
+    clap_mangen::Man::new(command).render(&mut page).map_err(Failure::usage)?;
     console::raw(page);
     Ok(())
 }

@@ -47,10 +47,7 @@ async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
     let after = controller.status();
     reset.and(controller.close().await)?;
     let done = if recovery::needs_reset(&after) {
-        format!(
-            "not tripped, but still showing {}",
-            recovery::events(&after)
-        )
+        format!("not tripped, but still showing {}", recovery::events(&after))
     } else {
         format!("reset {}", recovery::events(&before))
     };

@@ -95,10 +95,7 @@ async fn network(args: &Args, findings: &mut Findings<'_>) -> Outcome {
     let scan = args.timeout.into_iter().fold(scan, NetworkScan::timeout);
     let mut shutdown = findings.context.shutdown()?;
     let count = scan.targets().count();
-    console::note(format!(
-        "asking {count} address{}",
-        if count == 1 { "" } else { "es" }
-    ));
+    console::note(format!("asking {count} address{}", if count == 1 { "" } else { "es" }));
     tokio::select! {
         ended = scan.run(|found| findings.print(&found)) => ended?,
         () = shutdown.requested() => console::note("interrupted"),
@@ -123,10 +120,8 @@ async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
         args.target,
         about(search.remaining())
     ));
-    let mut meter = Meter {
-        live: io::stderr().is_terminal() && console::can_redraw(1),
-        last: None,
-    };
+    let mut meter =
+        Meter { live: io::stderr().is_terminal() && console::can_redraw(1), last: None };
     let ended = loop {
         let step = tokio::select! {
             step = search.step() => step,
@@ -136,10 +131,7 @@ async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
             }
         };
         let Ok(Some(progress)) = step else { break step };
-        progress
-            .found
-            .iter()
-            .for_each(|found| findings.print(found));
+        progress.found.iter().for_each(|found| findings.print(found));
         meter.show(&progress, &search);
     };
     if meter.live {
@@ -161,10 +153,8 @@ async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
 
 impl Args {
     fn line_scan(&self) -> Outcome<LineScan> {
-        let mut scan = self
-            .timeout
-            .into_iter()
-            .fold(LineScan::new(&self.target)?, LineScan::timeout);
+        let mut scan =
+            self.timeout.into_iter().fold(LineScan::new(&self.target)?, LineScan::timeout);
         if !self.units.is_empty() {
             scan = scan.units(self.units.iter().cloned().flatten())?;
         }
@@ -194,14 +184,8 @@ impl Findings<'_> {
     fn print(&mut self, found: &Found) {
         self.count += 1;
         let labels: Vec<_> = found.models().iter().copied().map(Model::label).collect();
-        let guess = if labels.is_empty() {
-            "no model".to_owned()
-        } else {
-            labels.join(" or ")
-        };
-        let url = found
-            .guessed_url()
-            .unwrap_or_else(|| format!("MODEL+{}", found.place()));
+        let guess = if labels.is_empty() { "no model".to_owned() } else { labels.join(" or ") };
+        let url = found.guessed_url().unwrap_or_else(|| format!("MODEL+{}", found.place()));
         let mut text = format!("{url}  # guess: {guess}; {}", found.reason());
         let identity = found.identity().map(|it| {
             text += &format!("; {:?}, vendor {}, product {}, revision {}", it.product_name, it.vendor, it.product_code, it.revision);

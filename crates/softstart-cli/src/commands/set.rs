@@ -69,10 +69,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         return Err(Failure::usage(format!("{device}: {lack}")));
     }
     let (value, what): (Json, _) = match write {
-        Write::Relay(_, on) => (
-            on.into(),
-            format!("{name} {}", if on { "on" } else { "off" }),
-        ),
+        Write::Relay(_, on) => (on.into(), format!("{name} {}", if on { "on" } else { "off" })),
         Write::Analog(_, word) => (word.into(), format!("{name} {word}")),
         Write::Baud(baud) => (baud.into(), format!("{name} {baud}")),
         _ => (true.into(), name.to_owned()),
@@ -111,10 +108,7 @@ impl Write {
             let word = parse::word(&text).map_err(|_| takes("a whole number from 0 to 65535"))?;
             Ok((output.name(), Self::Analog(output, word)))
         } else if same_name(name, "baud") || same_name(name, "baud-rate") {
-            let baud = text
-                .parse()
-                .ok()
-                .filter(|baud| plug::BAUD_RATES.contains(baud));
+            let baud = text.parse().ok().filter(|baud| plug::BAUD_RATES.contains(baud));
             let baud = baud.ok_or_else(|| takes(&format!("one of {:?}", plug::BAUD_RATES)))?;
             Ok(("baud", Self::Baud(baud)))
         } else if let Some(&action) = ACTIONS.iter().find(|it| same_name(it.0, name)) {
@@ -159,13 +153,7 @@ impl Write {
             Self::UserTrip => has(Output::UserTrip),
             Self::RefreshParameters => device.bus() == Bus::Enip,
         };
-        (!able).then(|| {
-            format!(
-                "a {} on {} cannot be sent {name}",
-                model.label(),
-                device.bus()
-            )
-        })
+        (!able).then(|| format!("a {} on {} cannot be sent {name}", model.label(), device.bus()))
     }
 
     /// What to know before agreeing; `None` if it is harmless.
@@ -193,10 +181,9 @@ impl Write {
         let unit = Controller::open(device).await.map_err(recovery::refusal)?;
         let outcome = match self {
             Self::Relay(relay, on) => unit.set_relay(relay, on).await.map_err(Failure::from),
-            Self::Analog(output, word) => unit
-                .set_analog_output(output, word)
-                .await
-                .map_err(Failure::from),
+            Self::Analog(output, word) => {
+                unit.set_analog_output(output, word).await.map_err(Failure::from)
+            }
             Self::SwitchToRemote => unit.switch_to_remote().await.map_err(Failure::from),
             Self::UserTrip => user_trip(&unit).await,
             Self::RefreshParameters => {

@@ -22,9 +22,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     let mut shutdown = context.shutdown()?;
     show::note_assumed_layouts(&devices);
     let leave = watch::Sender::new(false);
-    let stops = devices
-        .iter()
-        .map(|device| stop(device, leave.subscribe(), context));
+    let stops = devices.iter().map(|device| stop(device, leave.subscribe(), context));
     let mut stops = std::pin::pin!(join_all(stops));
     loop {
         tokio::select! {
@@ -40,9 +38,7 @@ async fn stop(device: &Device, mut leave: watch::Receiver<bool>, context: &Conte
     let controller = builder.open(device).await?;
     let monitor = controller.monitor();
     if monitor.status().is_energised() == Some(true) {
-        console::note(format!(
-            "{device}: the unit has the stop; waiting for the motor"
-        ));
+        console::note(format!("{device}: the unit has the stop; waiting for the motor"));
     }
     tokio::select! {
         closed = controller.close() => closed?,

@@ -46,10 +46,7 @@ impl Enip {
             out.notes.push(format!("malformed: {error}"));
         }
         if self.dialect.model != Model::Pstx {
-            out.notes.push(format!(
-                "a {} has no EtherNet/IP",
-                self.dialect.model.label()
-            ));
+            out.notes.push(format!("a {} has no EtherNet/IP", self.dialect.model.label()));
         }
     }
 
@@ -97,22 +94,12 @@ impl Enip {
         data: RrData<'_>,
         out: &mut Explanation,
     ) -> Result<(), ParseError> {
-        let is_reply = data
-            .message
-            .first()
-            .is_some_and(|service| service & 0x80 != 0);
-        out.direction.get_or_insert(if is_reply {
-            Direction::FromUnit
-        } else {
-            Direction::ToUnit
-        });
-        for (name, address) in [
-            ("outputs_go_to", data.output_address),
-            ("inputs_go_to", data.input_address),
-        ] {
-            address
-                .into_iter()
-                .for_each(|address| out.add_text(name, address));
+        let is_reply = data.message.first().is_some_and(|service| service & 0x80 != 0);
+        out.direction.get_or_insert(if is_reply { Direction::FromUnit } else { Direction::ToUnit });
+        for (name, address) in
+            [("outputs_go_to", data.output_address), ("inputs_go_to", data.input_address)]
+        {
+            address.into_iter().for_each(|address| out.add_text(name, address));
         }
         if is_reply {
             self.reply(session, Reply::parse(data.message)?, out)
@@ -197,12 +184,7 @@ impl Enip {
     }
 
     fn datagram(&mut self, bytes: &[u8], out: &mut Explanation) -> Result<(), ParseError> {
-        let Datagram {
-            connection_id: id,
-            sequence,
-            mut data,
-            ..
-        } = Datagram::parse(bytes)?;
+        let Datagram { connection_id: id, sequence, mut data, .. } = Datagram::parse(bytes)?;
         let outputs_id = self.connections.get(&id).copied();
         let has_inputs = outputs_id.is_some() || pstx::inputs(data).is_some();
         let direction = *out.direction.get_or_insert(if has_inputs {
@@ -260,12 +242,7 @@ fn raw(data: &[u8], out: &mut Explanation) {
 
 fn interval(name: &str, microseconds: u32, out: &mut Explanation) {
     let time = softstart::Decimal::new(microseconds.into(), 3).trimmed();
-    out.add_in(
-        format!("{name}_interval"),
-        crate::show::json::decimal(time),
-        time,
-        "ms",
-    );
+    out.add_in(format!("{name}_interval"), crate::show::json::decimal(time), time, "ms");
 }
 
 fn identity(identity: &Identity, out: &mut Explanation) {
@@ -277,14 +254,7 @@ fn identity(identity: &Identity, out: &mut Explanation) {
     ] {
         out.add(name, value, value);
     }
-    out.add_text(
-        "revision",
-        format!("{}.{}", identity.major_revision, identity.minor_revision),
-    );
-    out.add(
-        "serial_number",
-        identity.serial_number,
-        format!("{:08X}h", identity.serial_number),
-    );
+    out.add_text("revision", format!("{}.{}", identity.major_revision, identity.minor_revision));
+    out.add("serial_number", identity.serial_number, format!("{:08X}h", identity.serial_number));
     out.add("owned", identity.is_owned(), identity.is_owned());
 }

@@ -1,26 +1,16 @@
 //! Bytes as people and tools write them.
 
-const SEPARATORS: &[char] = &[
-    ',', ';', '[', ']', '<', '>', '(', ')', '{', '}', '"', '\'', '|',
-];
+const SEPARATORS: &[char] = &[',', ';', '[', ']', '<', '>', '(', ')', '{', '}', '"', '\'', '|'];
 
 pub fn format(bytes: &[u8]) -> String {
-    bytes
-        .iter()
-        .map(|byte| format!("{byte:02X}"))
-        .collect::<Vec<_>>()
-        .join(" ")
+    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
 }
 
 /// The bytes on a line, after any label or time stamp and before any `#` comment. The error is the
 /// word that is not hex.
 pub fn parse(line: &str) -> Result<Vec<u8>, String> {
     let line = line.replace("16#", " 0x").replace("\\x", " 0x");
-    let line = line
-        .split('#')
-        .next()
-        .unwrap_or_default()
-        .trim_start_matches('\u{feff}');
+    let line = line.split('#').next().unwrap_or_default().trim_start_matches('\u{feff}');
     let line = line.rsplit_once(": ").map_or(line, |(_, rest)| rest);
     let words: Vec<_> = line
         .split(|c: char| c.is_whitespace() || SEPARATORS.contains(&c))
@@ -62,9 +52,7 @@ fn is_label(word: &str) -> bool {
 /// The first bytes in `Tx:000012-2F` or `TX:2F`.
 fn after_label(word: &str) -> Option<Vec<u8>> {
     let (label, rest) = word.split_once([':', '='])?;
-    label
-        .starts_with(char::is_alphabetic)
-        .then(|| plain(rest.rsplit('-').next()?))?
+    label.starts_with(char::is_alphabetic).then(|| plain(rest.rsplit('-').next()?))?
 }
 
 fn plain(word: &str) -> Option<Vec<u8>> {

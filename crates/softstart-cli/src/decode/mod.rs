@@ -128,26 +128,16 @@ impl fmt::Display for Explanation {
             Some(Direction::FromUnit) => '<',
             None => '?',
         };
-        write!(
-            f,
-            "{arrow} {}\n  {}",
-            hex::format(&self.bytes),
-            self.summary
-        )?;
+        write!(f, "{arrow} {}\n  {}", hex::format(&self.bytes), self.summary)?;
         match self.crc {
             Some((_, true)) => f.write_str("; the CRC holds")?,
-            Some((expected, false)) => write!(
-                f,
-                "\n  the CRC does not hold: it should be {}",
-                hex::format(&expected)
-            )?,
+            Some((expected, false)) => {
+                write!(f, "\n  the CRC does not hold: it should be {}", hex::format(&expected))?
+            }
             None => {}
         }
-        let shown = || {
-            self.fields
-                .iter()
-                .filter_map(|field| Some((&field.name, field.text.as_ref()?)))
-        };
+        let shown =
+            || self.fields.iter().filter_map(|field| Some((&field.name, field.text.as_ref()?)));
         let width = shown().map(|(name, _)| name.len()).max().unwrap_or(0);
         for (name, text) in shown() {
             write!(f, "\n    {name:width$}  {text}")?;
@@ -160,9 +150,7 @@ impl fmt::Display for Explanation {
         if self.layout_assumed {
             f.write_str("\n  the slot layout is assumed: state it with --di and --ai")?;
         }
-        self.notes
-            .iter()
-            .try_for_each(|note| write!(f, "\n  {note}"))
+        self.notes.iter().try_for_each(|note| write!(f, "\n  {note}"))
     }
 }
 
@@ -174,24 +162,14 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(dialect: Dialect) -> Self {
-        Self {
-            modbus: modbus::Modbus::new(dialect),
-            enip: enip::Enip::new(dialect),
-        }
+        Self { modbus: modbus::Modbus::new(dialect), enip: enip::Enip::new(dialect) }
     }
 
     pub fn packet(&mut self, packet: &Packet) -> Explanation {
-        let mut out = self.frame(
-            &packet.link,
-            packet.protocol,
-            Some(packet.direction),
-            &packet.bytes,
-        );
+        let mut out =
+            self.frame(&packet.link, packet.protocol, Some(packet.direction), &packet.bytes);
         if packet.dropped > 0 {
-            out.notes.push(format!(
-                "the trace lacks {} frames before this one",
-                packet.dropped
-            ));
+            out.notes.push(format!("the trace lacks {} frames before this one", packet.dropped));
         }
         out
     }
@@ -217,10 +195,7 @@ impl Decoder {
         } else {
             (Protocol::Rtu, rtu)
         };
-        pieces
-            .iter()
-            .map(|piece| self.frame("", protocol, None, piece.bytes))
-            .collect()
+        pieces.iter().map(|piece| self.frame("", protocol, None, piece.bytes)).collect()
     }
 
     fn frame(

@@ -29,26 +29,15 @@ enum Data {
 
 impl Modbus {
     pub fn new(dialect: Dialect) -> Self {
-        Self {
-            dialect,
-            pending: HashMap::new(),
-            tasks: HashMap::new(),
-        }
+        Self { dialect, pending: HashMap::new(), tasks: HashMap::new() }
     }
 
     pub fn explain(&mut self, link: &str, bytes: &[u8], out: &mut Explanation) {
         let Some((unit, transaction, pdu)) = open(bytes, out) else {
-            out.summary = format!(
-                "{} of noise, or part of a frame",
-                count(bytes.len(), "byte")
-            );
+            out.summary = format!("{} of noise, or part of a frame", count(bytes.len(), "byte"));
             return;
         };
-        let key = (
-            link.to_owned(),
-            unit,
-            transaction.unwrap_or((pdu[0] & 0x7F).into()),
-        );
+        let key = (link.to_owned(), unit, transaction.unwrap_or((pdu[0] & 0x7F).into()));
         let framed = wrap(pdu);
         let asked = self
             .pending
@@ -63,11 +52,7 @@ impl Modbus {
             self.pending.remove(&key);
             out.direction = Some(Direction::FromUnit);
             let (data, what) = outcome(answer, &request);
-            (
-                request,
-                data,
-                format!("reply to {}{what}", describe(&request)),
-            )
+            (request, data, format!("reply to {}{what}", describe(&request)))
         } else if let Some(request) = request(&framed) {
             if out.direction == Some(Direction::FromUnit) {
                 out.summary = format!(
@@ -79,19 +64,14 @@ impl Modbus {
             pdu.clone_into(remembered(&mut self.pending, key));
             out.direction = Some(Direction::ToUnit);
             (request, written(&request), describe(&request))
-        } else if let Some((request, answer)) = self
-            .likely_request(pdu, &framed)
-            .filter(|_| out.direction != Some(Direction::ToUnit))
+        } else if let Some((request, answer)) =
+            self.likely_request(pdu, &framed).filter(|_| out.direction != Some(Direction::ToUnit))
         {
             out.direction = Some(Direction::FromUnit);
             out.notes.push(
                 "its request was not seen, so the address is assumed from its length".to_owned(),
             );
-            (
-                request,
-                outcome(answer, &request).0,
-                format!("reply to {}", describe(&request)),
-            )
+            (request, outcome(answer, &request).0, format!("reply to {}", describe(&request)))
         } else {
             out.summary = format!("unit {unit}: {}", unpaired(pdu, out));
             return;
@@ -112,9 +92,7 @@ impl Modbus {
             }
             (Data::Bits(bits), None) => out.add_text(
                 "bits",
-                bits.iter()
-                    .map(|&on| if on { '1' } else { '0' })
-                    .collect::<String>(),
+                bits.iter().map(|&on| if on { '1' } else { '0' }).collect::<String>(),
             ),
             (Data::Words(words), None) => out.add("words", words.clone(), format!("{words:?}")),
             (Data::None, _) => {}
@@ -155,12 +133,9 @@ impl Modbus {
             fits.then_some((rank, telegram, usize::from(first)))
         });
         let configures = matches!(request, Request::WriteRegisters(0x4000.., words) if words.iter().take(6).eq(pst::CONFIGURATION_WORDS.into_iter().take(6)));
-        let telegram = fitting
-            .min_by_key(|&(rank, ..)| rank)
-            .map(|(_, telegram, first)| (telegram, first));
-        configures
-            .then_some((Telegram::Configuration, 0))
-            .or(telegram)
+        let telegram =
+            fitting.min_by_key(|&(rank, ..)| rank).map(|(_, telegram, first)| (telegram, first));
+        configures.then_some((Telegram::Configuration, 0)).or(telegram)
     }
 
     /// The read of a whole block that a reply without a request would answer.
@@ -206,11 +181,7 @@ fn open<'b>(bytes: &'b [u8], out: &mut Explanation) -> Option<(u8, Option<u16>, 
 
 /// As a Modbus TCP frame, which the library reads whatever the CRC was.
 fn wrap(pdu: &[u8]) -> Vec<u8> {
-    [
-        &[0, 0, 0, 0, 0, (pdu.len() + 1) as u8, Unit::TCP_SERVER.get()],
-        pdu,
-    ]
-    .concat()
+    [&[0, 0, 0, 0, 0, (pdu.len() + 1) as u8, Unit::TCP_SERVER.get()], pdu].concat()
 }
 
 fn request(framed: &[u8]) -> Option<Request<'_>> {
@@ -226,10 +197,7 @@ fn outcome(answer: Result<Response<'_>, ReplyError>, request: &Request<'_>) -> (
     match answer {
         Ok(Response::Bits(bits)) => (Data::Bits(bits.iter().collect()), String::new()),
         Ok(Response::Words(words)) => (Data::Words(words.iter().collect()), String::new()),
-        Ok(_) => (
-            Data::None,
-            if request.is_write() { ", done" } else { "" }.to_owned(),
-        ),
+        Ok(_) => (Data::None, if request.is_write() { ", done" } else { "" }.to_owned()),
         Err(ReplyError::Exception(exception)) => {
             (Data::None, format!(", refused with {exception}"))
         }
@@ -248,22 +216,10 @@ fn written(request: &Request<'_>) -> Data {
 }
 
 fn describe(request: &Request<'_>) -> String {
-    let (function, verb) = (
-        request.function(),
-        if request.is_write() { "write" } else { "read" },
-    );
-    let items = count(
-        request.count(),
-        if matches!(function, 1 | 2 | 5 | 15) {
-            "bit"
-        } else {
-            "word"
-        },
-    );
-    format!(
-        "{verb} {items} at {:04X}h (function {function})",
-        request.address()
-    )
+    let (function, verb) = (request.function(), if request.is_write() { "write" } else { "read" });
+    let items =
+        count(request.count(), if matches!(function, 1 | 2 | 5 | 15) { "bit" } else { "word" });
+    format!("{verb} {items} at {:04X}h (function {function})", request.address())
 }
 
 fn unpaired(pdu: &[u8], out: &mut Explanation) -> String {

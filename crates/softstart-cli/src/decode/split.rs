@@ -25,23 +25,16 @@ pub fn rtu(bytes: &[u8], direction: Option<Direction>) -> Vec<Piece<'_>> {
             at += 1;
             continue;
         };
-        pieces.extend((noise_from < at).then(|| Piece {
-            bytes: &bytes[noise_from..at],
-            sound: false,
-        }));
-        pieces.push(Piece {
-            bytes: frame,
-            sound: true,
-        });
+        pieces.extend(
+            (noise_from < at).then(|| Piece { bytes: &bytes[noise_from..at], sound: false }),
+        );
+        pieces.push(Piece { bytes: frame, sound: true });
         at += frame.len();
         noise_from = at;
     }
     // A function whose length is not known can only be recognised alone.
     let sound = noise_from == 0 && crc_holds(bytes);
-    pieces.extend((noise_from < at).then(|| Piece {
-        bytes: &bytes[noise_from..],
-        sound,
-    }));
+    pieces.extend((noise_from < at).then(|| Piece { bytes: &bytes[noise_from..], sound }));
     pieces
 }
 
@@ -57,11 +50,7 @@ fn frame_at(bytes: &[u8], direction: Option<Direction>) -> Option<&[u8]> {
     };
     // A sound frame with 00h after it has a CRC that holds too, so the order matters.
     let reply_first = direction.map_or(reply == Some(bytes.len()), |it| it == Direction::FromUnit);
-    let lengths = if reply_first {
-        [reply, request]
-    } else {
-        [request, reply]
-    };
+    let lengths = if reply_first { [reply, request] } else { [request, reply] };
     lengths
         .into_iter()
         .flatten()
@@ -72,15 +61,9 @@ fn frame_at(bytes: &[u8], direction: Option<Direction>) -> Option<&[u8]> {
 pub fn tcp(mut bytes: &[u8]) -> Vec<Piece<'_>> {
     let mut pieces = Vec::new();
     while let Ok(Some(frame)) = tcp::split(bytes) {
-        pieces.push(Piece {
-            bytes: frame,
-            sound: true,
-        });
+        pieces.push(Piece { bytes: frame, sound: true });
         bytes = &bytes[frame.len()..];
     }
-    pieces.extend((!bytes.is_empty()).then_some(Piece {
-        bytes,
-        sound: false,
-    }));
+    pieces.extend((!bytes.is_empty()).then_some(Piece { bytes, sound: false }));
     pieces
 }

@@ -105,21 +105,16 @@ impl Telegram {
             let known = match (self, model) {
                 (Self::InputWords, Model::Pstx) => pstx_word(dialect, tasks, index, word, out),
                 (Self::InputWords, _) => {
-                    let rows = if model == Model::Pse {
-                        pse::MEASUREMENTS
-                    } else {
-                        pst::MEASUREMENTS
-                    };
-                    rows.get(index)
-                        .map(|row| measurement(row.quantity(), row, word, out))
+                    let rows =
+                        if model == Model::Pse { pse::MEASUREMENTS } else { pst::MEASUREMENTS };
+                    rows.get(index).map(|row| measurement(row.quantity(), row, word, out))
                 }
-                (Self::OutputWords, _) => pst::CLOCK_WORDS
-                    .get(index)
-                    .map(|name| out.add(snake(name), word, word)),
-                (Self::Parameters, _) => model
-                    .parameters()
-                    .get(index)
-                    .map(|row| parameter(row, word.into(), out)),
+                (Self::OutputWords, _) => {
+                    pst::CLOCK_WORDS.get(index).map(|name| out.add(snake(name), word, word))
+                }
+                (Self::Parameters, _) => {
+                    model.parameters().get(index).map(|row| parameter(row, word.into(), out))
+                }
                 (Self::BaudRate, _) => (index == 0)
                     .then(|| out.add("baud_rate", u32::from(word) * 100, u32::from(word) * 100)),
                 _ => None,
@@ -132,9 +127,7 @@ impl Telegram {
 }
 
 fn snake(label: &str) -> String {
-    let words = label
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty());
+    let words = label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("_").to_lowercase()
 }
 
@@ -143,12 +136,7 @@ fn bit(name: impl Display, on: bool, meaning: Option<&str>, out: &mut Explanatio
         Some(meaning) => Some(format!("{} ({meaning})", u8::from(on))),
         None => on.then(|| "1".to_owned()),
     };
-    out.fields.push(Field {
-        name: name.to_string(),
-        value: on.into(),
-        unit: String::new(),
-        text,
-    });
+    out.fields.push(Field { name: name.to_string(), value: on.into(), unit: String::new(), text });
 }
 
 fn input(
@@ -158,11 +146,7 @@ fn input(
     on: bool,
     out: &mut Explanation,
 ) -> Option<()> {
-    let row = dialect
-        .model
-        .inputs()
-        .iter()
-        .find(|row| usize::from(row.position()) == position)?;
+    let row = dialect.model.inputs().iter().find(|row| usize::from(row.position()) == position)?;
     match row.meaning() {
         Input::Slot(slot) => match dialect.layout.digital()[usize::from(slot)] {
             Some(flag) => {
@@ -177,11 +161,7 @@ fn input(
             tasks.response = tasks.response & !(1 << index) | u8::from(on) << index;
             if index == 1 && tasks.response != 0 {
                 let meaning = ["", "executed", "refused", "reserved"][usize::from(tasks.response)];
-                out.add(
-                    "fbt_response",
-                    tasks.response,
-                    format!("{} ({meaning})", tasks.response),
-                );
+                out.add("fbt_response", tasks.response, format!("{} ({meaning})", tasks.response));
             }
         }
         meaning => {
@@ -202,10 +182,7 @@ fn output(
     alone: bool,
     out: &mut Explanation,
 ) -> Option<()> {
-    let row = model
-        .outputs()
-        .iter()
-        .find(|row| usize::from(row.position()) == position)?;
+    let row = model.outputs().iter().find(|row| usize::from(row.position()) == position)?;
     if row.meaning() == Output::TaskToggle {
         tasks.sent_toggle = Some(on);
     }
@@ -234,20 +211,13 @@ fn parameter(row: &Parameter<'_>, raw: i32, out: &mut Explanation) {
         Setting::Number(number) => out.add_in(row.name(), decimal(number), number, row.unit()),
         setting => out.add_text(row.name(), setting),
     }
-    if row.is_writable()
-        && row
-            .range()
-            .is_some_and(|(min, max)| !(min..=max).contains(&raw))
-    {
+    if row.is_writable() && row.range().is_some_and(|(min, max)| !(min..=max).contains(&raw)) {
         out.notes.push(format!("{} is out of range", row.name()));
     }
 }
 
 fn find(model: Model, number: u16) -> Option<&'static Parameter<'static>> {
-    model
-        .parameters()
-        .iter()
-        .find(|row| row.number().get() == number)
+    model.parameters().iter().find(|row| row.number().get() == number)
 }
 
 fn named(model: Model, number: u16) -> String {
@@ -281,11 +251,7 @@ fn pstx_word(
 fn return_value(tasks: &Tasks, word: u16, out: &mut Explanation) {
     out.add("fbt_return_value", word, word);
     // While the toggles differ, the value is still the task's before.
-    if tasks
-        .sent_toggle
-        .zip(tasks.heard_toggle)
-        .is_some_and(|(sent, heard)| sent != heard)
-    {
+    if tasks.sent_toggle.zip(tasks.heard_toggle).is_some_and(|(sent, heard)| sent != heard) {
         return;
     }
     match (Response::from_id(tasks.response), tasks.task) {
@@ -294,11 +260,7 @@ fn return_value(tasks: &Tasks, word: u16, out: &mut Explanation) {
             if let Some(row) = find(Model::Pstx, number.get()) {
                 parameter(
                     row,
-                    if row.is_signed() {
-                        (word as i16).into()
-                    } else {
-                        word.into()
-                    },
+                    if row.is_signed() { (word as i16).into() } else { word.into() },
                     out,
                 );
             }
@@ -308,12 +270,7 @@ fn return_value(tasks: &Tasks, word: u16, out: &mut Explanation) {
 }
 
 fn task_words(tasks: &mut Tasks, first: usize, words: &[u16], out: &mut Explanation) {
-    tasks
-        .words
-        .iter_mut()
-        .skip(first)
-        .zip(words)
-        .for_each(|(kept, &word)| *kept = word);
+    tasks.words.iter_mut().skip(first).zip(words).for_each(|(kept, &word)| *kept = word);
     let task = Task::decode(tasks.words);
     if first == 0 {
         let of = |number: ParameterNumber| named(Model::Pstx, number.get());
@@ -331,9 +288,9 @@ fn task_words(tasks: &mut Tasks, first: usize, words: &[u16], out: &mut Explanat
         }
     }
     match task {
-        Ok(Task::Write(number, raw)) => find(Model::Pstx, number.get())
-            .into_iter()
-            .for_each(|row| parameter(row, raw, out)),
+        Ok(Task::Write(number, raw)) => {
+            find(Model::Pstx, number.get()).into_iter().for_each(|row| parameter(row, raw, out))
+        }
         Ok(Task::SetClock(_)) if first == 0 => {}
         _ => {
             let arguments = (first..)
@@ -353,10 +310,7 @@ fn task_words(tasks: &mut Tasks, first: usize, words: &[u16], out: &mut Explanat
 fn diagnostics(model: Model, bytes: &[u8], out: &mut Explanation) -> Option<()> {
     if model == Model::Pst {
         for (cause, number) in pst::Diagnostics::new(bytes.first_chunk()?).rejections() {
-            out.add_text(
-                "rejected",
-                format!("{}: {cause}", named(model, number.into())),
-            );
+            out.add_text("rejected", format!("{}: {cause}", named(model, number.into())));
         }
         if out.fields.is_empty() {
             out.add("rejected", Json::Null, "nothing");
@@ -371,12 +325,8 @@ fn diagnostics(model: Model, bytes: &[u8], out: &mut Explanation) -> Option<()> 
         }
     }
     if let Some((cause, number)) = diagnostics.rejection() {
-        out.add_text(
-            "rejected",
-            format!("{}: {}", named(model, number.into()), cause.label()),
-        );
-        out.notes
-            .push("the first parameter is assumed to have the number 1".to_owned());
+        out.add_text("rejected", format!("{}: {}", named(model, number.into()), cause.label()));
+        out.notes.push("the first parameter is assumed to have the number 1".to_owned());
     }
     match (diagnostics.phase(), diagnostics.event_code()) {
         (Some(phase), _) => out.add("phase", phase.name(), phase.label()),
@@ -398,10 +348,7 @@ fn plug_info(first: usize, bytes: &[u8], out: &mut Explanation) {
             }
             Some(text) => out.add_text(
                 field,
-                text.split(|&byte| byte == 0)
-                    .next()
-                    .unwrap_or_default()
-                    .escape_ascii(),
+                text.split(|&byte| byte == 0).next().unwrap_or_default().escape_ascii(),
             ),
             None => {}
         }
@@ -409,15 +356,8 @@ fn plug_info(first: usize, bytes: &[u8], out: &mut Explanation) {
 }
 
 fn configuration(model: Model, words: &[u16], out: &mut Explanation) -> Option<()> {
-    let [
-        binary,
-        analog,
-        parameters,
-        diagnostics,
-        parameter_bytes,
-        product,
-        timeout,
-    ] = *words.first_chunk()?;
+    let [binary, analog, parameters, diagnostics, parameter_bytes, product, timeout] =
+        *words.first_chunk()?;
     for (name, value) in [
         ("binary_inputs", binary >> 8),
         ("binary_outputs", binary & 0xFF),
@@ -432,10 +372,7 @@ fn configuration(model: Model, words: &[u16], out: &mut Explanation) -> Option<(
         out.add(name, value, value);
     }
     if model != Model::Pst {
-        out.notes.push(format!(
-            "a {} must not be sent this telegram",
-            model.label()
-        ));
+        out.notes.push(format!("a {} must not be sent this telegram", model.label()));
     }
     Some(())
 }

@@ -30,9 +30,7 @@ pub fn parse(cell: &str, decimal: char) -> Option<f64> {
 
 /// Without the spaces and apostrophes that group digits or mark text.
 fn bare(cell: &str) -> String {
-    let kept = cell
-        .chars()
-        .filter(|&c| !c.is_whitespace() && !matches!(c, '\'' | '’'));
+    let kept = cell.chars().filter(|&c| !c.is_whitespace() && !matches!(c, '\'' | '’'));
     kept.map(|c| if c == '−' { '-' } else { c }).collect()
 }
 

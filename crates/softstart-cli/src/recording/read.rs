@@ -48,21 +48,15 @@ pub fn parse(text: &str, note: impl Fn(String)) -> Result<Vec<Recording>, String
         .find_map(|delimiter| {
             let is_header =
                 |row: &Row| find(row, "elapsed").is_some() && find(row, "state").is_some();
-            Some((
-                delimiter,
-                rows(text, delimiter).take(TITLE_ROWS).find(is_header)?,
-            ))
+            Some((delimiter, rows(text, delimiter).take(TITLE_ROWS).find(is_header)?))
         })
         .ok_or(
             "no header with the columns elapsed and state: expected a recording made with --csv",
         )?;
     let columns = Columns::new(&header).map_err(|error| header.error(&error))?;
     let body = || rows(text, delimiter).skip_while(|row| row.line <= header.line);
-    let decimal = body().find_map(|row| {
-        columns
-            .numeric()
-            .find_map(|at| numbers::decimal_sign(row.cell(at)))
-    });
+    let decimal =
+        body().find_map(|row| columns.numeric().find_map(|at| numbers::decimal_sign(row.cell(at))));
     let decimal = decimal.unwrap_or(if delimiter == b';' { ',' } else { '.' });
 
     let (mut recordings, mut places) = (Vec::new(), HashMap::new());
@@ -76,20 +70,14 @@ pub fn parse(text: &str, note: impl Fn(String)) -> Result<Vec<Recording>, String
         if columns.is_remark(&row) {
             continue;
         }
-        let sample = columns
-            .sample(&row, decimal)
-            .map_err(|error| row.error(&error))?;
+        let sample = columns.sample(&row, decimal).map_err(|error| row.error(&error))?;
         let name = columns.device.map_or("", |at| row.cell(at));
         let place = *places.entry(name.to_owned()).or_insert_with(|| {
-            let name = name
-                .strip_prefix('\'')
-                .filter(|it| it.starts_with(FORMULA_STARTS))
-                .unwrap_or(name);
+            let name =
+                name.strip_prefix('\'').filter(|it| it.starts_with(FORMULA_STARTS)).unwrap_or(name);
             recordings.push(Recording {
                 device: name.to_owned(),
-                layout_assumed: columns
-                    .layout
-                    .is_some_and(|at| same_name(row.cell(at), "assumed")),
+                layout_assumed: columns.layout.is_some_and(|at| same_name(row.cell(at), "assumed")),
                 samples: Vec::new(),
             });
             recordings.len() - 1
@@ -120,26 +108,18 @@ impl Row {
 /// The rows that are not empty.
 fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
     let mut reader = csv::ReaderBuilder::new();
-    let reader = reader
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(delimiter);
+    let reader = reader.has_headers(false).flexible(true).delimiter(delimiter);
     // With any number of cells allowed, text in memory cannot fail to be read.
     let records = reader.from_reader(text.as_bytes()).into_records().flatten();
     let row = |cells: StringRecord| {
         // The position is that of the empty lines before the row.
         let line = cells.position().map_or(0, |at| {
-            let rest = text
-                .as_bytes()
-                .get(at.byte() as usize..)
-                .unwrap_or_default();
+            let rest = text.as_bytes().get(at.byte() as usize..).unwrap_or_default();
             at.line() as usize + rest.iter().take_while(|&&byte| byte == b'\n').count()
         });
         Row { line, cells }
     };
-    records
-        .filter(|cells| !cells.as_slice().trim().is_empty())
-        .map(row)
+    records.filter(|cells| !cells.as_slice().trim().is_empty()).map(row)
 }
 
 /// A title such as `current_l1 (A)` as its name and its unit.
@@ -149,10 +129,7 @@ fn split_title(title: &str) -> (&str, &str) {
 }
 
 fn find(header: &Row, name: &str) -> Option<usize> {
-    header
-        .cells
-        .iter()
-        .position(|title| same_name(split_title(title).0, name))
+    header.cells.iter().position(|title| same_name(split_title(title).0, name))
 }
 
 struct Columns {
@@ -183,18 +160,13 @@ impl Columns {
             if found.next().is_some() {
                 Err(format!("two columns are named {name}: remove one"))
             } else if !stated.is_empty() && !stated.eq_ignore_ascii_case(unit) {
-                Err(format!(
-                    "the column {name} is in {stated:?}; expected {unit:?}"
-                ))
+                Err(format!("the column {name} is in {stated:?}; expected {unit:?}"))
             } else {
                 Ok(Some(at))
             }
         };
         let measured = |quantities: &[Quantity]| -> Result<Vec<usize>, String> {
-            quantities
-                .iter()
-                .filter_map(|it| column(it.name(), it.unit()).transpose())
-                .collect()
+            quantities.iter().filter_map(|it| column(it.name(), it.unit()).transpose()).collect()
         };
         let columns = Self {
             titles: header.cells.clone(),
@@ -207,28 +179,19 @@ impl Columns {
             layout: column("layout", "")?,
             format: column("format", "")?,
             currents: measured(&[Quantity::CurrentMax, Quantity::MotorCurrent])?,
-            phases: measured(&[
-                Quantity::CurrentL1,
-                Quantity::CurrentL2,
-                Quantity::CurrentL3,
-            ])?,
+            phases: measured(&[Quantity::CurrentL1, Quantity::CurrentL2, Quantity::CurrentL3])?,
             voltage: measured(&[Quantity::MotorVoltage])?.pop(),
         };
         if columns.currents.is_empty() && columns.phases.is_empty() {
-            return Err(
-                "no column has a current in amperes: map one to a slot, and record again"
-                    .to_owned(),
-            );
+            return Err("no column has a current in amperes: map one to a slot, and record again"
+                .to_owned());
         }
         Ok(columns)
     }
 
     fn numeric(&self) -> impl Iterator<Item = usize> {
         let currents = self.currents.iter().chain(&self.phases).copied();
-        [self.elapsed]
-            .into_iter()
-            .chain(currents)
-            .chain(self.voltage)
+        [self.elapsed].into_iter().chain(currents).chain(self.voltage)
     }
 
     /// A row that was added by hand, such as one of totals or units, has no device and no state.
@@ -240,11 +203,7 @@ impl Columns {
     fn sample(&self, row: &Row, decimal: char) -> Result<Sample, String> {
         let beyond = (self.titles.len()..row.cells.len()).any(|at| !row.cell(at).is_empty());
         if beyond || row.cells.len() < self.count {
-            return Err(format!(
-                "{} cells, but the header has {}",
-                row.cells.len(),
-                self.count
-            ));
+            return Err(format!("{} cells, but the header has {}", row.cells.len(), self.count));
         }
         if same_name(row.cell(self.state), "state") {
             return Err(
@@ -254,10 +213,7 @@ impl Columns {
         }
         let wrong = |at: usize, expected: &str| {
             let cell: String = row.cell(at).chars().take(40).collect();
-            format!(
-                "{} is {cell:?}; expected {expected}",
-                self.titles[at].trim()
-            )
+            format!("{} is {cell:?}; expected {expected}", self.titles[at].trim())
         };
         let number = |at: usize| {
             match row.cell(at) {
@@ -270,27 +226,14 @@ impl Columns {
         if let Some(at) = self.format
             && number(at)?.is_some_and(|format| format != f64::from(FORMAT))
         {
-            return Err(wrong(
-                at,
-                &format!("{FORMAT}. A higher format needs a later softstart"),
-            ));
+            return Err(wrong(at, &format!("{FORMAT}. A higher format needs a later softstart")));
         }
         let numbers = |columns: &[usize]| -> Result<Vec<f64>, String> {
-            columns
-                .iter()
-                .filter_map(|&at| number(at).transpose())
-                .collect()
+            columns.iter().filter_map(|&at| number(at).transpose()).collect()
         };
-        let states = [
-            State::Stopped,
-            State::Ramping,
-            State::Running,
-            State::Tripped,
-            State::Unknown,
-        ];
-        let state = states
-            .into_iter()
-            .find(|it| same_name(it.name(), row.cell(self.state)));
+        let states =
+            [State::Stopped, State::Ramping, State::Running, State::Tripped, State::Unknown];
+        let state = states.into_iter().find(|it| same_name(it.name(), row.cell(self.state)));
         if state.is_none() && !same_name(row.cell(self.state), "offline") {
             return Err(wrong(
                 self.state,
@@ -326,11 +269,7 @@ mod tests {
     #[test]
     fn an_error_names_the_line_also_after_empty_ones() {
         let text = CLEAN.replace("\n0.10", "\n\n\n01.Okt");
-        assert!(
-            parse(&text, drop)
-                .unwrap_err()
-                .starts_with("line 5: elapsed (s) is \"01.Okt\"")
-        );
+        assert!(parse(&text, drop).unwrap_err().starts_with("line 5: elapsed (s) is \"01.Okt\""));
     }
 
     #[test]
@@ -341,9 +280,8 @@ mod tests {
             let mut text: Vec<char> = CLEAN.chars().collect();
             for _ in 0..3 {
                 let at = random.usize(..text.len() - 30);
-                text[at] = random
-                    .choice([',', ';', '.', '"', '\n', '-', 'e', '9', 'é', '('])
-                    .unwrap();
+                text[at] =
+                    random.choice([',', ';', '.', '"', '\n', '-', 'e', '9', 'é', '(']).unwrap();
             }
             refused += usize::from(parse(&text.into_iter().collect::<String>(), drop).is_err());
         }

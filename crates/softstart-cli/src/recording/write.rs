@@ -81,14 +81,11 @@ impl Recorder {
 
     pub fn record<'a>(&self, statuses: impl IntoIterator<Item = &'a Status>) {
         let elapsed = self.began.elapsed();
-        let rows = statuses
-            .into_iter()
-            .map(|it| row(it, elapsed, &self.quantities));
+        let rows = statuses.into_iter().map(|it| row(it, elapsed, &self.quantities));
         if let Err(mpsc::TrySendError::Full(_)) = self.rows.try_send(csv(rows)) {
             let name = self.path.display();
-            let _ = self.trouble.set(format!(
-                "{name}: rows are missing, as the disk did not keep up"
-            ));
+            let _ =
+                self.trouble.set(format!("{name}: rows are missing, as the disk did not keep up"));
         }
     }
 
@@ -99,9 +96,7 @@ impl Recorder {
 
     pub async fn finish(self) -> Outcome {
         drop(self.rows);
-        let late = tokio::time::timeout(Duration::from_secs(10), self.written)
-            .await
-            .is_err();
+        let late = tokio::time::timeout(Duration::from_secs(10), self.written).await.is_err();
         match self.trouble.get() {
             Some(trouble) => Err(Failure::usage(trouble)),
             None if late => Err(Failure::usage(format!(
@@ -149,28 +144,13 @@ fn quantities(device: &Device) -> Vec<Quantity> {
         Model::Pst => pst::MEASUREMENTS,
         _ => &[],
     };
-    let slots = device
-        .layout()
-        .into_iter()
-        .flat_map(|it| it.analog())
-        .flatten();
-    let rows = fixed
-        .iter()
-        .chain(slots.map(|function| function.measurement()));
+    let slots = device.layout().into_iter().flat_map(|it| it.analog()).flatten();
+    let rows = fixed.iter().chain(slots.map(|function| function.measurement()));
     rows.map(|row| row.quantity()).collect()
 }
 
 fn header(quantities: &[Quantity]) -> Vec<String> {
-    let fixed = [
-        "time",
-        "elapsed (s)",
-        "device",
-        "model",
-        "state",
-        "remote",
-        "ready",
-        "events",
-    ];
+    let fixed = ["time", "elapsed (s)", "device", "model", "state", "remote", "ready", "events"];
     let title = |quantity: &Quantity| match quantity.unit() {
         "" => quantity.to_string(),
         unit => format!("{quantity} ({unit})"),
@@ -184,11 +164,7 @@ fn header(quantities: &[Quantity]) -> Vec<String> {
 fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<String> {
     let (device, values) = (status.device(), status.values());
     let bit = |bit: Option<bool>| bit.map(|on| u8::from(on).to_string()).unwrap_or_default();
-    let events = status
-        .events()
-        .unwrap_or_default()
-        .iter()
-        .map(|it| it.name());
+    let events = status.events().unwrap_or_default().iter().map(|it| it.name());
     let value = |wanted: &Quantity| match values.iter().find(|(quantity, _)| quantity == wanted) {
         None | Some((_, Value::Absent(_))) => String::new(),
         Some((_, value)) => value.to_string(),
@@ -212,26 +188,17 @@ fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<Strin
 
 /// Text that a spreadsheet does not take for a formula, also where it splits cells at semicolons.
 fn inert(text: &str) -> String {
-    let part = |part: &str| match part
-        .trim_start_matches([' ', '"'])
-        .starts_with(FORMULA_STARTS)
-    {
+    let part = |part: &str| match part.trim_start_matches([' ', '"']).starts_with(FORMULA_STARTS) {
         true => format!("'{part}"),
         false => part.to_owned(),
     };
-    console::safe(text)
-        .split(';')
-        .map(part)
-        .collect::<Vec<_>>()
-        .join(";")
+    console::safe(text).split(';').map(part).collect::<Vec<_>>().join(";")
 }
 
 fn csv(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     // Rows of one length cannot fail to go into memory.
-    let _ = rows
-        .into_iter()
-        .try_for_each(|row| writer.write_record(row));
+    let _ = rows.into_iter().try_for_each(|row| writer.write_record(row));
     writer.into_inner().unwrap_or_default()
 }
 

@@ -25,10 +25,7 @@ pub fn print_line(status: &Status, as_json: bool) {
 pub fn round_step(least: f64) -> f64 {
     let power = 10_f64.powf(least.log10().floor());
     let steps = [1.0, 2.0, 5.0].map(|digit| digit * power);
-    steps
-        .into_iter()
-        .find(|&step| step >= least)
-        .unwrap_or(10.0 * power)
+    steps.into_iter().find(|&step| step >= least).unwrap_or(10.0 * power)
 }
 
 /// How the meaning of a unit's inputs is known.
@@ -48,9 +45,7 @@ pub fn note_assumed_layouts(devices: &[Device]) {
         [device] => device.to_string(),
         _ => format!("{} units", assumed.len()),
     };
-    console::note(format!(
-        "note: the slot layout of {whose} is assumed: {CHECK_LAYOUT}"
-    ));
+    console::note(format!("note: the slot layout of {whose} is assumed: {CHECK_LAYOUT}"));
 }
 
 /// An error with its advice, for a place that already names the device.
@@ -73,12 +68,7 @@ pub fn short_name(device: &Device) -> String {
         return console::safe(device.name());
     }
     let target = device.target();
-    let target = target
-        .strip_suffix(":44818")
-        .or(target.strip_suffix(":502"))
-        .unwrap_or(target);
+    let target = target.strip_suffix(":44818").or(target.strip_suffix(":502")).unwrap_or(target);
     let target = console::safe(target.strip_prefix("/dev/").unwrap_or(target));
-    device
-        .unit()
-        .map_or_else(|| target.clone(), |unit| format!("{target}#{unit}"))
+    device.unit().map_or_else(|| target.clone(), |unit| format!("{target}#{unit}"))
 }

@@ -24,9 +24,7 @@ pub fn status(status: &Status) -> String {
 /// Control, events and measurements as names and values. What is unknown is left out.
 pub fn details(status: &Status) -> Vec<(&'static str, String)> {
     let bits = [("remote", status.remote()), ("ready", status.ready())];
-    let bits = bits
-        .into_iter()
-        .filter_map(|(name, bit)| Some((name, yes_no(bit?).to_owned())));
+    let bits = bits.into_iter().filter_map(|(name, bit)| Some((name, yes_no(bit?).to_owned())));
     let events = status.events().map(|events| match events.is_empty() {
         true => ("events", "none".to_owned()),
         false => ("events", events.to_string()),
@@ -49,26 +47,16 @@ pub fn table(rows: &[(&str, String)]) -> String {
 pub fn line(status: &Status) -> String {
     let (time, device) = (super::utc(status.time()), status.device());
     let voltage = percent(status, "voltage", Quantity::MotorVoltage);
-    format!(
-        "{time}  {device}  {}{}",
-        summary(status, voltage),
-        layout_mark(device)
-    )
+    format!("{time}  {device}  {}{}", summary(status, voltage), layout_mark(device))
 }
 
 /// A status on a line that is redrawn, with a bar for the ramp.
 pub fn live(status: &Status) -> String {
-    summary(
-        status,
-        percent(status, &gauge(status), Quantity::MotorVoltage),
-    )
+    summary(status, percent(status, &gauge(status), Quantity::MotorVoltage))
 }
 
 fn percent(status: &Status, label: &str, quantity: Quantity) -> Option<String> {
-    Some(format!(
-        "{label} {:>3} %",
-        status.value(quantity)?.to_string()
-    ))
+    Some(format!("{label} {:>3} %", status.value(quantity)?.to_string()))
 }
 
 fn summary(status: &Status, voltage: Option<String>) -> String {
@@ -76,11 +64,7 @@ fn summary(status: &Status, voltage: Option<String>) -> String {
     parts.extend(status.error().map(|error| error.cause().to_string()));
     parts.extend(status.current().map(|current| format!("{current:6.1} A")));
     parts.extend(voltage);
-    parts.extend(percent(
-        status,
-        "thermal",
-        Quantity::MotorTemperaturePercent,
-    ));
+    parts.extend(percent(status, "thermal", Quantity::MotorTemperaturePercent));
     parts.extend((status.remote() == Some(false)).then(|| "local".to_owned()));
     let events = status.events().filter(|events| !events.is_empty());
     parts.extend(events.map(|events| events.to_string()));
@@ -95,11 +79,7 @@ fn gauge(status: &Status) -> String {
 }
 
 pub fn state(status: &Status) -> &'static str {
-    if status.is_online() {
-        status.state().name()
-    } else {
-        "offline"
-    }
+    if status.is_online() { status.state().name() } else { "offline" }
 }
 
 pub fn value(quantity: Quantity, value: Value) -> String {
@@ -114,9 +94,5 @@ pub fn yes_no(yes: bool) -> &'static str {
 }
 
 pub fn layout_mark(device: &Device) -> &'static str {
-    if device.is_layout_assumed() {
-        "  (layout assumed)"
-    } else {
-        ""
-    }
+    if device.is_layout_assumed() { "  (layout assumed)" } else { "" }
 }

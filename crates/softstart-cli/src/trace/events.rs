@@ -70,13 +70,5 @@ pub fn packet(event: &tracing::Event<'_>, side: Side, time: Duration) -> Option<
         (true, false) => Protocol::EnipUdp,
     };
     let link = ends.map_or(fields.port, |(_, unit)| unit.to_string());
-    Some(Packet {
-        time,
-        link,
-        protocol,
-        direction,
-        ends,
-        bytes: fields.frame,
-        dropped: 0,
-    })
+    Some(Packet { time, link, protocol, direction, ends, bytes: fields.frame, dropped: 0 })
 }

@@ -57,17 +57,10 @@ impl Encoder {
                 concat!("softstart ", env!("CARGO_PKG_VERSION")).into(),
             ),
         ];
-        let section = SectionHeaderBlock {
-            options,
-            ..Default::default()
-        };
+        let section = SectionHeaderBlock { options, ..Default::default() };
         let blocks =
             PcapNgWriter::with_section_header(Vec::new(), section).map_err(io::Error::other)?;
-        Ok(Self {
-            blocks,
-            interfaces: HashMap::new(),
-            local: HashMap::new(),
-        })
+        Ok(Self { blocks, interfaces: HashMap::new(), local: HashMap::new() })
     }
 
     /// The whole blocks made since the last call.
@@ -80,11 +73,7 @@ impl Encoder {
         let interface_id = self.interface(packet)?;
         let mut data = self.header(packet, sound);
         data.extend_from_slice(&packet.bytes);
-        let flags = if packet.direction == Direction::ToUnit {
-            OUTBOUND
-        } else {
-            INBOUND
-        };
+        let flags = if packet.direction == Direction::ToUnit { OUTBOUND } else { INBOUND };
         let mut options = vec![EnhancedPacketOption::Flags(flags)];
         options.extend(
             (packet.dropped > 0).then_some(EnhancedPacketOption::DropCount(packet.dropped)),
@@ -96,10 +85,7 @@ impl Encoder {
             data: data.into(),
             options,
         };
-        self.blocks
-            .write_pcapng_block(block)
-            .map(drop)
-            .map_err(io::Error::other)
+        self.blocks.write_pcapng_block(block).map(drop).map_err(io::Error::other)
     }
 
     fn interface(&mut self, packet: &Packet) -> io::Result<u32> {
@@ -112,9 +98,7 @@ impl Encoder {
             InterfaceDescriptionOption::IfName(packet.link.as_str().into()),
             InterfaceDescriptionOption::IfDescription(packet.protocol.name().into()),
         ];
-        self.blocks
-            .write_pcapng_block(block)
-            .map_err(io::Error::other)?;
+        self.blocks.write_pcapng_block(block).map_err(io::Error::other)?;
         let id = self.interfaces.len() as u32;
         self.interfaces.insert(key, id);
         Ok(id)
@@ -130,13 +114,9 @@ impl Encoder {
             Protocol::ModbusTcp => ("mbtcp", TCP, 502),
             Protocol::Enip => ("enip", TCP, softstart_enip::PORT),
             Protocol::EnipUdp => ("enip", UDP, softstart_enip::PORT),
-            Protocol::EnipIo => (
-                "cipio",
-                UDP,
-                packet
-                    .ends
-                    .map_or(softstart_enip::IO_PORT, |(_, unit)| unit.port()),
-            ),
+            Protocol::EnipIo => {
+                ("cipio", UDP, packet.ends.map_or(softstart_enip::IO_PORT, |(_, unit)| unit.port()))
+            }
         };
         let mut header = Vec::new();
         let mut put = |tag: u16, value: &[u8]| {
@@ -144,15 +124,11 @@ impl Encoder {
             header.extend([tag.to_be_bytes(), (padded as u16).to_be_bytes()].as_flattened());
             header.extend(value.iter().chain(&[0; 3]).take(padded));
         };
-        put(
-            tag::DISSECTOR,
-            if sound { dissector } else { "data" }.as_bytes(),
-        );
+        put(tag::DISSECTOR, if sound { dissector } else { "data" }.as_bytes());
         let master_port = packet.ends.map_or(49152, |(master, _)| master.port());
         let mut ports = [master_port, unit_port];
-        let mut hosts = packet
-            .ends
-            .map(|(master, unit)| self.hosts(packet.protocol, *master.ip(), *unit.ip()));
+        let mut hosts =
+            packet.ends.map(|(master, unit)| self.hosts(packet.protocol, *master.ip(), *unit.ip()));
         if packet.direction == Direction::FromUnit {
             ports.reverse();
             hosts.iter_mut().for_each(|hosts| hosts.reverse());
@@ -173,11 +149,7 @@ impl Encoder {
             self.local.extend([(master, unit), (unit, master)]);
         }
         let known = |host: Ipv4Addr, peer| {
-            self.local
-                .get(&peer)
-                .copied()
-                .filter(|_| host.is_unspecified())
-                .unwrap_or(host)
+            self.local.get(&peer).copied().filter(|_| host.is_unspecified()).unwrap_or(host)
         };
         [known(master, unit), known(unit, master)]
     }
@@ -218,21 +190,14 @@ impl<R: Read> Reader<R> {
     pub fn new(source: R) -> Result<Self, ReadError> {
         let blocks =
             PcapNgReader::with_capacity(source, 1 << 18).map_err(|_| ReadError::Foreign)?;
-        let format = blocks
-            .section()
-            .options
-            .iter()
-            .find_map(|option| match option {
-                SectionHeaderOption::Common(CommonOption::Comment(text)) => {
-                    text.strip_prefix(COMMENT)?.parse().ok()
-                }
-                _ => None,
-            });
+        let format = blocks.section().options.iter().find_map(|option| match option {
+            SectionHeaderOption::Common(CommonOption::Comment(text)) => {
+                text.strip_prefix(COMMENT)?.parse().ok()
+            }
+            _ => None,
+        });
         match format {
-            Some(FORMAT) => Ok(Self {
-                blocks: Some(blocks),
-                packets: 0,
-            }),
+            Some(FORMAT) => Ok(Self { blocks: Some(blocks), packets: 0 }),
             Some(format) => Err(ReadError::Newer(format)),
             None => Err(ReadError::Foreign),
         }
@@ -259,9 +224,7 @@ impl<R: Read> Iterator for Reader<R> {
             Some(_) => self.packets += 1,
             None => self.blocks = None,
         }
-        Some(packet.ok_or(ReadError::Damaged {
-            packets: self.packets,
-        }))
+        Some(packet.ok_or(ReadError::Damaged { packets: self.packets }))
     }
 }
 
@@ -296,11 +259,7 @@ fn packet(
         rest = after;
         match u16::from_be_bytes([a, b]) {
             tag::END => break,
-            tag => numbers.extend(
-                value
-                    .try_into()
-                    .map(|value| (tag, u32::from_be_bytes(value))),
-            ),
+            tag => numbers.extend(value.try_into().map(|value| (tag, u32::from_be_bytes(value)))),
         }
     }
     let end = |host, port| {
@@ -309,15 +268,9 @@ fn packet(
             *numbers.get(&port)? as u16,
         ))
     };
-    let (from, to) = (
-        end(tag::SOURCE, tag::SOURCE_PORT),
-        end(tag::DESTINATION, tag::DESTINATION_PORT),
-    );
-    let ends = if direction? == Direction::ToUnit {
-        from.zip(to)
-    } else {
-        to.zip(from)
-    };
+    let (from, to) =
+        (end(tag::SOURCE, tag::SOURCE_PORT), end(tag::DESTINATION, tag::DESTINATION_PORT));
+    let ends = if direction? == Direction::ToUnit { from.zip(to) } else { to.zip(from) };
     Some(Packet {
         time: block.timestamp,
         link: link?,

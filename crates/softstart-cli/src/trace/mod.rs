@@ -30,13 +30,7 @@ pub enum Protocol {
 }
 
 impl Protocol {
-    const ALL: [Self; 5] = [
-        Self::Rtu,
-        Self::ModbusTcp,
-        Self::Enip,
-        Self::EnipUdp,
-        Self::EnipIo,
-    ];
+    const ALL: [Self; 5] = [Self::Rtu, Self::ModbusTcp, Self::Enip, Self::EnipUdp, Self::EnipIo];
 
     /// The name in a trace and in JSON.
     pub fn name(self) -> &'static str {

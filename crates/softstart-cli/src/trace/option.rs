@@ -16,17 +16,13 @@ impl Trace {
     pub fn start(path: &Path, side: Side) -> Outcome<Self> {
         let recorder = Recorder::create(path, side).map_err(|error| {
             Failure::usage(match error.kind() {
-                ErrorKind::AlreadyExists => format!(
-                    "{} exists: remove it, or give the trace another name",
-                    path.display()
-                ),
+                ErrorKind::AlreadyExists => {
+                    format!("{} exists: remove it, or give the trace another name", path.display())
+                }
                 _ => format!("cannot write the trace {}: {error}", path.display()),
             })
         })?;
-        Ok(Self {
-            recorder,
-            path: path.to_owned(),
-        })
+        Ok(Self { recorder, path: path.to_owned() })
     }
 
     /// A trace that fails does not change how the command ends, since the unit has had its effect.

@@ -67,18 +67,9 @@ impl Recorder {
         file.write_all(&encoder.take())?;
         let (queue, packets) = mpsc::sync_channel(QUEUE);
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        let tap = Tap {
-            side,
-            queue,
-            dropped: Arc::default(),
-            epoch: (now, tokio::time::Instant::now()),
-        };
-        let writer = Writer {
-            encoder,
-            held: BTreeMap::new(),
-            packets: 0,
-            noted: 0,
-        };
+        let tap =
+            Tap { side, queue, dropped: Arc::default(), epoch: (now, tokio::time::Instant::now()) };
+        let writer = Writer { encoder, held: BTreeMap::new(), packets: 0, noted: 0 };
         let writer = std::thread::Builder::new()
             .name("trace".to_owned())
             .spawn(move || writer.run(&packets, file))?;
@@ -87,11 +78,7 @@ impl Recorder {
 
     /// The layer that feeds it. It never waits: what the queue has no room for is counted and lost.
     pub fn layer<S: Subscriber + for<'a> LookupSpan<'a>>(&self) -> impl Layer<S> + use<S> {
-        let modbus = if self.tap.side == Side::Unit {
-            events::SIMULATOR
-        } else {
-            events::MODBUS
-        };
+        let modbus = if self.tap.side == Side::Unit { events::SIMULATOR } else { events::MODBUS };
         self.tap.clone().with_filter(
             Targets::new().with_targets([(modbus, Level::DEBUG), (events::ENIP, Level::DEBUG)]),
         )
@@ -100,14 +87,9 @@ impl Recorder {
     /// Writes what is queued, and closes the file.
     pub fn finish(self) -> io::Result<Summary> {
         let _ = self.tap.queue.send(None);
-        let packets = self
-            .writer
-            .join()
-            .map_err(|_| io::Error::other("its writer has failed"))??;
-        Ok(Summary {
-            packets,
-            dropped: self.tap.dropped.load(Relaxed),
-        })
+        let packets =
+            self.writer.join().map_err(|_| io::Error::other("its writer has failed"))??;
+        Ok(Summary { packets, dropped: self.tap.dropped.load(Relaxed) })
     }
 }
 
@@ -177,8 +159,7 @@ impl Writer {
         let written = self.write_pieces(&packet, packet.bytes.len() > MOST_HELD)?;
         packet.bytes.drain(..written);
         if !packet.bytes.is_empty() {
-            self.held
-                .insert(packet.link.clone(), (packet, Instant::now()));
+            self.held.insert(packet.link.clone(), (packet, Instant::now()));
         }
         Ok(())
     }
@@ -192,11 +173,7 @@ impl Writer {
         pieces.pop_if(|piece| !piece.sound && !all);
         for &Piece { bytes, sound } in &pieces {
             self.write(
-                Packet {
-                    bytes: bytes.to_vec(),
-                    link: packet.link.clone(),
-                    ..*packet
-                },
+                Packet { bytes: bytes.to_vec(), link: packet.link.clone(), ..*packet },
                 sound,
             )?;
         }

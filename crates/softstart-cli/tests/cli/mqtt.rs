@@ -12,21 +12,10 @@ use crate::rig::*;
 use crate::serve::Service;
 
 fn tool(name: &str, line: &str, folder: &Folder) -> Process {
-    let path = format!(
-        "{}:/usr/sbin:/usr/local/sbin",
-        std::env::var("PATH").unwrap()
-    );
+    let path = format!("{}:/usr/sbin:/usr/local/sbin", std::env::var("PATH").unwrap());
     let mut command = Command::new(name);
-    command
-        .args(line.split_whitespace())
-        .env("PATH", path)
-        .current_dir(&folder.0);
-    Process::spawn(
-        command
-            .stdin(Stdio::null())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped()),
-    )
+    command.args(line.split_whitespace()).env("PATH", path).current_dir(&folder.0);
+    Process::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()))
 }
 
 struct Broker {
@@ -39,22 +28,13 @@ impl Broker {
     fn new(folder: Folder, settings: &str) -> Self {
         let port = closed_port().1.port();
         // As root it would otherwise become a user who cannot read the folder.
-        folder.write(
-            "broker.conf",
-            format!("user root\nlistener {port} 127.0.0.1\n{settings}\n"),
-        );
-        Self {
-            folder,
-            port,
-            process: None,
-        }
+        folder.write("broker.conf", format!("user root\nlistener {port} 127.0.0.1\n{settings}\n"));
+        Self { folder, port, process: None }
     }
 
     fn start(&mut self) {
         self.process = Some(tool("mosquitto", "-c broker.conf", &self.folder));
-        eventually("the broker", || {
-            TcpStream::connect(("127.0.0.1", self.port)).ok()
-        });
+        eventually("the broker", || TcpStream::connect(("127.0.0.1", self.port)).ok());
     }
 
     fn subscribe(&self, topic: &str, more: &str) -> Process {
@@ -68,11 +48,8 @@ impl Broker {
     /// Waits until a new subscriber is given a retained message that contains `text`.
     #[track_caller]
     fn retains(&self, topic: &str, text: &str, more: &str) {
-        let retained = || {
-            self.subscribe(topic, &format!("--retained-only -C 1 -W 2 {more}"))
-                .wait()
-                .stdout
-        };
+        let retained =
+            || self.subscribe(topic, &format!("--retained-only -C 1 -W 2 {more}")).wait().stdout;
         eventually(text, || retained().contains(text).then_some(()));
     }
 }
@@ -84,12 +61,7 @@ fn needs_mosquitto_for_statuses_changes_a_restart_and_the_last_will() {
     let mut broker = Broker::new(Folder::new(), "allow_anonymous true");
     broker.start();
     let plant = broker.folder.plant(&[("pump1", &rig.url)]);
-    let args = [
-        "--plant",
-        &plant,
-        "--mqtt",
-        &format!("mqtt://127.0.0.1:{}/cell1", broker.port),
-    ];
+    let args = ["--plant", &plant, "--mqtt", &format!("mqtt://127.0.0.1:{}/cell1", broker.port)];
     let mut service = Service::start(&args);
     broker.retains("cell1/online", "true", "");
     broker.retains("cell1/devices/pump1/status", r#""state":"stopped""#, "");
@@ -148,18 +120,11 @@ fn needs_mosquitto_for_tls_and_passwords() {
     ] {
         tool("openssl", &line, &folder).wait().exits(0);
     }
-    tool("mosquitto_passwd", "-c -b users cell1 sesame", &folder)
-        .wait()
-        .exits(0);
-    let (ca, other, password) = (
-        folder.path("ca.pem"),
-        folder.path("other.pem"),
-        folder.write("password", "sesame\r\n"),
-    );
-    let mut broker = Broker::new(
-        folder,
-        "certfile broker.pem\nkeyfile broker.key\npassword_file users",
-    );
+    tool("mosquitto_passwd", "-c -b users cell1 sesame", &folder).wait().exits(0);
+    let (ca, other, password) =
+        (folder.path("ca.pem"), folder.path("other.pem"), folder.write("password", "sesame\r\n"));
+    let mut broker =
+        Broker::new(folder, "certfile broker.pem\nkeyfile broker.key\npassword_file users");
     broker.start();
 
     let url = format!("mqtts://cell1@127.0.0.1:{}", broker.port);
@@ -170,10 +135,7 @@ fn needs_mosquitto_for_tls_and_passwords() {
         )
     };
     serve(&other, "sesame").process.stderr.find("--mqtt-ca");
-    serve(&ca, "wrong")
-        .process
-        .stderr
-        .find("check the user and the password");
+    serve(&ca, "wrong").process.stderr.find("check the user and the password");
     serve(&ca, "sesame").shows("/metrics", "softstart_mqtt_connected 1\n");
     let _service = Service::start(&[
         &rig.url,

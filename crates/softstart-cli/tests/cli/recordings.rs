@@ -18,9 +18,7 @@ fn plot(content: impl AsRef<[u8]>) -> Ended {
 #[test]
 fn a_recording_of_format_1_is_read() {
     let folder = Folder::new();
-    let starts = softstart(&["plot", "--json", &folder.write("a.csv", SAMPLE)])
-        .exits(0)
-        .json();
+    let starts = softstart(&["plot", "--json", &folder.write("a.csv", SAMPLE)]).exits(0).json();
     let expected = json!({
         "device": "pump1", "start": 1, "elapsed": {"value": 0.1, "unit": "s"}, "outcome": "running",
         "peak_current": {"value": 400.0, "unit": "A"},
@@ -39,15 +37,9 @@ fn run_records_a_start_in_format_1_that_plot_finds() {
     let (rig, folder) = (Rig::new(Model::Pstx, Bus::Enip), Folder::new());
     let csv = folder.path("start.csv");
     softstart(&["run", "-y", &rig.url, "--for", "3s", "--csv", &csv]).exits(0);
-    assert_eq!(
-        read_to_string(&csv).unwrap().lines().next(),
-        SAMPLE.lines().next()
-    );
+    assert_eq!(read_to_string(&csv).unwrap().lines().next(), SAMPLE.lines().next());
     let starts = softstart(&["plot", "--json", &csv]).exits(0).json();
-    assert_eq!(
-        (starts.len(), &starts[0]["outcome"]),
-        (1, &json!("running"))
-    );
+    assert_eq!((starts.len(), &starts[0]["outcome"]), (1, &json!("running")));
 }
 
 #[test]
@@ -55,11 +47,8 @@ fn watch_records_as_it_goes_and_an_offline_unit_has_no_values() {
     let (rig, folder) = (Rig::new(Model::Pse, SERIAL), Folder::new());
     let csv = folder.path("log.csv");
     let mut watch = Process::start(&["watch", &rig.url, "--csv", &csv]);
-    let has = |text: &str| {
-        eventually(text, || {
-            read_to_string(&csv).ok()?.contains(text).then_some(())
-        })
-    };
+    let has =
+        |text: &str| eventually(text, || read_to_string(&csv).ok()?.contains(text).then_some(()));
     has(",pse,stopped,0,1,,0,0,0,0,0,50,0,fixed,1\n");
     rig.server.set_silent(0, true);
     has(",pse,offline,,,,,,,,,,,fixed,1\n");
@@ -70,23 +59,14 @@ fn watch_records_as_it_goes_and_an_offline_unit_has_no_values() {
 #[test]
 fn a_run_that_opens_nothing_leaves_no_file() {
     let (folder, (_held, address)) = (Folder::new(), closed_port());
-    softstart(&[
-        "run",
-        "-y",
-        &format!("pstx+tcp://{address}"),
-        "--csv",
-        &folder.path("a.csv"),
-    ])
-    .exits(3);
+    softstart(&["run", "-y", &format!("pstx+tcp://{address}"), "--csv", &folder.path("a.csv")])
+        .exits(3);
     assert_eq!(std::fs::read_dir(&folder.0).unwrap().count(), 0);
 }
 
 #[test]
 fn what_a_spreadsheet_saved_again_gives_the_same_plot() {
-    let german = SAMPLE
-        .replace(',', ";")
-        .replace('.', ",")
-        .replace('\n', "\r\n");
+    let german = SAMPLE.replace(',', ";").replace('.', ",").replace('\n', "\r\n");
     let redate = |line: &str| match line.split_once("Z;") {
         Some((_, rest)) => format!("20.12.2026 01:40;{rest}\n"),
         None => format!("{line}\n"),
@@ -114,16 +94,10 @@ fn what_a_spreadsheet_saved_again_gives_the_same_plot() {
 #[test]
 fn a_file_that_cannot_be_trusted_is_refused_with_line_and_cause() {
     for (content, cause) in [
-        (
-            SAMPLE.replacen("191.3", "19.Mar", 1),
-            "line 3: current_l1 (A) is \"19.Mar\"",
-        ),
+        (SAMPLE.replacen("191.3", "19.Mar", 1), "line 3: current_l1 (A) is \"19.Mar\""),
         (SAMPLE.replacen("191.3", "191,3", 1), "line 3: 21 cells"),
         (SAMPLE.replace(",1\n", ",2\n"), "later softstart"),
-        (
-            SAMPLE.replace("current_max (A)", "current_max (kA)"),
-            "expected \"A\"",
-        ),
+        (SAMPLE.replace("current_max (A)", "current_max (kA)"), "expected \"A\""),
         (SAMPLE.repeat(2), "a second header"),
         (SAMPLE.replace("stopped", "offline"), "no start"),
         ("name,value\na,1\n".to_owned(), "no header"),
@@ -135,10 +109,8 @@ fn a_file_that_cannot_be_trusted_is_refused_with_line_and_cause() {
 #[test]
 fn two_recordings_are_overlaid_and_names_stay_text() {
     let folder = Folder::new();
-    let files = [
-        folder.write("a.csv", SAMPLE),
-        folder.write("b.csv", SAMPLE.replace("pump1", "<g>&")),
-    ];
+    let files =
+        [folder.write("a.csv", SAMPLE), folder.write("b.csv", SAMPLE.replace("pump1", "<g>&"))];
     let svg = softstart(&["plot", &files[0], &files[1], "-o", "-"])
         .exits(0)
         .prints("&lt;g&gt;&amp;")
@@ -151,11 +123,7 @@ fn a_plot_replaces_only_an_earlier_plot() {
     let folder = Folder::new();
     let csv = folder.write("a.csv", SAMPLE);
     softstart(&["plot", &csv]).exits(0);
-    softstart(&["plot", &csv])
-        .exits(0)
-        .prints("peak 400.0 A, top of ramp after 5.0 s");
-    softstart(&["plot", &csv, "-o", &csv])
-        .exits(2)
-        .says("exists");
+    softstart(&["plot", &csv]).exits(0).prints("peak 400.0 A, top of ramp after 5.0 s");
+    softstart(&["plot", &csv, "-o", &csv]).exits(2).says("exists");
     assert_eq!(read_to_string(csv).unwrap(), SAMPLE);
 }

@@ -39,10 +39,7 @@ impl Rig {
         change: fn(SoftstarterBuilder) -> SoftstarterBuilder,
     ) -> Self {
         let second = Duration::from_secs(1);
-        let unit = Softstarter::builder(model)
-            .watchdog(None)
-            .start_ramp(second)
-            .stop_ramp(second);
+        let unit = Softstarter::builder(model).watchdog(None).start_ramp(second).stop_ramp(second);
         let unit = change(unit).build();
         let mut server = Server::builder(bus).unit(&unit);
         if bus != Bus::Rtu {
@@ -101,12 +98,8 @@ impl Folder {
     }
 
     pub fn plant(&self, devices: &[(&str, &str)]) -> String {
-        let sections = devices
-            .iter()
-            .map(|(name, url)| format!("[device.{name:?}]\nurl = {url:?}\n"));
-        self.write(
-            "softstart.toml",
-            format!("format = 1\n{}", sections.collect::<String>()),
-        )
+        let sections =
+            devices.iter().map(|(name, url)| format!("[device.{name:?}]\nurl = {url:?}\n"));
+        self.write("softstart.toml", format!("format = 1\n{}", sections.collect::<String>()))
     }
 }

@@ -21,9 +21,7 @@ impl Service {
 
     pub fn with(args: &[&str], variables: &[(&str, &str)]) -> Self {
         let mut serve = command(&[&["serve", "--listen", "127.0.0.1:0"], args].concat());
-        serve
-            .env_remove("SOFTSTART_MQTT_PASSWORD")
-            .envs(variables.iter().copied());
+        serve.env_remove("SOFTSTART_MQTT_PASSWORD").envs(variables.iter().copied());
         let mut process = Process::spawn(&mut serve);
         let address = process.stdout.find("http://").replace("http://", "");
         Self { process, address }
@@ -38,14 +36,9 @@ impl Service {
     /// The status and the body.
     fn request(&self, line: &str) -> (u16, String) {
         let (mut stream, mut answer) = (self.connect(), String::new());
-        stream
-            .write_all(format!("{line} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes())
-            .unwrap();
+        stream.write_all(format!("{line} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes()).unwrap();
         stream.read_to_string(&mut answer).unwrap();
-        (
-            answer[9..12].parse().unwrap(),
-            answer.split_once("\r\n\r\n").unwrap().1.to_owned(),
-        )
+        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
     }
 
     /// Waits until the body at `path` contains `text`.
@@ -62,10 +55,8 @@ fn metrics_are_in_base_units_and_an_offline_unit_has_no_stale_values() {
     let (rig, folder) = (Rig::new(Model::Pstx, Bus::Enip), Folder::new());
     let service = Service::start(&["--plant", &folder.plant(&[("pump 1", &rig.url)])]);
     rig.start_by_wire();
-    let metrics = service.shows(
-        "/metrics",
-        "softstart_state{device=\"pump 1\",state=\"running\"} 1\n",
-    );
+    let metrics =
+        service.shows("/metrics", "softstart_state{device=\"pump 1\",state=\"running\"} 1\n");
     for line in [
         "softstart_up{device=\"pump 1\"} 1\n",
         "softstart_motor_voltage_ratio{device=\"pump 1\"} 1\n",
@@ -84,14 +75,8 @@ fn metrics_are_in_base_units_and_an_offline_unit_has_no_stale_values() {
     assert!(metrics.lines().all(about_the_link), "{metrics}");
     assert_eq!(service.request("GET /healthz").0, 200);
     rig.server.plug_in();
-    service.shows(
-        "/metrics",
-        "softstart_current_l1_amperes{device=\"pump 1\"}",
-    );
-    assert_eq!(
-        (rig.unit.state().writes(), rig.server.stats().owners_opened),
-        (0, 0)
-    );
+    service.shows("/metrics", "softstart_current_l1_amperes{device=\"pump 1\"}");
+    assert_eq!((rig.unit.state().writes(), rig.server.stats().owners_opened), (0, 0));
 }
 
 #[test]
@@ -99,18 +84,9 @@ fn the_api_gives_statuses_and_answers_only_get() {
     let rig = Rig::new(Model::Pse, SERIAL);
     rig.unit.trip(Event::PhaseLoss);
     let service = Service::start(&[&rig.url]);
-    let devices: Json = service
-        .shows("/api/devices?x=1", "phase_loss")
-        .parse()
-        .unwrap();
-    assert_eq!(
-        [&devices[0]["device"], &devices[0]["state"]],
-        [&rig.url, "tripped"]
-    );
-    service.shows(
-        "/healthz",
-        r#"{"status":"ok","devices":1,"online":1,"mqtt_connected":null}"#,
-    );
+    let devices: Json = service.shows("/api/devices?x=1", "phase_loss").parse().unwrap();
+    assert_eq!([&devices[0]["device"], &devices[0]["state"]], [&rig.url, "tripped"]);
+    service.shows("/healthz", r#"{"status":"ok","devices":1,"online":1,"mqtt_connected":null}"#);
     for method in ["POST", "PUT", "DELETE"] {
         assert_eq!(service.request(&format!("{method} /api/devices")).0, 405);
     }
@@ -132,14 +108,9 @@ fn a_taken_port_and_wrong_broker_options_are_usage_errors() {
     let (rig, folder, (_held, broker)) =
         (Rig::new(Model::Pse, SERIAL), Folder::new(), closed_port());
     let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    softstart(&[
-        "serve",
-        &rig.url,
-        "--listen",
-        &taken.local_addr().unwrap().to_string(),
-    ])
-    .exits(2)
-    .says("cannot listen");
+    softstart(&["serve", &rig.url, "--listen", &taken.local_addr().unwrap().to_string()])
+        .exits(2)
+        .says("cannot listen");
     let serve = |url: String, more: &[&str]| {
         softstart(&[&["serve", &rig.url, "--listen", "0", "--mqtt", &url], more].concat()).exits(2)
     };
@@ -171,36 +142,22 @@ fn a_broker_that_is_down_or_mute_holds_nothing_up() {
 #[ignore = "needs promtool"]
 fn needs_promtool_to_accept_the_metrics_of_every_quantity() {
     let slots = |functions: &[AnalogFunction]| {
-        functions
-            .iter()
-            .map(|it| it.name())
-            .collect::<Vec<_>>()
-            .join(",")
+        functions.iter().map(|it| it.name()).collect::<Vec<_>>().join(",")
     };
-    let pstx = AnalogFunction::ALL
-        .chunks(10)
-        .map(|it| format!("pstx --ai {}", slots(it)));
-    let mut sims: Vec<_> = pstx
-        .chain(["pse".into(), "pst".into()])
-        .map(|args| Sim::start(&args))
-        .collect();
+    let pstx = AnalogFunction::ALL.chunks(10).map(|it| format!("pstx --ai {}", slots(it)));
+    let mut sims: Vec<_> =
+        pstx.chain(["pse".into(), "pst".into()]).map(|args| Sim::start(&args)).collect();
     sims.last_mut().unwrap().tell("trip phase_loss");
     let (_held, closed) = closed_port();
     let mut args: Vec<_> = sims.iter().map(Sim::url).collect();
-    args.extend([
-        format!("pstx+enip://{closed}"),
-        "--mqtt".to_owned(),
-        format!("mqtt://{closed}"),
-    ]);
+    args.extend([format!("pstx+enip://{closed}"), "--mqtt".to_owned(), format!("mqtt://{closed}")]);
     let service = Service::start(&args.iter().map(String::as_str).collect::<Vec<_>>());
     service.shows("/healthz", &format!("\"online\":{}", sims.len()));
 
     let folder = Folder::new();
     let metrics = folder.write("metrics", service.shows("/metrics", "softstart_event{"));
     let mut promtool = std::process::Command::new("promtool");
-    promtool
-        .args(["check", "metrics"])
-        .stdin(std::fs::File::open(metrics).unwrap());
+    promtool.args(["check", "metrics"]).stdin(std::fs::File::open(metrics).unwrap());
     let checked = promtool.output().expect("promtool is not installed");
     assert!(
         checked.status.success(),

@@ -48,9 +48,7 @@ fn quitting_and_suspending_send_stop_first() {
 
 #[test]
 fn a_second_ctrl_c_leaves_during_the_soft_stop() {
-    let rig = Rig::with(Model::Pstx, Bus::Enip, |it| {
-        it.stop_ramp(Duration::from_secs(120))
-    });
+    let rig = Rig::with(Model::Pstx, Bus::Enip, |it| it.stop_ramp(Duration::from_secs(120)));
     let mut run = Process::start(&["run", "--yes", &rig.url]);
     rig.wait_running();
     run.signal(Signal::INT);

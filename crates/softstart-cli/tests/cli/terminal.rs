@@ -31,16 +31,8 @@ impl Terminal {
         let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
         let slave =
             rustix::fs::open(ptsname(&master, Vec::new()).unwrap(), flags, Mode::empty()).unwrap();
-        tcsetwinsize(
-            &slave,
-            Winsize {
-                ws_row: 24,
-                ws_col: 80,
-                ws_xpixel: 0,
-                ws_ypixel: 0,
-            },
-        )
-        .unwrap();
+        tcsetwinsize(&slave, Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 })
+            .unwrap();
         let terminal = Self {
             master: master.into(),
             slave: slave.into(),
@@ -78,10 +70,7 @@ impl Terminal {
     }
 
     fn is_raw(&self) -> bool {
-        !tcgetattr(&self.slave)
-            .unwrap()
-            .local_modes
-            .contains(LocalModes::ICANON)
+        !tcgetattr(&self.slave).unwrap().local_modes.contains(LocalModes::ICANON)
     }
 }
 
@@ -120,10 +109,8 @@ fn run_shows_a_live_line_and_stops_when_the_terminal_hangs_up() {
 fn the_live_view_shows_the_plant_without_colour_and_restores_the_terminal_on_any_exit() {
     let (rig, folder) = (Rig::new(Model::Pstx, SERIAL), Folder::new());
     rig.unit.trip(Event::PhaseLoss);
-    let plant = folder.plant(&[
-        ("pump", &rig.url),
-        ("gone", &rig.url.replace("unit=47", "unit=48")),
-    ]);
+    let plant =
+        folder.plant(&[("pump", &rig.url), ("gone", &rig.url.replace("unit=47", "unit=48"))]);
     for exit in [Ok("q"), Ok("\x03"), Err(Signal::TERM), Err(Signal::HUP)] {
         let terminal = Terminal::new();
         let watch = terminal.start(&["watch", "--plant", &plant]);

@@ -14,19 +14,14 @@ fn stop_never_asks_and_stops_a_motor_that_it_did_not_start() {
         let mut run = Process::start(&["run", "-y", &rig.url]);
         rig.wait_running();
         run.kill();
-        assert_eq!(
-            softstart(&["stop", "--json", &rig.url]).exits(0).json()[0]["state"],
-            "stopped"
-        );
+        assert_eq!(softstart(&["stop", "--json", &rig.url]).exits(0).json()[0]["state"], "stopped");
         assert!(!rig.unit.state().is_energised());
     }
 }
 
 #[test]
 fn stop_says_how_to_stop_the_process_that_holds_the_unit() {
-    let buses = [Bus::Enip]
-        .into_iter()
-        .chain(cfg!(unix).then_some(Bus::Rtu));
+    let buses = [Bus::Enip].into_iter().chain(cfg!(unix).then_some(Bus::Rtu));
     for rig in buses.map(|bus| Rig::new(Model::Pstx, bus)) {
         let _run = Process::start(&["run", "-y", &rig.url]);
         rig.wait_running();
@@ -40,9 +35,7 @@ fn stop_says_how_to_stop_the_process_that_holds_the_unit() {
 fn reset_ends_a_trip_and_starts_nothing() {
     for (model, bus) in UNITS {
         let rig = Rig::new(model, bus);
-        softstart(&["reset", &rig.url])
-            .exits(0)
-            .prints("nothing to reset");
+        softstart(&["reset", &rig.url]).exits(0).prints("nothing to reset");
         assert_eq!(rig.unit.state().last_output(), None);
         rig.unit.trip_persistent(Event::PhaseLoss);
         let_inputs_refresh();
@@ -58,9 +51,7 @@ fn reset_ends_a_trip_and_starts_nothing() {
 
 #[test]
 fn reset_waits_out_the_lock_out_of_a_pse() {
-    let rig = Rig::with(Model::Pse, SERIAL, |it| {
-        it.watchdog(Some(Duration::from_secs(2)))
-    });
+    let rig = Rig::with(Model::Pse, SERIAL, |it| it.watchdog(Some(Duration::from_secs(2))));
     softstart(&["stop", &rig.url]).exits(0);
     rig.wait("the trip", |it| it.is_tripped());
     softstart(&["reset", &rig.url])
@@ -74,35 +65,20 @@ fn reset_waits_out_the_lock_out_of_a_pse() {
 fn reset_and_set_refuse_a_running_motor_rather_than_stop_it() {
     let rig = Rig::new(Model::Pstx, Bus::Enip);
     rig.start_by_wire();
-    softstart(&["reset", &rig.url])
-        .exits(1)
-        .says("the motor is running");
-    softstart(&["set", &rig.url, "k4", "on", "-y"])
-        .exits(1)
-        .says("the motor is running");
-    assert_eq!(
-        (rig.unit.state().writes(), rig.server.stats().owners_opened),
-        (0, 0)
-    );
+    softstart(&["reset", &rig.url]).exits(1).says("the motor is running");
+    softstart(&["set", &rig.url, "k4", "on", "-y"]).exits(1).says("the motor is running");
+    assert_eq!((rig.unit.state().writes(), rig.server.stats().owners_opened), (0, 0));
 }
 
 #[test]
 fn relays_and_analog_outputs_stay_as_they_are_set() {
     for bus in [SERIAL, Bus::Enip] {
-        let rig = Rig::with(Model::Pstx, bus, |it| {
-            it.analog_output(AnalogOutput::Internal)
-        });
-        softstart(&["set", &rig.url, "ao1", "75", "-y"])
-            .exits(2)
-            .says("ao=ao1");
+        let rig = Rig::with(Model::Pstx, bus, |it| it.analog_output(AnalogOutput::Internal));
+        softstart(&["set", &rig.url, "ao1", "75", "-y"]).exits(2).says("ao=ao1");
         let url = format!("{}&ao=ao1", rig.url);
-        for [name, value] in [
-            ["k4", "on"],
-            ["relay_K5", "1"],
-            ["ao1", "75"],
-            ["1DO0", "true"],
-            ["k5", "off"],
-        ] {
+        for [name, value] in
+            [["k4", "on"], ["relay_K5", "1"], ["ao1", "75"], ["1DO0", "true"], ["k5", "off"]]
+        {
             softstart(&["set", &url, name, value, "-y"]).exits(0);
         }
         let state = rig.unit.state();
@@ -117,11 +93,7 @@ fn relays_and_analog_outputs_stay_as_they_are_set() {
 #[test]
 fn the_actions_of_a_pstx_have_their_effect() {
     let rig = Rig::new(Model::Pstx, Bus::Enip);
-    let set = |name| {
-        softstart(&["set", &rig.url, name, "-y", "--json"])
-            .exits(0)
-            .json()
-    };
+    let set = |name| softstart(&["set", &rig.url, name, "-y", "--json"]).exits(0).json();
     rig.unit.set_local(true);
     assert_eq!(
         set("switch_to_remote"),
@@ -146,9 +118,7 @@ fn a_plug_takes_a_new_baud_rate_and_clears_its_diagnostics() {
     rig.unit.reset();
     softstart(&["set", &rig.url, "clear_diagnostics"]).exits(0);
     assert_eq!(events(), json!([]));
-    softstart(&["set", &rig.url, "baud", "9600", "-y"])
-        .exits(0)
-        .says("baud=9600");
+    softstart(&["set", &rig.url, "baud", "9600", "-y"]).exits(0).says("baud=9600");
     assert_eq!(rig.unit.state().baud(), 9600);
 }
 
@@ -157,9 +127,7 @@ fn the_clock_is_set_to_the_time_given_or_to_now() {
     for (model, bus) in [(Model::Pstx, Bus::Enip), (Model::Pst, SERIAL)] {
         let rig = Rig::new(model, bus);
         softstart(&["clock", "set", &rig.url, "2026-02-30 10:00"]).exits(2);
-        softstart(&["clock", "set", &rig.url, "2021-03-04 05:06:07"])
-            .exits(0)
-            .prints("05:06:07");
+        softstart(&["clock", "set", &rig.url, "2021-03-04 05:06:07"]).exits(0).prints("05:06:07");
         let clock = rig.unit.state().clock().unwrap();
         assert_eq!((clock.date(), clock.time().0), ((2021, 3, 4), 5));
         softstart(&["clock", "set", &rig.url]).exits(0);

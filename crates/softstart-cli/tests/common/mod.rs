@@ -14,10 +14,7 @@ pub const LIMIT: Duration = Duration::from_secs(90);
 pub fn command(args: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_softstart"));
     command.args(args).env_remove("RUST_LOG");
-    command
-        .stdin(Stdio::null())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
     command
 }
 
@@ -50,43 +47,26 @@ pub struct Ended {
 impl Ended {
     #[track_caller]
     pub fn exits(self, status: i32) -> Self {
-        assert_eq!(
-            self.status,
-            Some(status),
-            "\n{}\n{}",
-            self.stdout,
-            self.stderr
-        );
+        assert_eq!(self.status, Some(status), "\n{}\n{}", self.stdout, self.stderr);
         self
     }
 
     #[track_caller]
     pub fn prints(self, text: &str) -> Self {
-        assert!(
-            self.stdout.contains(text),
-            "no {text:?} on stdout:\n{}",
-            self.stdout
-        );
+        assert!(self.stdout.contains(text), "no {text:?} on stdout:\n{}", self.stdout);
         self
     }
 
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        assert!(
-            self.stderr.contains(text),
-            "no {text:?} on stderr:\n{}",
-            self.stderr
-        );
+        assert!(self.stderr.contains(text), "no {text:?} on stderr:\n{}", self.stderr);
         self
     }
 
     /// Every line of stdout as JSON.
     #[track_caller]
     pub fn json(&self) -> Vec<Json> {
-        self.stdout
-            .lines()
-            .map(|line| serde_json::from_str(line).expect(line))
-            .collect()
+        self.stdout.lines().map(|line| serde_json::from_str(line).expect(line)).collect()
     }
 }
 
@@ -103,10 +83,7 @@ impl Lines {
             let mut pipe = BufReader::new(pipe).lines().map_while(Result::ok);
             std::thread::spawn(move || pipe.try_for_each(|line| lines.send(line)));
         }
-        Self {
-            coming,
-            seen: String::new(),
-        }
+        Self { coming, seen: String::new() }
     }
 
     /// The next line that contains `text`.
@@ -124,15 +101,8 @@ impl Lines {
 
     #[track_caller]
     fn next(&mut self, deadline: Instant) -> Option<String> {
-        assert!(
-            Instant::now() < deadline,
-            "waited in vain after:\n{}",
-            self.seen
-        );
-        match self
-            .coming
-            .recv_timeout(deadline.saturating_duration_since(Instant::now()))
-        {
+        assert!(Instant::now() < deadline, "waited in vain after:\n{}", self.seen);
+        match self.coming.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
             Ok(line) => {
                 self.seen += &format!("{line}\n");
                 Some(line)
@@ -163,18 +133,9 @@ impl Process {
 
     #[track_caller]
     pub fn spawn(command: &mut Command) -> Self {
-        let mut child = command
-            .spawn()
-            .unwrap_or_else(|error| panic!("{command:?}: {error}"));
-        let (stdout, stderr) = (
-            Lines::of(child.stdout.take()),
-            Lines::of(child.stderr.take()),
-        );
-        Self {
-            child,
-            stdout,
-            stderr,
-        }
+        let mut child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+        let (stdout, stderr) = (Lines::of(child.stdout.take()), Lines::of(child.stderr.take()));
+        Self { child, stdout, stderr }
     }
 
     #[cfg(unix)]
@@ -192,11 +153,7 @@ impl Process {
     pub fn wait(mut self) -> Ended {
         let (stdout, stderr) = (self.stdout.all(), self.stderr.all());
         let status = eventually("the end of the process", || self.child.try_wait().unwrap());
-        Ended {
-            status: status.code(),
-            stdout,
-            stderr,
-        }
+        Ended { status: status.code(), stdout, stderr }
     }
 }
 
@@ -223,14 +180,8 @@ impl Sim {
         };
         let on_network = value(&args, "--bus").map_or(cfg!(windows), |bus| bus != "rtu");
         let count = value(&args, "--count").map_or(1, |count| count.parse().unwrap());
-        let defaults = [
-            ["--watchdog", "off"],
-            ["--start-ramp", "1s"],
-            ["--stop-ramp", "1s"],
-        ];
-        for option in defaults
-            .into_iter()
-            .chain(on_network.then_some(["--listen", "127.0.0.1:0"]))
+        let defaults = [["--watchdog", "off"], ["--start-ramp", "1s"], ["--stop-ramp", "1s"]];
+        for option in defaults.into_iter().chain(on_network.then_some(["--listen", "127.0.0.1:0"]))
         {
             if !args.contains(&option[0]) {
                 args.extend(option);

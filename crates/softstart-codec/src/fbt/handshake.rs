@@ -92,12 +92,7 @@ impl Handshake {
 
     /// A handshake that knows nothing about the unit yet.
     pub const fn new() -> Self {
-        Self {
-            phase: Phase::Clearing(Known::Nothing),
-            toggle: false,
-            written: None,
-            owed: false,
-        }
+        Self { phase: Phase::Clearing(Known::Nothing), toggle: false, written: None, owed: false }
     }
 
     /// Whether [`begin`](Self::begin) would take a task.
@@ -197,10 +192,7 @@ impl Handshake {
     /// The digital inputs were read.
     #[inline]
     pub fn status_read(&mut self, toggle: bool, response: Response, now: Duration) {
-        let waited = |limit| {
-            self.written
-                .is_some_and(|since| now.saturating_sub(since) >= limit)
-        };
+        let waited = |limit| self.written.is_some_and(|since| now.saturating_sub(since) >= limit);
         let equal = toggle == self.toggle;
         match self.phase {
             Phase::Clearing(Known::Nothing) => self.toggle = toggle,
@@ -249,11 +241,7 @@ impl Handshake {
             self.words_written(words);
         }
         self.toggle_written(self.toggle, now);
-        let words = if let Phase::Waiting(words) = self.phase {
-            words
-        } else {
-            TaskWords::NO_TASK
-        };
+        let words = if let Phase::Waiting(words) = self.phase { words } else { TaskWords::NO_TASK };
         (words, self.toggle)
     }
 

@@ -30,10 +30,7 @@ pub struct TaskWords {
 
 impl TaskWords {
     /// The control word of [`Task::None`].
-    pub const NO_TASK: Self = Self {
-        words: [0; 3],
-        count: 1,
-    };
+    pub const NO_TASK: Self = Self { words: [0; 3], count: 1 };
 
     /// One word or three, from the start of the analog output telegram.
     #[inline]
@@ -68,13 +65,8 @@ impl Task {
         match control >> TASK_SHIFT & 7 {
             0 => Ok(Self::None),
             1 => Ok(Self::ReadLower(number)),
-            2 => Ok(Self::Write(
-                number,
-                i32::from(third) << 16 | i32::from(second),
-            )),
-            3 => unpack(second, third)
-                .map(Self::SetClock)
-                .map_err(|_| TaskError::InvalidArgument),
+            2 => Ok(Self::Write(number, i32::from(third) << 16 | i32::from(second))),
+            3 => unpack(second, third).map(Self::SetClock).map_err(|_| TaskError::InvalidArgument),
             4 => Ok(Self::ReadUpper(number)),
             _ => Err(TaskError::InvalidTask),
         }
@@ -162,18 +154,9 @@ impl TaskError {
     /// From the return value of a refused task.
     pub fn from_code(code: u16) -> Self {
         use TaskError::*;
-        let known = [
-            IllegalParameter,
-            NotChangeable,
-            LimitViolated,
-            InvalidArgument,
-            NoError,
-            InvalidTask,
-        ];
-        known
-            .into_iter()
-            .find(|known| known.code() == code)
-            .unwrap_or(Other(code))
+        let known =
+            [IllegalParameter, NotChangeable, LimitViolated, InvalidArgument, NoError, InvalidTask];
+        known.into_iter().find(|known| known.code() == code).unwrap_or(Other(code))
     }
 
     /// The return value.

@@ -9,31 +9,15 @@ pub const DIAGNOSTIC_BITS: &[Bit<Input>] = &[
     bit(1, "Software fault", Input::Event(Event::InternalFault)),
     bit(2, "Shunt fault", Input::Event(Event::ShuntFault)),
     bit(3, "By-pass open", Input::Event(Event::BypassOpen)),
-    bit(
-        4,
-        "Softstarter overload",
-        Input::Event(Event::SoftstarterOverload),
-    ),
+    bit(4, "Softstarter overload", Input::Event(Event::SoftstarterOverload)),
     bit(5, "Phase loss", Input::Event(Event::PhaseLoss)),
-    bit(
-        6,
-        "Bad network quality",
-        Input::Event(Event::BadNetworkQuality),
-    ),
+    bit(6, "Bad network quality", Input::Event(Event::BadNetworkQuality)),
     bit(7, "Current loss", Input::Event(Event::CurrentLoss)),
     bit(8, "Fieldbus fault", Input::Event(Event::FieldbusFault)),
-    bit(
-        9,
-        "Low supply voltage",
-        Input::Event(Event::LowSupplyVoltage),
-    ),
+    bit(9, "Low supply voltage", Input::Event(Event::LowSupplyVoltage)),
     bit(10, "High current", Input::Event(Event::HighCurrent)),
     bit(11, "Motor overload", Input::Event(Event::MotorOverload)),
-    bit(
-        12,
-        "Locked rotor protection",
-        Input::Event(Event::LockedRotor),
-    ),
+    bit(12, "Locked rotor protection", Input::Event(Event::LockedRotor)),
     bit(13, "Underload protection", Input::Event(Event::Underload)),
 ];
 
@@ -87,9 +71,8 @@ impl<'a> Diagnostics<'a> {
 
     /// Why the last parameter write failed, and the number that the unit gives the parameter.
     pub fn rejection(self) -> Option<(Rejection, u8)> {
-        let cause = Rejection::ALL
-            .iter()
-            .find(|cause| self.word(3) >> cause.position() & 1 != 0)?;
+        let cause =
+            Rejection::ALL.iter().find(|cause| self.word(3) >> cause.position() & 1 != 0)?;
         Some((*cause, self.code()))
     }
 
@@ -100,9 +83,7 @@ impl<'a> Diagnostics<'a> {
 
     /// The fault code read as a phase, which it is for events such as a phase loss.
     pub fn phase(self) -> Option<Phase> {
-        Phase::ALL
-            .get(usize::from(self.event_code()?.checked_sub(1)?))
-            .copied()
+        Phase::ALL.get(usize::from(self.event_code()?.checked_sub(1)?)).copied()
     }
 
     fn code(self) -> u8 {

@@ -28,12 +28,7 @@ pub(crate) const OUTPUTS: &[Bit<Output>] = &[
 
 /// The words of the analog input telegram, in order.
 pub const MEASUREMENTS: &[Measurement] = &[
-    Measurement::new(
-        "Motor current in % of Ie",
-        Quantity::MotorCurrentPercent,
-        1,
-        1,
-    ),
+    Measurement::new("Motor current in % of Ie", Quantity::MotorCurrentPercent, 1, 1),
     Measurement::new(
         "Thermal load in % of trip temperature",
         Quantity::MotorTemperaturePercent,

@@ -28,15 +28,8 @@ impl Rejection {
     }
 
     fn from_code(code: u8) -> Self {
-        let known = [
-            Self::OutOfRange,
-            Self::InvalidNumber,
-            Self::FieldbusControlOff,
-        ];
-        known
-            .into_iter()
-            .find(|known| known.code() == code)
-            .unwrap_or(Self::Other(code))
+        let known = [Self::OutOfRange, Self::InvalidNumber, Self::FieldbusControlOff];
+        known.into_iter().find(|known| known.code() == code).unwrap_or(Self::Other(code))
     }
 }
 

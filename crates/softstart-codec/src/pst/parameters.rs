@@ -13,15 +13,12 @@ const OVERLOAD: &[&str] = &["No", "Normal", "Dual"];
 const CLASS: &[&str] = &["10A", "10", "20", "30"];
 const PROTECTION: &[&str] = &["Stop-M", "Stop-A", "Ind"];
 const FAULT: &[&str] = &["Stop-M", "Stop-A"];
-const INPUT: &[&str] = &[
-    "None", "Reset", "Enable", "Jog", "DOL-on", "Start2", "FB-Dis",
-];
+const INPUT: &[&str] = &["None", "Reset", "Enable", "Jog", "DOL-on", "Start2", "FB-Dis"];
 const RELAY: &[&str] = &["Run", "TOR", "Event"];
 const FIELDBUS: &[&str] = &["AS-Int", "Other"];
 const SEQUENCES: &[&str] = &["No", "2", "3"];
-const LANGUAGE: &[&str] = &[
-    "US/UK", "FI", "SE", "PT", "NL", "IT", "FR", "ES", "DE", "CN", "RU", "TR",
-];
+const LANGUAGE: &[&str] =
+    &["US/UK", "FI", "SE", "PT", "NL", "IT", "FR", "ES", "DE", "CN", "RU", "TR"];
 const DATE: &[&str] = &["ISO", "CE", "US"];
 const EVENTS: &[&str] = &[
     "overload",

@@ -12,22 +12,14 @@ pub(crate) const INPUTS: &[Bit<Input>] = &[
     bit(0, "K4 relay output", Input::Flag(Flag::K4RelayOutput)),
     bit(1, "K5 relay output", Input::Flag(Flag::K5RelayOutput)),
     bit(2, "K6 relay output", Input::Flag(Flag::K6RelayOutput)),
-    bit(
-        3,
-        "V7 programmable software output",
-        Input::Flag(Flag::V7SoftwareOutput),
-    ),
+    bit(3, "V7 programmable software output", Input::Flag(Flag::V7SoftwareOutput)),
     bit(4, "Start input", Input::Flag(Flag::HwDiStartStatus)),
     bit(5, "Stop input", Input::Flag(Flag::HwDiStopStatus)),
     bit(6, "In0 input", Input::Flag(Flag::DigitalIn0Status)),
     bit(7, "In1 input", Input::Flag(Flag::DigitalIn1Status)),
     bit(8, "Run", Input::Flag(Flag::RunStatus)),
     bit(9, "Top of ramp", Input::Flag(Flag::TorStatus)),
-    bit(
-        10,
-        "Line or inside delta connection",
-        Input::Flag(Flag::Line),
-    ),
+    bit(10, "Line or inside delta connection", Input::Flag(Flag::Line)),
     bit(11, "Phase sequence", Input::Flag(Flag::PhaseSequence)),
     bit(12, "Prot Motor OL", Input::Event(Event::MotorOverload)),
     bit(13, "Prot Locked Rot", Input::Event(Event::LockedRotor)),
@@ -38,34 +30,18 @@ pub(crate) const INPUTS: &[Bit<Input>] = &[
     bit(18, "Prot PTC", Input::Event(Event::Ptc)),
     bit(20, "Prot SCR OL", Input::Event(Event::ThyristorOverload)),
     bit(21, "Warn OL", Input::Event(Event::MotorOverloadWarning)),
-    bit(
-        22,
-        "Warn SCR OL",
-        Input::Event(Event::ThyristorOverloadWarning),
-    ),
+    bit(22, "Warn SCR OL", Input::Event(Event::ThyristorOverloadWarning)),
     bit(23, "Warn I=High", Input::Event(Event::HighCurrentWarning)),
     bit(24, "Warn I=Low", Input::Event(Event::LowCurrentWarning)),
-    bit(
-        25,
-        "Fault (general signal)",
-        Input::Event(Event::GeneralFault),
-    ),
+    bit(25, "Fault (general signal)", Input::Event(Event::GeneralFault)),
     bit(26, "Fault Phase Loss", Input::Event(Event::PhaseLoss)),
-    bit(
-        27,
-        "Fault SC SCR",
-        Input::Event(Event::ThyristorShortCircuit),
-    ),
+    bit(27, "Fault SC SCR", Input::Event(Event::ThyristorShortCircuit)),
     bit(28, "Fault Open SCR", Input::Event(Event::ThyristorOpen)),
     bit(29, "Fault Wrong Freq", Input::Event(Event::WrongFrequency)),
     bit(30, "Fault Connection", Input::Event(Event::ConnectionFault)),
     bit(31, "Fault Internal", Input::Event(Event::InternalFault)),
     bit(32, "Fault FB Timeout", Input::Event(Event::FieldbusFault)),
-    bit(
-        33,
-        "Fault HS Temp",
-        Input::Event(Event::HeatSinkTemperature),
-    ),
+    bit(33, "Fault HS Temp", Input::Event(Event::HeatSinkTemperature)),
     bit(34, "Fault Line side", Input::Event(Event::LineSideFault)),
     bit(35, "Fault BP closed", Input::Event(Event::BypassClosed)),
     bit(36, "Fault BP open", Input::Event(Event::BypassOpen)),
@@ -93,12 +69,7 @@ pub const MEASUREMENTS: &[Measurement] = &[
     Measurement::new("Max phase current", Quantity::CurrentMax, 1000, 1000),
     Measurement::new("Measured frequency", Quantity::MainsFrequency, 100, 100),
     Measurement::new("Output voltage", Quantity::MotorVoltage, 100, 100),
-    Measurement::new(
-        "Calc. motor temp.",
-        Quantity::MotorTemperaturePercent,
-        100,
-        100,
-    ),
+    Measurement::new("Calc. motor temp.", Quantity::MotorTemperaturePercent, 100, 100),
     Measurement::new("Counted no of starts", Quantity::Starts, 100, 10000),
     Measurement::new("Run time", Quantity::MotorRunTime, 100, 1000),
 ];
@@ -110,14 +81,7 @@ pub const CLOCK_WORDS: [&str; 6] = ["Year", "Month", "Day", "Hour", "Minutes", "
 pub fn clock_words(time: DateTime) -> Result<[u16; 6], InvalidDateTime> {
     let ((year, month, day), (hour, minute, second)) = (time.date(), time.time());
     within("year", year, 2001, 2060)?;
-    Ok([
-        year,
-        month.into(),
-        day.into(),
-        hour.into(),
-        minute.into(),
-        second.into(),
-    ])
+    Ok([year, month.into(), day.into(), hour.into(), minute.into(), second.into()])
 }
 
 /// A view of the binary input telegram, as the data bytes of a Modbus reply.
@@ -141,10 +105,7 @@ impl<'a> Inputs<'a> {
     }
 
     fn bits(self) -> u64 {
-        self.0
-            .iter()
-            .rev()
-            .fold(0, |bits, &byte| bits << 8 | u64::from(byte))
+        self.0.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte))
     }
 }
 

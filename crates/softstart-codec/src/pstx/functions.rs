@@ -3,9 +3,8 @@
 use crate::{Flag, Measurement, Quantity};
 
 /// The functions of the programmable digital inputs, in the manual's order.
-pub const DIGITAL_FUNCTIONS: &[Flag] = Flag::ALL
-    .split_at(Flag::ReadyToStartLineContactor as usize + 1)
-    .0;
+pub const DIGITAL_FUNCTIONS: &[Flag] =
+    Flag::ALL.split_at(Flag::ReadyToStartLineContactor as usize + 1).0;
 
 const SEQUENCES: &[&str] = &["l1_l2_l3", "l1_l3_l2", "none_detected"];
 const CONNECTIONS: &[&str] = &[

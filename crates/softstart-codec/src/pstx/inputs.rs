@@ -20,51 +20,15 @@ pub(crate) const INPUTS: &[Bit<Input>] = &[
     bit(RESPONSE + 1, "FBT response 1", Input::TaskResponse(1)),
     bit(TOGGLE, "FBT toggle bit", Input::TaskToggle),
     bit(FIRST_SLOT, "Programmable digital input 1", Input::Slot(0)),
-    bit(
-        FIRST_SLOT + 1,
-        "Programmable digital input 2",
-        Input::Slot(1),
-    ),
-    bit(
-        FIRST_SLOT + 2,
-        "Programmable digital input 3",
-        Input::Slot(2),
-    ),
-    bit(
-        FIRST_SLOT + 3,
-        "Programmable digital input 4",
-        Input::Slot(3),
-    ),
-    bit(
-        FIRST_SLOT + 4,
-        "Programmable digital input 5",
-        Input::Slot(4),
-    ),
-    bit(
-        FIRST_SLOT + 5,
-        "Programmable digital input 6",
-        Input::Slot(5),
-    ),
-    bit(
-        FIRST_SLOT + 6,
-        "Programmable digital input 7",
-        Input::Slot(6),
-    ),
-    bit(
-        FIRST_SLOT + 7,
-        "Programmable digital input 8",
-        Input::Slot(7),
-    ),
-    bit(
-        FIRST_SLOT + 8,
-        "Programmable digital input 9",
-        Input::Slot(8),
-    ),
-    bit(
-        FIRST_SLOT + 9,
-        "Programmable digital input 10",
-        Input::Slot(9),
-    ),
+    bit(FIRST_SLOT + 1, "Programmable digital input 2", Input::Slot(1)),
+    bit(FIRST_SLOT + 2, "Programmable digital input 3", Input::Slot(2)),
+    bit(FIRST_SLOT + 3, "Programmable digital input 4", Input::Slot(3)),
+    bit(FIRST_SLOT + 4, "Programmable digital input 5", Input::Slot(4)),
+    bit(FIRST_SLOT + 5, "Programmable digital input 6", Input::Slot(5)),
+    bit(FIRST_SLOT + 6, "Programmable digital input 7", Input::Slot(6)),
+    bit(FIRST_SLOT + 7, "Programmable digital input 8", Input::Slot(7)),
+    bit(FIRST_SLOT + 8, "Programmable digital input 9", Input::Slot(8)),
+    bit(FIRST_SLOT + 9, "Programmable digital input 10", Input::Slot(9)),
 ];
 
 /// A view of the input image: sixteen bits, the task's return value and ten analog slots.
@@ -80,21 +44,13 @@ impl<'a> Inputs<'a> {
     #[inline]
     pub const fn new(image: &'a [u8; 24]) -> Self {
         let words = image.as_chunks().0.split_at(1).1;
-        Self {
-            bits: u16::from_le_bytes([image[0], image[1]]),
-            words,
-            big_endian: false,
-        }
+        Self { bits: u16::from_le_bytes([image[0], image[1]]), words, big_endian: false }
     }
 
     /// Borrows the data bytes of the two Modbus replies: the coils, and the big-endian registers.
     #[inline]
     pub const fn from_modbus(bits: &[u8; 2], words: &'a [u8; 22]) -> Self {
-        Self {
-            bits: u16::from_le_bytes(*bits),
-            words: words.as_chunks().0,
-            big_endian: true,
-        }
+        Self { bits: u16::from_le_bytes(*bits), words: words.as_chunks().0, big_endian: true }
     }
 
     /// The digital input telegram.
@@ -155,27 +111,21 @@ impl<'a> Inputs<'a> {
     /// Each analog slot that has a function, scaled.
     #[inline]
     pub fn slots(self, layout: &Layout) -> impl Iterator<Item = (AnalogFunction, Value)> {
-        self.raw_slots(layout)
-            .map(|(function, raw)| (function, function.measurement().decode(raw)))
+        self.raw_slots(layout).map(|(function, raw)| (function, function.measurement().decode(raw)))
     }
 
     /// Each quantity of the layout, once. Where it is mapped in two ranges this is the fine one,
     /// unless the coarse one shows that the fine one has wrapped.
     pub fn values(self, layout: &Layout) -> impl Iterator<Item = (Quantity, Value)> {
-        let rows = move || {
-            self.raw_slots(layout)
-                .map(|(function, raw)| (function.measurement(), raw))
-        };
+        let rows =
+            move || self.raw_slots(layout).map(|(function, raw)| (function.measurement(), raw));
         rows().enumerate().filter_map(move |(index, first)| {
             let quantity = first.0.quantity();
             let same = |slot: &(&Measurement, u16)| slot.0.quantity() == quantity;
             if rows().take(index).any(|slot| same(&slot)) {
                 return None;
             }
-            let (row, raw) = rows()
-                .skip(index + 1)
-                .filter(same)
-                .fold(first, more_trusted);
+            let (row, raw) = rows().skip(index + 1).filter(same).fold(first, more_trusted);
             Some((quantity, row.decode(raw)))
         })
     }
@@ -194,11 +144,7 @@ impl<'a> Inputs<'a> {
     #[inline]
     fn word(self, index: usize) -> u16 {
         let bytes = self.words[index];
-        if self.big_endian {
-            u16::from_be_bytes(bytes)
-        } else {
-            u16::from_le_bytes(bytes)
-        }
+        if self.big_endian { u16::from_be_bytes(bytes) } else { u16::from_le_bytes(bytes) }
     }
 }
 
@@ -206,11 +152,7 @@ fn more_trusted<'m>(
     a: (&'m Measurement, u16),
     b: (&'m Measurement, u16),
 ) -> (&'m Measurement, u16) {
-    let (fine, coarse) = if a.0.step() <= b.0.step() {
-        (a, b)
-    } else {
-        (b, a)
-    };
+    let (fine, coarse) = if a.0.step() <= b.0.step() { (a, b) } else { (b, a) };
     let limit = fine.0.number(u16::MAX).widened();
     let rough = coarse.0.number(coarse.1).widened();
     // In the coarse step that holds the limit, only a fine value near zero shows the wrap.

@@ -53,10 +53,8 @@ impl Layout {
 
     /// Replaces the digital slots, from the first. Those left out are not reported.
     pub fn with_digital(mut self, functions: &[Option<Flag>]) -> Result<Self, LayoutError> {
-        if let Some(&flag) = functions
-            .iter()
-            .flatten()
-            .find(|flag| !DIGITAL_FUNCTIONS.contains(flag))
+        if let Some(&flag) =
+            functions.iter().flatten().find(|flag| !DIGITAL_FUNCTIONS.contains(flag))
         {
             return Err(LayoutError::NoSuchFunction(flag));
         }

@@ -79,11 +79,8 @@ impl Outputs {
     #[inline]
     pub const fn from_bytes(image: &[u8; 10]) -> Self {
         let [a, b, c, d, e, f, g, h, i, j] = *image;
-        let words = [
-            u16::from_le_bytes([e, f]),
-            u16::from_le_bytes([g, h]),
-            u16::from_le_bytes([i, j]),
-        ];
+        let words =
+            [u16::from_le_bytes([e, f]), u16::from_le_bytes([g, h]), u16::from_le_bytes([i, j])];
         Self::new(u32::from_le_bytes([a, b, c, d]), words)
     }
 
@@ -91,11 +88,8 @@ impl Outputs {
     #[inline]
     pub const fn to_bytes(self) -> [u8; 10] {
         let [a, b, c, d] = self.bits.to_le_bytes();
-        let ([e, f], [g, h], [i, j]) = (
-            self.words[0].to_le_bytes(),
-            self.words[1].to_le_bytes(),
-            self.words[2].to_le_bytes(),
-        );
+        let ([e, f], [g, h], [i, j]) =
+            (self.words[0].to_le_bytes(), self.words[1].to_le_bytes(), self.words[2].to_le_bytes());
         [a, b, c, d, e, f, g, h, i, j]
     }
 
@@ -111,9 +105,7 @@ impl Outputs {
 
     /// Whether an output is set; `None` for one that a PSTX does not have.
     pub fn get(self, output: Output) -> Option<bool> {
-        Model::Pstx
-            .output_mask(output)
-            .map(|mask| self.bits & mask != 0)
+        Model::Pstx.output_mask(output).map(|mask| self.bits & mask != 0)
     }
 
     /// Sets or clears one output; `None` for one that a PSTX does not have. Setting a way to run
@@ -125,11 +117,7 @@ impl Outputs {
                 self.bits &= !(1 << row.position());
             }
         }
-        self.bits = if on {
-            self.bits | mask
-        } else {
-            self.bits & !mask
-        };
+        self.bits = if on { self.bits | mask } else { self.bits & !mask };
         Some(self)
     }
 

@@ -4,11 +4,7 @@ use softstart_codec::fbt::{Response, Task, TaskError};
 use softstart_codec::{DateTime, Model, Parameter, ParameterNumber};
 
 fn parameter(name: &str) -> &'static Parameter<'static> {
-    Model::Pstx
-        .parameters()
-        .iter()
-        .find(|row| row.is_named(name))
-        .unwrap()
+    Model::Pstx.parameters().iter().find(|row| row.is_named(name)).unwrap()
 }
 
 /// Both ways between a task and its words.
@@ -26,10 +22,7 @@ fn kick_start_time_is_read_as_half_a_second_and_set_to_one() {
     assert_words(Task::ReadLower(kick.number()), &[0x1018]);
     assert_words(Task::ReadUpper(kick.number()), &[0x4018]);
     assert_eq!(kick.decode(50).to_string(), "0.5");
-    assert_words(
-        Task::Write(kick.number(), kick.parse("1s").unwrap()),
-        &[0x2018, 100, 0],
-    );
+    assert_words(Task::Write(kick.number(), kick.parse("1s").unwrap()), &[0x2018, 100, 0]);
     assert_eq!(kick.parse("0.29"), Ok(29));
 }
 
@@ -46,10 +39,7 @@ fn minus_25_degrees_is_a_32_bit_twos_complement() {
 #[test]
 fn the_control_word_has_three_bits_of_task_and_eleven_of_argument() {
     assert_words(Task::None, &[0]);
-    assert_words(
-        Task::Write(ParameterNumber::MAX, 0x1234_5678),
-        &[0x27FF, 0x5678, 0x1234],
-    );
+    assert_words(Task::Write(ParameterNumber::MAX, 0x1234_5678), &[0x27FF, 0x5678, 0x1234]);
     assert_eq!(ParameterNumber::new(2048), None);
     assert_eq!(Task::decode([0x9818, 0, 0]), Task::decode([0x1018, 0, 0]));
     for control in [0x5000, 0x6000, 0x7000] {
@@ -63,10 +53,7 @@ fn the_clock_words_split_the_seconds() {
     let set = |year, month, day, hour, minute, second| {
         Task::SetClock(DateTime::new(year, month, day, hour, minute, second).unwrap())
     };
-    assert_words(
-        set(2000, 1, 1, 0, 0, 0),
-        &[0x3000, 0b0_000000_0001_00001, 0],
-    );
+    assert_words(set(2000, 1, 1, 0, 0, 0), &[0x3000, 0b0_000000_0001_00001, 0]);
     assert_words(
         set(2019, 12, 18, 13, 45, 7),
         &[0x3000, 0b1_010011_1100_10010, 0b01101_101101_00011],
@@ -78,22 +65,13 @@ fn the_clock_words_split_the_seconds() {
     assert!(
         set(1999, 1, 1, 0, 0, 0).encode().is_err() && set(2064, 1, 1, 0, 0, 0).encode().is_err()
     );
-    assert_eq!(
-        Task::decode([0x3000, 0b0_000000_1101_00001, 0]),
-        Err(TaskError::InvalidArgument)
-    );
+    assert_eq!(Task::decode([0x3000, 0b0_000000_1101_00001, 0]), Err(TaskError::InvalidArgument));
 }
 
 #[test]
 fn only_days_of_the_calendar_exist() {
-    let days = [
-        (2024, 2, 29),
-        (2000, 2, 29),
-        (2023, 2, 29),
-        (2100, 2, 29),
-        (2024, 4, 31),
-        (2024, 1, 0),
-    ];
+    let days =
+        [(2024, 2, 29), (2000, 2, 29), (2023, 2, 29), (2100, 2, 29), (2024, 4, 31), (2024, 1, 0)];
     let exist = days.map(|(year, month, day)| DateTime::new(year, month, day, 0, 0, 0).is_ok());
     assert_eq!(exist, [true, true, false, false, false, false]);
     for (hour, minute, second) in [(24, 0, 0), (0, 60, 0), (0, 0, 60)] {
@@ -104,12 +82,7 @@ fn only_days_of_the_calendar_exist() {
 #[test]
 fn responses_and_error_codes_have_their_numbers() {
     use TaskError::*;
-    let responses = [
-        Response::None,
-        Response::Executed,
-        Response::Refused,
-        Response::Reserved,
-    ];
+    let responses = [Response::None, Response::Executed, Response::Refused, Response::Reserved];
     assert_eq!([0, 1, 2, 3].map(Response::from_id), responses);
     let errors = [
         IllegalParameter,

@@ -10,9 +10,7 @@ fn ms(milliseconds: u64) -> Duration {
 }
 
 fn read(number: u16) -> TaskWords {
-    Task::ReadLower(ParameterNumber::new(number).unwrap())
-        .encode()
-        .unwrap()
+    Task::ReadLower(ParameterNumber::new(number).unwrap()).encode().unwrap()
 }
 
 #[track_caller]
@@ -45,10 +43,7 @@ fn waiting() -> Handshake {
     show(&mut handshake, true, Response::Executed, 0);
     write_toggle(&mut handshake, true, 10);
     show(&mut handshake, true, Response::Executed, 20);
-    assert!(
-        !handshake.is_ready(),
-        "the inputs may be older than the write"
-    );
+    assert!(!handshake.is_ready(), "the inputs may be older than the write");
     show(&mut handshake, true, Response::Executed, 100);
 
     assert!(handshake.begin(read(24)));
@@ -63,11 +58,7 @@ fn waiting() -> Handshake {
 fn on_modbus_the_value_is_read_after_the_acknowledgement() {
     for (response, value, answer) in [
         (Response::Executed, 50, Answer::Executed(50)),
-        (
-            Response::Refused,
-            3,
-            Answer::Refused(TaskError::LimitViolated),
-        ),
+        (Response::Refused, 3, Answer::Refused(TaskError::LimitViolated)),
         (Response::None, 0, Answer::Unexpected(Response::None)),
     ] {
         let mut handshake = waiting();
@@ -77,10 +68,7 @@ fn on_modbus_the_value_is_read_after_the_acknowledgement() {
         show(&mut handshake, false, response, 140);
         assert_eq!(handshake.need(), Need::Value);
         handshake.value_read(value);
-        assert_eq!(
-            [handshake.take_answer(), handshake.take_answer()],
-            [Some(answer), None]
-        );
+        assert_eq!([handshake.take_answer(), handshake.take_answer()], [Some(answer), None]);
         assert!(handshake.is_ready());
     }
 }
@@ -96,11 +84,7 @@ fn a_late_acknowledgement_is_drained_before_the_next_task() {
         } else {
             handshake.abandon();
         }
-        assert_eq!(
-            handshake.toggle(),
-            None,
-            "either value could run the old task"
-        );
+        assert_eq!(handshake.toggle(), None, "either value could run the old task");
         write_words(&mut handshake, &[0]);
         write_toggle(&mut handshake, false, 3200);
         show(&mut handshake, true, Response::Executed, 4000);
@@ -132,9 +116,5 @@ fn in_a_cyclic_image_words_and_toggle_leave_together() {
     handshake.image_read(false, Response::Executed, 50, ms(150));
     assert_eq!(handshake.take_answer(), Some(Answer::Executed(50)));
     assert!(handshake.begin(read(249)));
-    assert_eq!(
-        image(&mut handshake, 160),
-        (0x10F9, true),
-        "no cycle is wasted"
-    );
+    assert_eq!(image(&mut handshake, 160), (0x10F9, true), "no cycle is wasted");
 }

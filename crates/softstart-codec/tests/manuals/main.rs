@@ -16,27 +16,18 @@ fn place(block: Block) -> (u8, u16, u16) {
 }
 
 fn set_flags(flags: impl Iterator<Item = (Flag, bool)>) -> Vec<&'static str> {
-    flags
-        .filter(|(_, on)| *on)
-        .map(|(flag, _)| flag.name())
-        .collect()
+    flags.filter(|(_, on)| *on).map(|(flag, _)| flag.name()).collect()
 }
 
 fn shown(values: impl Iterator<Item = (Quantity, Value)>) -> Vec<String> {
     let show =
         |(quantity, value): (Quantity, Value)| format!("{quantity} {value} {}", quantity.unit());
-    values
-        .map(|value| show(value).trim_end().to_owned())
-        .collect()
+    values.map(|value| show(value).trim_end().to_owned()).collect()
 }
 
 /// The model has these output bits and no others.
 fn assert_outputs(model: Model, bits: &[(u8, Output)]) {
-    let rows: Vec<_> = model
-        .outputs()
-        .iter()
-        .map(|row| (row.position(), row.meaning()))
-        .collect();
+    let rows: Vec<_> = model.outputs().iter().map(|row| (row.position(), row.meaning())).collect();
     assert_eq!(rows, bits);
     for &(position, output) in bits {
         assert_eq!(model.output_mask(output), Some(1 << position), "{output:?}");

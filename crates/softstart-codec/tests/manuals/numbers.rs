@@ -38,9 +38,7 @@ fn decimals_compare_and_scale_as_fractions_do() {
         );
         assert_eq!(number.trimmed(), number);
         let (above, below) = (times(a, b_decimals), times(1, a_decimals));
-        let whole = i64::try_from(above / below)
-            .ok()
-            .filter(|_| above % below == 0);
+        let whole = i64::try_from(above / below).ok().filter(|_| above % below == 0);
         assert_eq!(number.scaled(b_decimals), whole);
     }
 }
@@ -88,17 +86,9 @@ fn every_value_of_every_parameter_reads_back_as_it_prints() {
 
 #[test]
 fn nothing_is_rounded_or_cut() {
-    let row = Parameter::new(ParameterNumber::MAX, "time")
-        .with_decimals(2)
-        .with_unit("s");
-    assert!(matches!(
-        row.parse("0.295"),
-        Err(SettingError::TooPrecise { .. })
-    ));
-    assert!(matches!(
-        row.parse("21474836.48"),
-        Err(SettingError::OutOfRange { .. })
-    ));
+    let row = Parameter::new(ParameterNumber::MAX, "time").with_decimals(2).with_unit("s");
+    assert!(matches!(row.parse("0.295"), Err(SettingError::TooPrecise { .. })));
+    assert!(matches!(row.parse("21474836.48"), Err(SettingError::OutOfRange { .. })));
     assert_eq!(row.parse("21474836.470"), Ok(i32::MAX));
     assert_eq!(row.parse("5 ms"), Err(SettingError::NotANumber));
 }

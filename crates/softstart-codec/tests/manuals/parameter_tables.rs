@@ -162,32 +162,22 @@ fn compare(model: Model, printed: &str) {
 
         if values.contains("..") {
             let (raws, meant) = values.split_once(" = ").unwrap_or((values, values));
-            let ((min, max), (low, high)) = (
-                raws.split_once("..").unwrap(),
-                meant.split_once("..").unwrap(),
-            );
+            let ((min, max), (low, high)) =
+                (raws.split_once("..").unwrap(), meant.split_once("..").unwrap());
             let (min, max): (i32, i32) = (min.parse().unwrap(), max.parse().unwrap());
             assert_eq!(row.range(), Some((min, max)), "{line}");
-            assert_eq!(
-                (row.parse(low), row.parse(high)),
-                (Ok(min), Ok(max)),
-                "{line}"
-            );
+            assert_eq!((row.parse(low), row.parse(high)), (Ok(min), Ok(max)), "{line}");
             assert_eq!(row.choices().count(), 0, "{line}");
             for outside in [min - 1, max + 1] {
                 assert!(
-                    row.encode(Decimal::new(outside.into(), row.decimals()))
-                        .is_err(),
+                    row.encode(Decimal::new(outside.into(), row.decimals())).is_err(),
                     "{line}"
                 );
             }
         } else {
-            let choices = values
-                .split(", ")
-                .map(|choice| choice.split_once('=').unwrap());
-            let choices: Vec<(i32, &str)> = choices
-                .map(|(raw, name)| (raw.parse().unwrap(), name))
-                .collect();
+            let choices = values.split(", ").map(|choice| choice.split_once('=').unwrap());
+            let choices: Vec<(i32, &str)> =
+                choices.map(|(raw, name)| (raw.parse().unwrap(), name)).collect();
             assert_eq!(row.choices().collect::<Vec<_>>(), choices, "{line}");
             for (raw, name) in choices {
                 assert_eq!(row.parse(name), Ok(raw), "{line}");
@@ -213,28 +203,15 @@ fn the_pst_has_its_110_parameters() {
 #[test]
 fn the_psts_four_event_masks_have_their_14_bits() {
     let bits = "Overload,Fault,High I,SCR OL,Locked Rotor,Underload,Phase Imb,PTC,Phase Rev,Warn OL,Warn SCR OL,Warn I=High,Warn I=Low,Shunt Fault";
-    let masks = Model::Pst
-        .parameters()
-        .iter()
-        .filter(|row| !row.mask_bits().is_empty());
-    assert_eq!(
-        masks
-            .clone()
-            .map(|row| row.number().get())
-            .collect::<Vec<_>>(),
-        [55, 56, 57, 58]
-    );
+    let masks = Model::Pst.parameters().iter().filter(|row| !row.mask_bits().is_empty());
+    assert_eq!(masks.clone().map(|row| row.number().get()).collect::<Vec<_>>(), [55, 56, 57, 58]);
     for row in masks {
         for (bit, name) in bits.split(',').enumerate() {
             assert_eq!(row.parse(name), Ok(1 << bit), "{name}");
         }
         assert_eq!(row.parse(bits), Ok(0x3FFF));
         assert_eq!(row.decode(7).to_string(), "overload+fault+high_i");
-        assert_eq!(
-            row.decode(0x4001).to_string(),
-            "16385",
-            "a spare bit is kept"
-        );
+        assert_eq!(row.decode(0x4001).to_string(), "16385", "a spare bit is kept");
     }
 }
 
@@ -264,9 +241,8 @@ fn the_pstx_has_the_parameters_whose_numbers_are_known() {
 87 current_underload_out 14.4 0 0..127 2
 249 pt100_reset_temp 17.5 0 °C";
     let rows = Model::Pstx.parameters().iter().map(|row| {
-        let range = row
-            .range()
-            .map(|(min, max)| format!("{}..{}", row.decode(min), row.decode(max)));
+        let range =
+            row.range().map(|(min, max)| format!("{}..{}", row.decode(min), row.decode(max)));
         let default = row.default().map(|raw| row.decode(raw).to_string());
         let (range, default) = (range.unwrap_or_default(), default.unwrap_or_default());
         let line = format!(
@@ -279,8 +255,5 @@ fn the_pstx_has_the_parameters_whose_numbers_are_known() {
         );
         line.split_whitespace().collect::<Vec<_>>().join(" ")
     });
-    assert_eq!(
-        rows.collect::<Vec<_>>(),
-        printed.lines().collect::<Vec<_>>()
-    );
+    assert_eq!(rows.collect::<Vec<_>>(), printed.lines().collect::<Vec<_>>());
 }

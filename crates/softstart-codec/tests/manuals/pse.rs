@@ -20,17 +20,9 @@ fn each_input_bit_has_its_meaning() {
         bytes[bit / 8] = 1 << (bit % 8);
         let inputs = Inputs::new(&bytes);
         let mut set = set_flags(inputs.flags());
-        let others = [
-            ("remote", inputs.remote()),
-            ("fault", inputs.fault()),
-            ("ready", inputs.ready()),
-        ];
-        set.extend(
-            others
-                .into_iter()
-                .filter(|(_, on)| *on)
-                .map(|(name, _)| name),
-        );
+        let others =
+            [("remote", inputs.remote()), ("fault", inputs.fault()), ("ready", inputs.ready())];
+        set.extend(others.into_iter().filter(|(_, on)| *on).map(|(name, _)| name));
         assert_eq!(set.concat(), meaning, "bit {bit}");
     }
 }
@@ -48,10 +40,7 @@ fn each_output_bit_has_its_meaning_and_stop_is_active_high() {
             (12, Output::ClearDiagnostics),
         ],
     );
-    assert_eq!(
-        (Model::Pse.stop_bits(), Model::Pse.run_bits(Mode::Forward)),
-        (0x22, Some(0x24))
-    );
+    assert_eq!((Model::Pse.stop_bits(), Model::Pse.run_bits(Mode::Forward)), (0x22, Some(0x24)));
     assert_eq!(Model::Pse.modes().collect::<Vec<_>>(), [Mode::Forward]);
 }
 
@@ -118,13 +107,7 @@ fn the_telegrams_lie_at_their_addresses() {
     ];
     assert_eq!(
         blocks.map(place),
-        [
-            (1, 0, 16),
-            (15, 0x100, 32),
-            (3, 0x200, 7),
-            (3, 0x2000, 4),
-            (16, 0x3000, 22)
-        ]
+        [(1, 0, 16), (15, 0x100, 32), (3, 0x200, 7), (3, 0x2000, 4), (16, 0x3000, 22)]
     );
     assert_eq!(map.output_words(), None);
     assert_eq!(
@@ -137,12 +120,7 @@ fn the_telegrams_lie_at_their_addresses() {
 fn the_plugs_baud_rate_follows_its_address() {
     let rates = [0, 1, 32, 33, 47, 65, 66, 98, 99, 247, 248]
         .map(|address| plug::baud_rate(address).unwrap_or(0));
-    assert_eq!(
-        rates,
-        [
-            0, 9600, 9600, 19200, 19200, 19200, 57600, 57600, 19200, 19200, 0
-        ]
-    );
+    assert_eq!(rates, [0, 9600, 9600, 19200, 19200, 19200, 57600, 57600, 19200, 19200, 0]);
     assert_eq!(plug::BAUD_RATES, [1200, 2400, 4800, 9600, 19200, 57600]);
     assert_eq!(place(plug::BAUD_RATE), (6, 0x4064, 1));
 }
@@ -160,23 +138,9 @@ fn the_plugs_fields_lie_between_4000h_and_4032h() {
         Field::ProductName,
     ];
     let texts = fields.map(|field| str::from_utf8(info.bytes(field)).unwrap());
+    assert_eq!(texts, ["VEND", "product-code", "REV.", "vendor's url", "name of product."]);
     assert_eq!(
-        texts,
-        [
-            "VEND",
-            "product-code",
-            "REV.",
-            "vendor's url",
-            "name of product."
-        ]
-    );
-    assert_eq!(
-        (
-            info.crc_errors(),
-            info.exceptions(),
-            info.address(),
-            info.baud_rate()
-        ),
+        (info.crc_errors(), info.exceptions(), info.address(), info.baud_rate()),
         (258, 3, 47, 19200)
     );
     assert_eq!(place(plug::INFO), (3, 0x4000, 51));

@@ -89,18 +89,12 @@ fn the_clock_words_are_plain_numbers() {
 fn the_telegrams_lie_at_their_addresses() {
     let map = Model::Pst.register_map();
     let blocks = [map.input_bits(), map.output_bits(), map.input_words()];
-    assert_eq!(
-        blocks.map(place),
-        [(1, 0, 48), (15, 0x100, 16), (3, 0x200, 9)]
-    );
+    assert_eq!(blocks.map(place), [(1, 0, 48), (15, 0x100, 16), (3, 0x200, 9)]);
     let blocks = [map.output_words(), map.diagnostics(), map.parameters()];
     assert_eq!(
         blocks.map(|block| place(block.unwrap())),
         [(16, 0x300, 6), (3, 0x2000, 3), (16, 0x3000, 110)]
     );
-    assert_eq!(
-        pst::CONFIGURATION_WORDS,
-        [48 << 8 | 16, 9 << 8 | 6, 110, 6 << 8, 220, 12001, 0]
-    );
+    assert_eq!(pst::CONFIGURATION_WORDS, [48 << 8 | 16, 9 << 8 | 6, 110, 6 << 8, 220, 12001, 0]);
     assert_eq!(Model::parse("PSTB"), Some(Model::Pst));
 }

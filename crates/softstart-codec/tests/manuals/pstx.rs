@@ -7,10 +7,8 @@ use softstart_codec::{Flag, Mode, Model, Relay, Value};
 use crate::{assert_outputs, place, set_flags, shown};
 
 fn analog(names: &[&str]) -> Layout {
-    let functions: Vec<_> = names
-        .iter()
-        .map(|name| Some(AnalogFunction::from_name(name).expect(name)))
-        .collect();
+    let functions: Vec<_> =
+        names.iter().map(|name| Some(AnalogFunction::from_name(name).expect(name))).collect();
     Layout::STANDARD.with_analog(&functions).unwrap()
 }
 
@@ -37,24 +35,12 @@ fn each_input_bit_has_its_meaning() {
         "digital_in0_status",
         "digital_in1_status",
     ];
-    let layout = Layout::STANDARD
-        .with_digital(&slots.map(Flag::from_name))
-        .unwrap();
-    let fixed = [
-        "remote",
-        "event",
-        "ready",
-        "response 0",
-        "response 1",
-        "toggle",
-    ];
+    let layout = Layout::STANDARD.with_digital(&slots.map(Flag::from_name)).unwrap();
+    let fixed = ["remote", "event", "ready", "response 0", "response 1", "toggle"];
     for (bit, meaning) in fixed.into_iter().chain(slots).enumerate() {
         let mut image = [0; 24];
         image[bit / 8] = 1 << (bit % 8);
-        for inputs in [
-            Inputs::new(&image),
-            Inputs::from_modbus(&[image[0], image[1]], &[0; 22]),
-        ] {
+        for inputs in [Inputs::new(&image), Inputs::from_modbus(&[image[0], image[1]], &[0; 22])] {
             let response = inputs.task_response().id();
             let states = [
                 inputs.remote(),
@@ -65,13 +51,7 @@ fn each_input_bit_has_its_meaning() {
                 inputs.task_toggle(),
             ];
             let mut set = set_flags(inputs.flags(&layout));
-            set.extend(
-                fixed
-                    .into_iter()
-                    .zip(states)
-                    .filter(|(_, on)| *on)
-                    .map(|(name, _)| name),
-            );
+            set.extend(fixed.into_iter().zip(states).filter(|(_, on)| *on).map(|(name, _)| name));
             assert_eq!(set, [meaning]);
         }
         assert_eq!(usize::from(Model::Pstx.inputs()[bit].position()), bit);
@@ -83,10 +63,7 @@ fn words_are_little_endian_in_the_assembly_and_big_endian_on_modbus() {
     let assembly = b"\x00\x00\x32\x00\xD2\x04\x02\x00\x03\x00\x04\x00\xF4\x01\x64\x00\x07\x00\x08\x00\x09\x00\x00\x1E";
     let registers =
         b"\x00\x32\x04\xD2\x00\x02\x00\x03\x00\x04\x01\xF4\x00\x64\x00\x07\x00\x08\x00\x09\x1E\x00";
-    for inputs in [
-        Inputs::new(assembly),
-        Inputs::from_modbus(&[0, 0], registers),
-    ] {
+    for inputs in [Inputs::new(assembly), Inputs::from_modbus(&[0, 0], registers)] {
         assert_eq!(inputs.task_value(), 50);
         assert_eq!(
             shown(inputs.values(&Layout::STANDARD)).join(", "),
@@ -114,16 +91,10 @@ fn the_51_digital_functions_go_by_their_printed_names() {
         External digital 1DI4 status, External digital 2DI5 status, \
         External digital 2DI6 status, External digital 2DI7 status, HW DI Start status, \
         HW DI Stop status, Ready to start (line contactor)";
-    let found: Vec<_> = printed
-        .split(", ")
-        .map(|name| Flag::from_name(name).expect(name))
-        .collect();
+    let found: Vec<_> =
+        printed.split(", ").map(|name| Flag::from_name(name).expect(name)).collect();
     assert_eq!((found.len(), &found[..]), (51, pstx::DIGITAL_FUNCTIONS));
-    assert!(
-        Layout::STANDARD
-            .with_digital(&[Some(Flag::K4RelayOutput)])
-            .is_err()
-    );
+    assert!(Layout::STANDARD.with_digital(&[Some(Flag::K4RelayOutput)]).is_err());
     assert!(Layout::STANDARD.with_digital(&[None; 11]).is_err());
 }
 
@@ -196,20 +167,14 @@ fn choices_offsets_and_the_sentinel_are_no_plain_numbers() {
         decode(AnalogFunction::MotorConnection, 0..8),
         "auto in_line inside_delta_ui inside_delta_iu two_phase_l1_shorted two_phase_l2_shorted two_phase_l3_shorted 0x0007"
     );
-    assert_eq!(
-        decode(AnalogFunction::Pt100Temperature, 499..502),
-        "-0.1 0.0 0.1"
-    );
+    assert_eq!(decode(AnalogFunction::Pt100Temperature, 499..502), "-0.1 0.0 0.1");
     assert_eq!(decode(AnalogFunction::Pt100Temperature, 0..1), "-50.0");
     assert_eq!(decode(AnalogFunction::EolTimeToTrip, 0..1), "0");
     assert_eq!(
         AnalogFunction::EolTimeToTrip.measurement().decode(65535),
         Value::Absent("no overload")
     );
-    assert_eq!(
-        values(&["eol_time_to_cool"], &[65535]),
-        ["eol_time_to_cool 65535 s"]
-    );
+    assert_eq!(values(&["eol_time_to_cool"], &[65535]), ["eol_time_to_cool 65535 s"]);
 }
 
 #[test]
@@ -224,24 +189,14 @@ fn the_coarse_range_takes_over_where_the_fine_one_has_wrapped() {
         (power, [62928, 1940], "apparent_power 1940 kVA"),
         (starts, [65520, 655], "starts 65520"),
         (starts, [4464, 700], "starts 70000"),
-        (
-            ["active_energy", "active_energy_high_range"],
-            [500, 2],
-            "active_energy 20000 kWh",
-        ),
+        (["active_energy", "active_energy_high_range"], [500, 2], "active_energy 20000 kWh"),
     ] {
         assert_eq!(values(&[fine, coarse], &words), [value]);
         assert_eq!(values(&[coarse, fine], &[words[1], words[0]]), [value]);
     }
-    assert_eq!(
-        AnalogFunction::ApparentPower.measurement().encode(1940.0),
-        62928
-    );
+    assert_eq!(AnalogFunction::ApparentPower.measurement().encode(1940.0), 62928);
     assert_eq!(AnalogFunction::PowerFactor.measurement().encode(0.29), 29);
-    assert_eq!(
-        AnalogFunction::Pt100Temperature.measurement().encode(25.0),
-        750
-    );
+    assert_eq!(AnalogFunction::Pt100Temperature.measurement().encode(25.0), 750);
 }
 
 #[test]
@@ -264,56 +219,31 @@ fn each_output_bit_has_its_meaning() {
     for (bit, output) in bits {
         let mut image = [0; 10];
         image[usize::from(bit / 8)] = 1 << (bit % 8);
-        assert_eq!(
-            Outputs::new(0, [0; 3])
-                .with(output, true)
-                .unwrap()
-                .to_bytes(),
-            image
-        );
+        assert_eq!(Outputs::new(0, [0; 3]).with(output, true).unwrap().to_bytes(), image);
         assert_eq!(Outputs::from_bytes(&image).get(output), Some(true));
     }
 }
 
 #[test]
 fn stop_is_active_low_and_two_ways_to_run_exclude_each_other() {
-    assert_eq!(
-        Outputs::stop().to_bytes(),
-        [0x08, 0, 0, 0, 0, 0, 0, 0, 0, 0]
-    );
+    assert_eq!(Outputs::stop().to_bytes(), [0x08, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
     let forward = Outputs::run(Mode::Forward).unwrap();
     assert_eq!(forward.bits(), 0x000B);
-    assert_eq!(
-        forward.with(Run(Mode::Reverse), true).unwrap().bits(),
-        0x100A
-    );
+    assert_eq!(forward.with(Run(Mode::Reverse), true).unwrap().bits(), 0x100A);
     assert_eq!(Outputs::run(Mode::Jog), None);
 
     let words = Outputs::new(0, [0x1018, 0, 0])
         .with_analog(AnalogOutput::Internal, 0x0102)
         .with_analog(AnalogOutput::External, 0x0304);
-    assert_eq!(
-        words.to_bytes(),
-        [0, 0, 0, 0, 0x18, 0x10, 0x02, 0x01, 0x04, 0x03]
-    );
+    assert_eq!(words.to_bytes(), [0, 0, 0, 0, 0x18, 0x10, 0x02, 0x01, 0x04, 0x03]);
     assert_eq!(Outputs::from_bytes(&words.to_bytes()), words);
 }
 
 #[test]
 fn the_anybus_module_has_its_addresses_and_baud_rates() {
     let map = Model::Pstx.register_map();
-    let blocks = [
-        map.input_bits(),
-        map.input_words(),
-        map.output_bits(),
-        map.output_words().unwrap(),
-    ];
-    assert_eq!(
-        blocks.map(place),
-        [(2, 0, 16), (4, 1, 11), (15, 0, 32), (16, 2, 3)]
-    );
-    assert_eq!(
-        pstx::BAUD_RATES,
-        [1200, 2400, 4800, 9600, 19200, 38400, 57600, 76800, 115_200]
-    );
+    let blocks =
+        [map.input_bits(), map.input_words(), map.output_bits(), map.output_words().unwrap()];
+    assert_eq!(blocks.map(place), [(2, 0, 16), (4, 1, 11), (15, 0, 32), (16, 2, 3)]);
+    assert_eq!(pstx::BAUD_RATES, [1200, 2400, 4800, 9600, 19200, 38400, 57600, 76800, 115_200]);
 }

@@ -39,14 +39,7 @@ impl World {
     }
 
     fn take_up_task(&mut self) {
-        let Unit {
-            control,
-            toggle,
-            working: None,
-            reply,
-            ..
-        } = self.unit
-        else {
+        let Unit { control, toggle, working: None, reply, .. } = self.unit else {
             return;
         };
         if toggle == reply.0 {
@@ -54,12 +47,7 @@ impl World {
         }
         let mut delay = self.rng.u64(..20);
         if control != 0 {
-            assert_eq!(
-                self.wanted,
-                Some((control, false)),
-                "seed {}: a stale task ran",
-                self.seed
-            );
+            assert_eq!(self.wanted, Some((control, false)), "seed {}: a stale task ran", self.seed);
             self.wanted = Some((control, true));
             if self.fails(8) {
                 // Up to three times `Handshake::TIMEOUT`.
@@ -104,8 +92,7 @@ impl World {
             Need::Words(words) => self.handshake.words_written(words),
             Need::Toggle(toggle) => self.handshake.toggle_written(toggle, now),
             Need::Status | Need::Nothing => {
-                self.handshake
-                    .status_read(toggle, Response::from_id(response), now)
+                self.handshake.status_read(toggle, Response::from_id(response), now)
             }
             Need::Value => self.handshake.value_read(value),
         }
@@ -115,8 +102,7 @@ impl World {
         let now = Duration::from_millis(self.now);
         if !self.fails(5) {
             let (toggle, response, value) = self.unit.shown;
-            self.handshake
-                .image_read(toggle, Response::from_id(response), value, now);
+            self.handshake.image_read(toggle, Response::from_id(response), value, now);
         }
         let (words, toggle) = self.handshake.image(now);
         if !self.fails(5) {
@@ -130,9 +116,8 @@ impl World {
         for _ in 0..steps {
             if self.handshake.is_ready() && self.rng.bool() {
                 let number = numbers.next().unwrap();
-                let words = Task::ReadLower(ParameterNumber::new(number).unwrap())
-                    .encode()
-                    .unwrap();
+                let words =
+                    Task::ReadLower(ParameterNumber::new(number).unwrap()).encode().unwrap();
                 assert!(self.handshake.begin(words));
                 self.wanted = Some((0x1000 + number, false));
             }
@@ -178,13 +163,7 @@ fn no_caller_gets_another_tasks_answer_and_no_stale_task_runs() {
         let mut rng = Rng::with_seed(seed);
         // An earlier master has left its last task in the registers.
         let reply = (rng.bool(), 1, 0x17FF);
-        let unit = Unit {
-            control: 0x17FF,
-            toggle: reply.0,
-            working: None,
-            reply,
-            shown: reply,
-        };
+        let unit = Unit { control: 0x17FF, toggle: reply.0, working: None, reply, shown: reply };
         let mut world = World {
             seed,
             rng,
@@ -197,10 +176,7 @@ fn no_caller_gets_another_tasks_answer_and_no_stale_task_runs() {
         let (cyclic, mut numbers) = (seed % 2 == 0, 1..2047);
         answered += world.run(cyclic, 1500, &mut numbers);
         world.faulty = false;
-        assert!(
-            world.run(cyclic, 1000, &mut numbers) > 0,
-            "seed {seed}: it hangs"
-        );
+        assert!(world.run(cyclic, 1000, &mut numbers) > 0, "seed {seed}: it hangs");
     }
     assert!(answered > 10_000, "{answered}");
 }

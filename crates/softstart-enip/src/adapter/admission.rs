@@ -26,10 +26,7 @@ fn expecting(status: Status, size: u16) -> Status {
 
 pub(super) fn admit(config: &AdapterConfig, open: &ForwardOpen<'_>) -> Result<Admitted, Status> {
     // Class 1, cyclic or on change of state. The second is served by its cyclic heartbeat.
-    require(
-        matches!(open.transport & 0x7F, 0x01 | 0x11),
-        Status::TRANSPORT_NOT_SUPPORTED,
-    )?;
+    require(matches!(open.transport & 0x7F, 0x01 | 0x11), Status::TRANSPORT_NOT_SUPPORTED)?;
     let (output, input) = assemblies(config, open.path)?;
     let kind = match output.role {
         Role::Output => ConnectionKind::ExclusiveOwner,
@@ -50,10 +47,7 @@ pub(super) fn admit(config: &AdapterConfig, open: &ForwardOpen<'_>) -> Result<Ad
     };
     if kind == ConnectionKind::ExclusiveOwner {
         let size = output.size + OUTPUT_OVERHEAD;
-        require(
-            open.output.size() == size,
-            expecting(Status::INVALID_OUTPUT_SIZE, size),
-        )?;
+        require(open.output.size() == size, expecting(Status::INVALID_OUTPUT_SIZE, size))?;
     } else {
         // Scanners differ on whether a heartbeat has a sequence count and a header.
         require(
@@ -62,21 +56,13 @@ pub(super) fn admit(config: &AdapterConfig, open: &ForwardOpen<'_>) -> Result<Ad
         )?;
     }
     let size = input.size + INPUT_OVERHEAD;
-    require(
-        open.input.size() == size,
-        expecting(Status::INVALID_INPUT_SIZE, size),
-    )?;
+    require(open.input.size() == size, expecting(Status::INVALID_INPUT_SIZE, size))?;
     let range = config.rpi_range.0.as_micros()..=config.rpi_range.1.as_micros();
     require(
         range.contains(&open.input_rpi) && range.contains(&open.output_rpi),
         Status::RPI_NOT_SUPPORTED,
     )?;
-    Ok(Admitted {
-        kind,
-        input,
-        output,
-        multicast,
-    })
+    Ok(Admitted { kind, input, output, multicast })
 }
 
 /// The output (or heartbeat) and the input that a connection path names.
@@ -91,10 +77,9 @@ fn assemblies(config: &AdapterConfig, path: Path<'_>) -> Result<(Assembly, Assem
             Segment::Instance(instance) | Segment::ConnectionPoint(instance) => {
                 instances.push(instance)
             }
-            Segment::Data(data) => require(
-                data.is_empty(),
-                expecting(Status::INVALID_CONFIGURATION_SIZE, 0),
-            )?,
+            Segment::Data(data) => {
+                require(data.is_empty(), expecting(Status::INVALID_CONFIGURATION_SIZE, 0))?
+            }
             Segment::InhibitTime(_) | Segment::Attribute(3) => {}
             Segment::Port { .. } => return Err(Status::PORT_NOT_AVAILABLE),
             Segment::Attribute(_) => return Err(Status::INVALID_SEGMENT),
@@ -120,10 +105,7 @@ fn check_key(identity: &Identity, key: ElectronicKey) -> Result<(), Status> {
     let product =
         fits(key.vendor, identity.vendor) && fits(key.product_code, identity.product_code);
     require(product, Status::PRODUCT_MISMATCH)?;
-    require(
-        fits(key.device_type, identity.device_type),
-        Status::DEVICE_TYPE_MISMATCH,
-    )?;
+    require(fits(key.device_type, identity.device_type), Status::DEVICE_TYPE_MISMATCH)?;
     let minor = fits(key.minor_revision.into(), identity.minor_revision.into())
         || key.compatible && key.minor_revision < identity.minor_revision;
     let revision =

@@ -75,24 +75,14 @@ pub(super) struct Connections {
 
 impl Connections {
     pub(super) fn new(tag: u16) -> Self {
-        Self {
-            tag,
-            last_id: 0,
-            consumers: Vec::new(),
-            streams: Vec::new(),
-            first_sequence: 1,
-        }
+        Self { tag, last_id: 0, consumers: Vec::new(), streams: Vec::new(), first_sequence: 1 }
     }
 
     fn new_id(&mut self) -> u32 {
         loop {
             self.last_id = self.last_id.wrapping_add(1);
             let id = u32::from(self.tag) << 16 | u32::from(self.last_id);
-            if self
-                .consumers
-                .iter()
-                .all(|it| it.id != id && it.stream != id)
-            {
+            if self.consumers.iter().all(|it| it.id != id && it.stream != id) {
                 return id;
             }
         }
@@ -110,16 +100,8 @@ impl Connections {
     ) -> Result<(ForwardOpenReply, Option<SocketAddrV4>), Status> {
         /// Keeps the 16 bits of `new_id` from running out.
         const MAX_CONNECTIONS: usize = 10_000;
-        let Admitted {
-            kind,
-            input,
-            output,
-            multicast,
-        } = admitted;
-        require(
-            self.consumers.iter().all(|it| it.triad != open.triad),
-            Status::CONNECTION_IN_USE,
-        )?;
+        let Admitted { kind, input, output, multicast } = admitted;
+        require(self.consumers.iter().all(|it| it.triad != open.triad), Status::CONNECTION_IN_USE)?;
         require(!self.is_owned(output.instance), Status::OWNERSHIP_CONFLICT)?;
         let limit = config.max_connections.min(MAX_CONNECTIONS);
         require(self.consumers.len() < limit, Status::OUT_OF_CONNECTIONS)?;
@@ -138,10 +120,7 @@ impl Connections {
                 index
             }
             None => {
-                require(
-                    kind != ConnectionKind::ListenOnly,
-                    Status::NOTHING_TO_LISTEN_TO,
-                )?;
+                require(kind != ConnectionKind::ListenOnly, Status::NOTHING_TO_LISTEN_TO)?;
                 let key = self.new_id();
                 let (id, destination) = if multicast {
                     (key, group(config, origin.local, input))
@@ -199,9 +178,7 @@ impl Connections {
     }
 
     fn remove(&mut self, which: impl Fn(&Consumer) -> bool) -> Option<Consumer> {
-        let removed = self
-            .consumers
-            .remove(self.consumers.iter().position(which)?);
+        let removed = self.consumers.remove(self.consumers.iter().position(which)?);
         // Listeners do not keep a stream going, and end with it.
         let keeps =
             |it: &Consumer| it.stream == removed.stream && it.kind != ConnectionKind::ListenOnly;
@@ -239,10 +216,7 @@ impl Connections {
             }
             _ => return Received::Dropped,
         };
-        if !matches!(
-            consumer.sequence.accept(datagram.sequence),
-            Order::Newer { .. }
-        ) {
+        if !matches!(consumer.sequence.accept(datagram.sequence), Order::Newer { .. }) {
             return Received::Dropped;
         }
         consumer.expiry = now + consumer.timeout;
@@ -254,10 +228,7 @@ impl Connections {
 
     /// Takes one input datagram that is due.
     pub(super) fn transmit(&mut self, now: Instant) -> Option<Due> {
-        let stream = self
-            .streams
-            .iter_mut()
-            .find(|it| it.schedule.next() <= now)?;
+        let stream = self.streams.iter_mut().find(|it| it.schedule.next() <= now)?;
         stream.schedule.advance(now);
         let sequence = stream.sequence;
         stream.sequence = sequence.wrapping_add(1);
@@ -316,14 +287,6 @@ pub(super) fn first_group(local: Ipv4Addr, netmask: Ipv4Addr) -> u32 {
 }
 
 fn group(config: &AdapterConfig, local: Ipv4Addr, input: Assembly) -> SocketAddrV4 {
-    let index = config
-        .assemblies
-        .iter()
-        .position(|it| *it == input)
-        .unwrap_or(0)
-        % 32;
-    SocketAddrV4::new(
-        Ipv4Addr::from(first_group(local, config.netmask) + index as u32),
-        IO_PORT,
-    )
+    let index = config.assemblies.iter().position(|it| *it == input).unwrap_or(0) % 32;
+    SocketAddrV4::new(Ipv4Addr::from(first_group(local, config.netmask) + index as u32), IO_PORT)
 }

@@ -18,10 +18,7 @@ pub struct DatagramFaults {
 impl DatagramFaults {
     /// No faults yet, and the seed for those that are added.
     pub fn new(seed: u64) -> Self {
-        Self {
-            seed,
-            ..Self::default()
-        }
+        Self { seed, ..Self::default() }
     }
 
     /// A datagram vanishes.
@@ -31,26 +28,17 @@ impl DatagramFaults {
 
     /// A datagram arrives twice.
     pub fn duplication(self, rate: f64) -> Self {
-        Self {
-            duplication: rate,
-            ..self
-        }
+        Self { duplication: rate, ..self }
     }
 
     /// A datagram arrives after the next.
     pub fn reordering(self, rate: f64) -> Self {
-        Self {
-            reordering: rate,
-            ..self
-        }
+        Self { reordering: rate, ..self }
     }
 
     /// A datagram loses its end.
     pub fn shortening(self, rate: f64) -> Self {
-        Self {
-            shortening: rate,
-            ..self
-        }
+        Self { shortening: rate, ..self }
     }
 }
 
@@ -78,11 +66,7 @@ pub(super) struct Mangler {
 impl Mangler {
     pub(super) fn new(rates: DatagramFaults) -> Option<Self> {
         let random = fastrand::Rng::with_seed(rates.seed);
-        (rates != DatagramFaults::new(rates.seed)).then_some(Self {
-            rates,
-            random,
-            held: None,
-        })
+        (rates != DatagramFaults::new(rates.seed)).then_some(Self { rates, random, held: None })
     }
 
     /// What arrives in place of this datagram. `peer` is the other end, and stays with it.
@@ -91,24 +75,15 @@ impl Mangler {
         peer: SocketAddrV4,
         bytes: &[u8],
     ) -> Vec<(SocketAddrV4, Vec<u8>)> {
-        let DatagramFaults {
-            loss,
-            duplication,
-            reordering,
-            shortening,
-            ..
-        } = self.rates;
+        let DatagramFaults { loss, duplication, reordering, shortening, .. } = self.rates;
         let [lost, doubled, late, short] =
             [loss, duplication, reordering, shortening].map(|rate| self.random.f64() < rate);
         if lost {
             return Vec::new();
         }
         // Drawn as u32, so that a seed means the same on every platform.
-        let kept = if short {
-            self.random.u32(..bytes.len().max(1) as u32) as usize
-        } else {
-            bytes.len()
-        };
+        let kept =
+            if short { self.random.u32(..bytes.len().max(1) as u32) as usize } else { bytes.len() };
         let datagram = (peer, bytes[..kept].to_vec());
         if late && self.held.is_none() {
             self.held = Some(datagram);

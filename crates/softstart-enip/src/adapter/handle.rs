@@ -52,9 +52,7 @@ pub struct Adapter {
 
 impl fmt::Debug for Adapter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Adapter")
-            .field("address", &self.address)
-            .finish_non_exhaustive()
+        f.debug_struct("Adapter").field("address", &self.address).finish_non_exhaustive()
     }
 }
 
@@ -94,10 +92,7 @@ impl Adapter {
         config.validate()?;
         let (listener, discovery) = bind(config, &network, asked)?;
         let address = listener.address();
-        let port = network.port(
-            SocketAddrV4::new(*address.ip(), config.io_port),
-            Side::Adapter,
-        )?;
+        let port = network.port(SocketAddrV4::new(*address.ip(), config.io_port), Side::Adapter)?;
         let tag = network.unique() as u16;
         let shared = Arc::new(Shared {
             config: config.clone(),
@@ -121,12 +116,7 @@ impl Adapter {
         if let Some(socket) = discovery {
             tasks.spawn(server::answer_discovery(Arc::clone(&shared), socket));
         }
-        Ok(Self {
-            shared,
-            address,
-            tasks,
-            attachment,
-        })
+        Ok(Self { shared, address, tasks, attachment })
     }
 
     /// Stops the adapter, and waits until its addresses can be bound again.
@@ -235,11 +225,7 @@ fn bind(
     loop {
         let listener = network.listen(asked)?;
         tries -= 1;
-        match config
-            .discovery
-            .then(|| network.datagrams(listener.address()))
-            .transpose()
-        {
+        match config.discovery.then(|| network.datagrams(listener.address())).transpose() {
             Err(Error::PortInUse { .. }) if tries > 0 => {}
             discovery => return Ok((listener, discovery?)),
         }

@@ -48,21 +48,12 @@ impl Io {
     }
 
     fn produce(&mut self, due: Due, outbox: &mut dyn Outbox) {
-        let Due {
-            input,
-            local,
-            destination,
-            header,
-        } = due;
+        let Due { input, local, destination, header } = due;
         self.data.clear();
         self.data.resize(input.size.into(), 0);
         self.shared.device.read(input.instance, &mut self.data);
         self.datagram.clear();
-        Datagram {
-            data: &self.data,
-            ..header
-        }
-        .encode(&mut self.datagram);
+        Datagram { data: &self.data, ..header }.encode(&mut self.datagram);
         self.stream = Some((header.connection_id, destination));
 
         let mut state = lock(&self.shared.state);
@@ -70,11 +61,7 @@ impl Io {
             return;
         }
         state.counts.datagrams_sent += 1;
-        let mangled = state
-            .faults
-            .inputs
-            .as_mut()
-            .map(|it| it.mangle(destination, &self.datagram));
+        let mangled = state.faults.inputs.as_mut().map(|it| it.mangle(destination, &self.datagram));
         drop(state);
         if destination.ip().is_multicast() {
             outbox.multicast_from(local);
@@ -82,18 +69,14 @@ impl Io {
         let dscp = self.shared.config.dscp;
         match mangled {
             None => _ = outbox.send(destination, dscp, &self.datagram),
-            Some(all) => all
-                .iter()
-                .for_each(|(to, bytes)| _ = outbox.send(*to, dscp, bytes)),
+            Some(all) => all.iter().for_each(|(to, bytes)| _ = outbox.send(*to, dscp, bytes)),
         }
     }
 
     /// Keeps the last datagram if its connection has ended, and sends the kept one if asked to.
     fn replay(&mut self, outbox: &mut dyn Outbox) {
         let mut state = lock(&self.shared.state);
-        let ended = self
-            .stream
-            .take_if(|last| state.connections.streams().all(|it| it != *last));
+        let ended = self.stream.take_if(|last| state.connections.streams().all(|it| it != *last));
         if let Some((_, destination)) = ended {
             self.old = Some((destination, self.datagram.clone()));
         }
@@ -101,11 +84,7 @@ impl Io {
             && !state.faults.is_offline()
             && let Some((old_destination, bytes)) = &self.old
         {
-            let to = state
-                .connections
-                .streams()
-                .next()
-                .map_or(*old_destination, |(_, to)| to);
+            let to = state.connections.streams().next().map_or(*old_destination, |(_, to)| to);
             drop(state);
             outbox.send(to, self.shared.config.dscp, bytes);
         }
@@ -124,9 +103,7 @@ impl Endpoint for Io {
         };
         match mangled {
             None => self.consume(now, from, bytes),
-            Some(all) => all
-                .iter()
-                .for_each(|(from, bytes)| self.consume(now, *from, bytes)),
+            Some(all) => all.iter().for_each(|(from, bytes)| self.consume(now, *from, bytes)),
         }
         // The first output shortens the wait from 10 s to the connection's timeout.
         lock(&self.shared.state).connections.deadline() < self.deadline

@@ -33,11 +33,7 @@ impl Address {
             require(earlier.is_none(), Status::PATH_SEGMENT_ERROR)?;
         }
         let (class, instance) = class.zip(instance).ok_or(Status::PATH_SEGMENT_ERROR)?;
-        Ok(Self {
-            class,
-            instance,
-            attribute,
-        })
+        Ok(Self { class, instance, attribute })
     }
 }
 
@@ -72,12 +68,9 @@ impl Shared {
             (class::ETHERNET_LINK, 1) => link_attributes(self.config.identity.serial_number),
             _ => return Err(Status::PATH_UNKNOWN),
         };
-        let index = address
-            .attribute
-            .and_then(|number| usize::from(number).checked_sub(1));
-        let attribute = index
-            .and_then(|index| attributes.get(index))
-            .ok_or(Status::ATTRIBUTE_NOT_SUPPORTED);
+        let index = address.attribute.and_then(|number| usize::from(number).checked_sub(1));
+        let attribute =
+            index.and_then(|index| attributes.get(index)).ok_or(Status::ATTRIBUTE_NOT_SUPPORTED);
         match request.service {
             Service::GET_ATTRIBUTES_ALL => Ok(attributes.concat()),
             Service::GET_ATTRIBUTE_SINGLE => attribute.cloned(),
@@ -89,10 +82,7 @@ impl Shared {
     fn identity_attributes(&self) -> Vec<Vec<u8>> {
         let all = encoded(|out| self.identity().encode(out));
         let bounds = [0, 2, 4, 6, 8, 10, 14, all.len()];
-        bounds
-            .windows(2)
-            .map(|pair| all[pair[0]..pair[1]].to_vec())
-            .collect()
+        bounds.windows(2).map(|pair| all[pair[0]..pair[1]].to_vec()).collect()
     }
 
     fn tcp_ip_attributes(&self, local: Ipv4Addr) -> Vec<Vec<u8>> {
@@ -125,10 +115,7 @@ impl Shared {
     fn serve_assembly(&self, address: Address, request: &Request<'_>) -> Result<Vec<u8>, Status> {
         const DATA: Option<u16> = Some(3);
         const SIZE: Option<u16> = Some(4);
-        let assembly = self
-            .config
-            .find(address.instance)
-            .ok_or(Status::PATH_UNKNOWN)?;
+        let assembly = self.config.find(address.instance).ok_or(Status::PATH_UNKNOWN)?;
         match (request.service, address.attribute) {
             (Service::GET_ATTRIBUTE_SINGLE, DATA) => {
                 let mut data = vec![0; assembly.size.into()];
@@ -144,10 +131,9 @@ impl Shared {
                 match request.data.len().cmp(&assembly.size.into()) {
                     Ordering::Less => Err(Status::NOT_ENOUGH_DATA),
                     Ordering::Greater => Err(Status::TOO_MUCH_DATA),
-                    Ordering::Equal => self
-                        .device
-                        .write(assembly.instance, request.data)
-                        .map(|()| Vec::new()),
+                    Ordering::Equal => {
+                        self.device.write(assembly.instance, request.data).map(|()| Vec::new())
+                    }
                 }
             }
             (Service::SET_ATTRIBUTE_SINGLE, DATA | SIZE) => Err(Status::NOT_SETTABLE),

@@ -37,12 +37,7 @@ struct Outcome {
 
 impl Outcome {
     fn new(status: Status, data: Vec<u8>) -> Self {
-        Self {
-            status,
-            data,
-            output_address: None,
-            input_address: None,
-        }
+        Self { status, data, output_address: None, input_address: None }
     }
 }
 
@@ -51,30 +46,14 @@ pub(super) fn reply_to(
     request: &Frame<'_>,
     outcome: Result<Vec<u8>, EncapsulationStatus>,
 ) -> Vec<u8> {
-    let status = outcome
-        .as_ref()
-        .err()
-        .copied()
-        .unwrap_or(EncapsulationStatus::SUCCESS);
+    let status = outcome.as_ref().err().copied().unwrap_or(EncapsulationStatus::SUCCESS);
     let data = outcome.unwrap_or_default();
-    encoded(|out| {
-        Frame {
-            status,
-            data: &data,
-            ..*request
-        }
-        .encode(out)
-    })
+    encoded(|out| Frame { status, data: &data, ..*request }.encode(out))
 }
 
 impl<'a> Responder<'a> {
     pub(super) fn new(shared: &'a Shared, local: SocketAddrV4, peer: SocketAddrV4) -> Self {
-        Self {
-            shared,
-            local,
-            peer,
-            session: None,
-        }
+        Self { shared, local, peer, session: None }
     }
 
     /// The data of the reply to one of the commands that UDP may carry too.
@@ -86,20 +65,12 @@ impl<'a> Responder<'a> {
         match command {
             Command::LIST_IDENTITY => {
                 let identity = self.shared.identity();
-                IdentityItem {
-                    address: self.local,
-                    identity,
-                    state: OPERATIONAL,
-                }
-                .encode(&mut data);
+                IdentityItem { address: self.local, identity, state: OPERATIONAL }
+                    .encode(&mut data);
             }
-            Command::LIST_SERVICES => Items::encode(
-                &[Item {
-                    kind: Item::SERVICE,
-                    data: COMMUNICATIONS,
-                }],
-                &mut data,
-            ),
+            Command::LIST_SERVICES => {
+                Items::encode(&[Item { kind: Item::SERVICE, data: COMMUNICATIONS }], &mut data)
+            }
             Command::LIST_INTERFACES => Items::encode(&[], &mut data),
             _ => return None,
         }
@@ -121,9 +92,7 @@ impl<'a> Responder<'a> {
                 Err(EncapsulationStatus::INVALID_SESSION)
             }
             Command::SEND_RR_DATA => self.unconnected(now, frame.data),
-            command => self
-                .list(command)
-                .ok_or(EncapsulationStatus::UNSUPPORTED_COMMAND),
+            command => self.list(command).ok_or(EncapsulationStatus::UNSUPPORTED_COMMAND),
         };
         Response::Reply(reply_to(&frame, outcome))
     }
@@ -144,36 +113,14 @@ impl<'a> Responder<'a> {
 
     fn unconnected(&self, now: Instant, data: &[u8]) -> Result<Vec<u8>, EncapsulationStatus> {
         let items = RrData::parse(data).map_err(|_| EncapsulationStatus::INCORRECT_DATA)?;
-        let mut service = Service(
-            *items
-                .message
-                .first()
-                .ok_or(EncapsulationStatus::INCORRECT_DATA)?,
-        );
+        let mut service =
+            Service(*items.message.first().ok_or(EncapsulationStatus::INCORRECT_DATA)?);
         let _turn = lock(&self.shared.turn);
         let outcome = self.route(now, &items, &mut service);
-        let Outcome {
-            status,
-            data,
-            output_address,
-            input_address,
-        } = outcome.unwrap_or_else(|status| Outcome::new(status, Vec::new()));
-        let message = encoded(|out| {
-            Reply {
-                service,
-                status,
-                data: &data,
-            }
-            .encode(out)
-        });
-        Ok(encoded(|out| {
-            RrData {
-                message: &message,
-                output_address,
-                input_address,
-            }
-            .encode(out)
-        }))
+        let Outcome { status, data, output_address, input_address } =
+            outcome.unwrap_or_else(|status| Outcome::new(status, Vec::new()));
+        let message = encoded(|out| Reply { service, status, data: &data }.encode(out));
+        Ok(encoded(|out| RrData { message: &message, output_address, input_address }.encode(out)))
     }
 
     /// `service` becomes that of an embedded request, which is the one answered.
@@ -197,9 +144,7 @@ impl<'a> Responder<'a> {
             if request.service == Service::SET_ATTRIBUTE_SINGLE {
                 lock(&self.shared.state).counts.explicit_writes += 1;
             }
-            let data = self
-                .shared
-                .serve_object(*self.local.ip(), address, &request)?;
+            let data = self.shared.serve_object(*self.local.ip(), address, &request)?;
             return Ok(Outcome::new(Status::SUCCESS, data));
         }
         require(address.instance == 1, Status::PATH_UNKNOWN)?;
@@ -218,10 +163,7 @@ impl<'a> Responder<'a> {
             }
             _ => return Err(Status::SERVICE_NOT_SUPPORTED),
         };
-        Ok(Outcome::new(
-            status,
-            encoded(|out| ForwardCloseReply { triad }.encode(out)),
-        ))
+        Ok(Outcome::new(status, encoded(|out| ForwardCloseReply { triad }.encode(out))))
     }
 
     fn open(
@@ -233,9 +175,7 @@ impl<'a> Responder<'a> {
         let Shared { config, poker, .. } = self.shared;
         let admitted = admit(config, open)?;
         // Only the port is taken from item 8001h: a request cannot aim the inputs at another host.
-        let port = inputs_to
-            .map(|address| address.port())
-            .filter(|&port| port != 0);
+        let port = inputs_to.map(|address| address.port()).filter(|&port| port != 0);
         let origin = Origin {
             local: *self.local.ip(),
             scanner: SocketAddrV4::new(*self.peer.ip(), port.unwrap_or(IO_PORT)),
@@ -243,9 +183,7 @@ impl<'a> Responder<'a> {
         };
         let phase = |interval: Duration| poker.phase(interval);
         let mut state = lock(&self.shared.state);
-        let (reply, group) = state
-            .connections
-            .open(config, open, admitted, origin, phase)?;
+        let (reply, group) = state.connections.open(config, open, admitted, origin, phase)?;
         let owner = admitted.kind == ConnectionKind::ExclusiveOwner;
         state.counts.owners_opened += u64::from(owner);
         drop(state);
@@ -261,9 +199,7 @@ impl<'a> Responder<'a> {
     }
 
     fn close(&self, close: &ForwardClose<'_>) -> Status {
-        let closed = lock(&self.shared.state)
-            .connections
-            .close(close.triad, *self.peer.ip());
+        let closed = lock(&self.shared.state).connections.close(close.triad, *self.peer.ip());
         let Some(closed) = closed else {
             return Status::CONNECTION_NOT_FOUND;
         };

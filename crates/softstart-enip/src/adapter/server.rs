@@ -79,11 +79,7 @@ impl Session {
             }
             state.counts.sessions += 1;
         }
-        Some(Self {
-            shared: Arc::clone(shared),
-            stream,
-            boot,
-        })
+        Some(Self { shared: Arc::clone(shared), stream, boot })
     }
 
     fn uncount(&mut self) {
@@ -151,8 +147,7 @@ impl Session {
         let mut header = start[..Frame::HEADER].to_vec();
         header[2..4].fill(0);
         let frame = Frame::parse(&header).map_err(io::Error::other)?;
-        self.send(&reply_to(&frame, Err(EncapsulationStatus::INVALID_LENGTH)))
-            .await
+        self.send(&reply_to(&frame, Err(EncapsulationStatus::INVALID_LENGTH))).await
     }
 
     async fn send(&mut self, reply: &[u8]) -> io::Result<()> {

@@ -83,10 +83,7 @@ impl Eds {
 
     /// The key for this product, in this revision or a compatible one.
     pub fn key(&self) -> ElectronicKey {
-        ElectronicKey {
-            compatible: true,
-            ..ElectronicKey::from(&self.identity)
-        }
+        ElectronicKey { compatible: true, ..ElectronicKey::from(&self.identity) }
     }
 
     /// The class 1 connections that can be opened, by their numbers in the file.
@@ -96,16 +93,10 @@ impl Eds {
 
     /// The first connection of a kind; or why there is none.
     pub fn connection(&self, kind: ConnectionKind) -> Result<&EdsConnection, EdsError> {
-        self.connections
-            .iter()
-            .find(|connection| connection.kind == kind)
-            .ok_or_else(|| {
-                let skipped = self
-                    .skipped
-                    .iter()
-                    .find(|(its, _)| its.is_none_or(|its| its == kind));
-                skipped.map_or(EdsError::NoConnection(kind), |(_, error)| error.clone())
-            })
+        self.connections.iter().find(|connection| connection.kind == kind).ok_or_else(|| {
+            let skipped = self.skipped.iter().find(|(its, _)| its.is_none_or(|its| its == kind));
+            skipped.map_or(EdsError::NoConnection(kind), |(_, error)| error.clone())
+        })
     }
 
     /// Why each of the file's other connections was left out.

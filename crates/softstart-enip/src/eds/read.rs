@@ -28,11 +28,7 @@ const MAX_MEMBERS: usize = 4096;
 
 impl Entry {
     fn error(&self, reason: impl Into<String>) -> EdsError {
-        EdsError::Entry {
-            line: self.line,
-            key: short(&self.key),
-            reason: reason.into(),
-        }
+        EdsError::Entry { line: self.line, key: short(&self.key), reason: reason.into() }
     }
 
     /// A field that is left out reads as empty.
@@ -84,9 +80,7 @@ pub(super) fn read(entries: &Entries) -> Result<Eds, EdsError> {
         .collect();
     numbered.sort_by_key(|(number, _)| *number);
     if let Some((_, entry)) = numbered.get(MAX_CONNECTIONS) {
-        return Err(entry.error(format!(
-            "the file has more than {MAX_CONNECTIONS} connections"
-        )));
+        return Err(entry.error(format!("the file has more than {MAX_CONNECTIONS} connections")));
     }
     let (mut connections, mut skipped) = (Vec::new(), Vec::new());
     for (_, entry) in numbered {
@@ -96,12 +90,7 @@ pub(super) fn read(entries: &Entries) -> Result<Eds, EdsError> {
             Err(error) => skipped.push((None, error)),
         }
     }
-    Ok(Eds {
-        identity,
-        vendor_name: name("VendName")?.to_owned(),
-        connections,
-        skipped,
-    })
+    Ok(Eds { identity, vendor_name: name("VendName")?.to_owned(), connections, skipped })
 }
 
 fn kind(entry: &Entry) -> Result<ConnectionKind, EdsError> {
@@ -111,9 +100,7 @@ fn kind(entry: &Entry) -> Result<ConnectionKind, EdsError> {
         (transport::INPUT_ONLY, ConnectionKind::InputOnly),
         (transport::LISTEN_ONLY, ConnectionKind::ListenOnly),
     ];
-    let kind = kinds
-        .into_iter()
-        .find(|(bit, _)| mask & bit != 0 && mask & transport::CLASS_1 != 0);
+    let kind = kinds.into_iter().find(|(bit, _)| mask & bit != 0 && mask & transport::CLASS_1 != 0);
     kind.map(|(_, kind)| kind).ok_or_else(|| {
         entry.error("it is no class 1 exclusive-owner, input-only or listen-only connection")
     })
@@ -135,10 +122,7 @@ impl<'a> File<'a> {
         };
         let entry = self.get(section, &short(name));
         entry.map(Some).ok_or_else(|| {
-            from.error(format!(
-                "it refers to {}, which is not in the file",
-                short(name)
-            ))
+            from.error(format!("it refers to {}, which is not in the file", short(name)))
         })
     }
 
@@ -189,10 +173,7 @@ impl<'a> File<'a> {
     /// The instances in a connection's path, where a parameter stands for its default.
     fn instances(&self, connection: &Entry) -> Result<Vec<u16>, EdsError> {
         let mut path = Vec::new();
-        let words = connection
-            .text(PATH)?
-            .split([' ', '[', ']'])
-            .filter(|word| !word.is_empty());
+        let words = connection.text(PATH)?.split([' ', '[', ']']).filter(|word| !word.is_empty());
         for word in words {
             if let Some(parameter) = self.follow(connection, word)? {
                 let size: usize = parameter.number(DATA_SIZE, "size")?;
@@ -202,14 +183,11 @@ impl<'a> File<'a> {
             }
             // Strings that were joined may have no space between two bytes.
             for pair in word.trim_start_matches("0x").as_bytes().chunks(2) {
-                let byte = str::from_utf8(pair)
-                    .ok()
-                    .and_then(|pair| u8::from_str_radix(pair, 16).ok());
+                let byte =
+                    str::from_utf8(pair).ok().and_then(|pair| u8::from_str_radix(pair, 16).ok());
                 let error = || {
-                    connection.error(format!(
-                        "{:?} in the path is not a hexadecimal byte",
-                        short(word)
-                    ))
+                    connection
+                        .error(format!("{:?} in the path is not a hexadecimal byte", short(word)))
                 };
                 path.push(byte.ok_or_else(error)?);
             }
@@ -228,15 +206,8 @@ impl<'a> File<'a> {
     }
 
     fn rpi_range(&self, connection: &Entry) -> Option<RangeInclusive<Duration>> {
-        let parameter = self
-            .follow(connection, connection.text(INPUT_RPI).ok()?)
-            .ok()??;
-        let limit = |index| {
-            parameter
-                .number(index, "limit")
-                .ok()
-                .map(Duration::from_micros)
-        };
+        let parameter = self.follow(connection, connection.text(INPUT_RPI).ok()?).ok()??;
+        let limit = |index| parameter.number(index, "limit").ok().map(Duration::from_micros);
         Some(limit(MINIMUM)?..=limit(MAXIMUM)?)
     }
 
@@ -260,11 +231,7 @@ impl<'a> File<'a> {
             input,
             input_size: self.size(entry, INPUT_RPI)?,
             output,
-            output_size: if owner {
-                self.size(entry, OUTPUT_RPI)?
-            } else {
-                0
-            },
+            output_size: if owner { self.size(entry, OUTPUT_RPI)? } else { 0 },
             configuration,
             rpi_range: self.rpi_range(entry),
             multicast: mask & parameters::INPUT_MULTICAST != 0,

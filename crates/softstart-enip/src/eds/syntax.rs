@@ -20,24 +20,13 @@ pub(super) struct Entry {
 pub(super) type Entries = BTreeMap<(String, String), Entry>;
 
 pub(super) fn fold(name: &str) -> String {
-    name.chars()
-        .filter(|c| !c.is_whitespace())
-        .map(|c| c.to_ascii_lowercase())
-        .collect()
+    name.chars().filter(|c| !c.is_whitespace()).map(|c| c.to_ascii_lowercase()).collect()
 }
 
 /// The format asks for ASCII. Editors and generators write UTF-8, UTF-16 and Latin-1.
 pub(super) fn decode(bytes: &[u8]) -> String {
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &bytes
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .map(unit)
-                .collect::<Vec<_>>(),
-        )
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
     };
     let text = match bytes {
         [0xFF, 0xFE, rest @ ..] => utf16(rest, u16::from_le_bytes),
@@ -117,9 +106,9 @@ impl Reader {
             match chars.next_if(|&c| c != '\n') {
                 None => return self.damage("a string in it has no closing quote"),
                 Some('"') => return,
-                Some('\\') => self
-                    .text
-                    .push(chars.next_if(|c| matches!(c, '"' | '\\')).unwrap_or('\\')),
+                Some('\\') => {
+                    self.text.push(chars.next_if(|c| matches!(c, '"' | '\\')).unwrap_or('\\'))
+                }
                 Some(c) => self.text.push(printable(c)),
             }
         }
@@ -134,15 +123,9 @@ impl Reader {
     /// The key is what stands before `=` on its line. An entry still open lacked its semicolon.
     fn start(&mut self, line: usize) {
         let own_line = self.entry.is_some() || self.line_start < self.text.len();
-        let key = self
-            .text
-            .split_off(if own_line { self.line_start } else { 0 });
+        let key = self.text.split_off(if own_line { self.line_start } else { 0 });
         self.finish();
-        self.entry = Some(Entry {
-            key: key.trim().to_owned(),
-            line,
-            ..Entry::default()
-        });
+        self.entry = Some(Entry { key: key.trim().to_owned(), line, ..Entry::default() });
     }
 
     fn end_field(&mut self) {

@@ -30,11 +30,7 @@ pub fn write(config: &AdapterConfig, vendor_name: &str) -> String {
             "Revision = 1.0".into(),
         ],
     );
-    let profile = if identity.device_type == 43 {
-        "Generic Device (keyable)"
-    } else {
-        "Device"
-    };
+    let profile = if identity.device_type == 43 { "Generic Device (keyable)" } else { "Device" };
     section(
         "Device",
         vec![
@@ -57,10 +53,7 @@ pub fn write(config: &AdapterConfig, vendor_name: &str) -> String {
         )],
     );
     let object = |name: &str, code: u16| {
-        vec![
-            format!("Object_Name = \"{name} Object\""),
-            format!("Object_Class_Code = {code:#04X}"),
-        ]
+        vec![format!("Object_Name = \"{name} Object\""), format!("Object_Class_Code = {code:#04X}")]
     };
     let mut assemblies = object("Assembly", class::ASSEMBLY);
     assemblies.extend(config.assemblies.iter().filter_map(assembly));
@@ -73,50 +66,28 @@ pub fn write(config: &AdapterConfig, vendor_name: &str) -> String {
             .map(move |output| connection(config, input, output))
     });
     connections.extend(
-        pairs
-            .zip(1..)
-            .map(|(fields, number): (_, u32)| format!("Connection{number} ={fields}")),
+        pairs.zip(1..).map(|(fields, number): (_, u32)| format!("Connection{number} ={fields}")),
     );
     section("Connection Manager", connections);
-    section(
-        "Capacity",
-        vec![format!("MaxIOConnections = {}", config.max_connections)],
-    );
-    section(
-        "TCP/IP Interface Class",
-        object("TCP/IP Interface", class::TCP_IP),
-    );
-    section(
-        "Ethernet Link Class",
-        object("Ethernet Link", class::ETHERNET_LINK),
-    );
+    section("Capacity", vec![format!("MaxIOConnections = {}", config.max_connections)]);
+    section("TCP/IP Interface Class", object("TCP/IP Interface", class::TCP_IP));
+    section("Ethernet Link Class", object("Ethernet Link", class::ETHERNET_LINK));
     text.pop();
     text
 }
 
 fn quoted(text: &str) -> String {
-    let plain: String = text
-        .chars()
-        .map(|c| if matches!(c, ' '..='~') { c } else { '?' })
-        .collect();
+    let plain: String =
+        text.chars().map(|c| if matches!(c, ' '..='~') { c } else { '?' }).collect();
     format!("\"{}\"", plain.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
 fn path(segments: &[Segment<'_>]) -> String {
-    let bytes: Vec<_> = Path::build(segments)
-        .iter()
-        .map(|byte| format!("{byte:02X}"))
-        .collect();
+    let bytes: Vec<_> = Path::build(segments).iter().map(|byte| format!("{byte:02X}")).collect();
     quoted(&bytes.join(" "))
 }
 
-fn assembly(
-    &Assembly {
-        instance,
-        role,
-        size,
-    }: &Assembly,
-) -> Option<String> {
+fn assembly(&Assembly { instance, role, size }: &Assembly) -> Option<String> {
     let name = match role {
         Role::Input => "Inputs",
         Role::Output => "Outputs",
@@ -128,9 +99,7 @@ fn assembly(
         Segment::Attribute(3),
     ]);
     let bits = u32::from(size) * 8;
-    Some(format!(
-        "Assem{instance} = \"{name}\", {path}, {size}, 0x0000, , , {bits},"
-    ))
+    Some(format!("Assem{instance} = \"{name}\", {path}, {size}, 0x0000, , , {bits},"))
 }
 
 fn connection(config: &AdapterConfig, input: &Assembly, output: &Assembly) -> String {
@@ -146,11 +115,7 @@ fn connection(config: &AdapterConfig, input: &Assembly, output: &Assembly) -> St
             transport::INPUT_ONLY,
             OUTPUT_HEARTBEAT | INPUT_POINT_TO_POINT,
         ),
-        _ => (
-            ConnectionKind::ListenOnly,
-            transport::LISTEN_ONLY,
-            OUTPUT_HEARTBEAT,
-        ),
+        _ => (ConnectionKind::ListenOnly, transport::LISTEN_ONLY, OUTPUT_HEARTBEAT),
     };
     let mask = mask
         | parameters::FIXED_SIZES
@@ -162,10 +127,7 @@ fn connection(config: &AdapterConfig, input: &Assembly, output: &Assembly) -> St
     } else {
         String::new()
     };
-    let configuration = config
-        .with_role(Role::Configuration)
-        .next()
-        .map_or(1, |it| it.instance);
+    let configuration = config.with_role(Role::Configuration).next().map_or(1, |it| it.instance);
     let path = path(&[
         Segment::Class(class::ASSEMBLY),
         Segment::Instance(configuration),
@@ -174,29 +136,15 @@ fn connection(config: &AdapterConfig, input: &Assembly, output: &Assembly) -> St
     ]);
     let lines = [
         (
-            format!(
-                "{:#010X},",
-                application | transport::CLASS_1 | transport::CYCLIC
-            ),
+            format!("{:#010X},", application | transport::CLASS_1 | transport::CYCLIC),
             "trigger and transport",
         ),
         (format!("{mask:#010X},"), "connection parameters"),
-        (
-            format!("Param1, {}, {format},", output.size),
-            "O->T RPI, size, format",
-        ),
-        (
-            format!("Param1, {}, Assem{},", input.size, input.instance),
-            "T->O RPI, size, format",
-        ),
+        (format!("Param1, {}, {format},", output.size), "O->T RPI, size, format"),
+        (format!("Param1, {}, Assem{},", input.size, input.instance), "T->O RPI, size, format"),
         (", , , ,".into(), "no configuration data"),
         (
-            format!(
-                "\"{} {}/{}\", \"\",",
-                kind.name(),
-                output.instance,
-                input.instance
-            ),
+            format!("\"{} {}/{}\", \"\",", kind.name(), output.instance, input.instance),
             "name, help",
         ),
     ];

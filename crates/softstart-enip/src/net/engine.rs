@@ -91,15 +91,7 @@ impl Engine {
                 self.routes.insert((route, *token));
                 let peer = endpoint.peer().map(Ipv4Addr::to_bits);
                 self.peers.extend(peer.map(|peer| (peer, *token)));
-                self.slots.insert(
-                    *token,
-                    Slot {
-                        route,
-                        peer,
-                        endpoint,
-                        deadline: None,
-                    },
-                );
+                self.slots.insert(*token, Slot { route, peer, endpoint, deadline: None });
             }
         }
     }
@@ -183,8 +175,7 @@ impl Engine {
             None
         });
         if std::mem::replace(&mut slot.deadline, deadline) != deadline {
-            self.timers
-                .extend(deadline.map(|deadline| Reverse((deadline, token))));
+            self.timers.extend(deadline.map(|deadline| Reverse((deadline, token))));
         }
     }
 }

@@ -26,9 +26,7 @@ static HOSTS: Mutex<BTreeMap<String, (Switch, SocketAddrV4)>> = Mutex::new(BTree
 
 /// The network and address of the live [`Host`] with this name.
 pub fn lookup(name: &str) -> Option<(Network, SocketAddrV4)> {
-    lock(&HOSTS)
-        .get(name)
-        .map(|(switch, address)| (switch.network(), *address))
+    lock(&HOSTS).get(name).map(|(switch, address)| (switch.network(), *address))
 }
 
 /// One network in memory. Clones are the same network.
@@ -51,9 +49,7 @@ struct Inner {
 
 impl fmt::Debug for Switch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Switch")
-            .field("hosts", &self.0.hosts)
-            .finish_non_exhaustive()
+        f.debug_struct("Switch").field("hosts", &self.0.hosts).finish_non_exhaustive()
     }
 }
 
@@ -83,18 +79,11 @@ impl Switch {
             SocketAddrV4::new(host_ip(self.0.hosts.fetch_add(1, Ordering::Relaxed)), PORT);
         let name = format!("memory/{}", NAMES.fetch_add(1, Ordering::Relaxed));
         lock(&HOSTS).insert(name.clone(), (self.clone(), address));
-        Host {
-            switch: self.clone(),
-            address,
-            name,
-        }
+        Host { switch: self.clone(), address, name }
     }
 
     pub(super) fn unique(&self) -> u32 {
-        self.0
-            .unique
-            .fetch_add(1, Ordering::Relaxed)
-            .wrapping_add(0x0100_0001)
+        self.0.unique.fetch_add(1, Ordering::Relaxed).wrapping_add(0x0100_0001)
     }
 
     pub(super) fn ports(&self) -> &Registry {
@@ -112,10 +101,7 @@ impl Switch {
     ) -> Result<Stream, Error> {
         let ip = bind.filter(|ip| !ip.is_unspecified()).unwrap_or(SCANNER);
         let (near, far) = Stream::pair(SocketAddrV4::new(ip, self.ephemeral_port()), target);
-        if lock(&self.0.tcp)
-            .get(&target)
-            .is_some_and(|listener| listener.try_send(far).is_ok())
-        {
+        if lock(&self.0.tcp).get(&target).is_some_and(|listener| listener.try_send(far).is_ok()) {
             return Ok(near);
         }
         if (0..self.0.hosts.load(Ordering::Relaxed)).any(|index| host_ip(index) == *target.ip()) {
@@ -137,15 +123,9 @@ impl Switch {
         asked: SocketAddrV4,
         table: fn(&Inner) -> &Sockets<T>,
     ) -> io::Result<Bound<T>> {
-        let ip = Some(*asked.ip())
-            .filter(|ip| !ip.is_unspecified())
-            .unwrap_or(SCANNER);
+        let ip = Some(*asked.ip()).filter(|ip| !ip.is_unspecified()).unwrap_or(SCANNER);
         let port = || {
-            if asked.port() == 0 {
-                self.ephemeral_port()
-            } else {
-                asked.port()
-            }
+            if asked.port() == 0 { self.ephemeral_port() } else { asked.port() }
         };
         let mut sockets = lock(table(&self.0));
         let address = (0..64)
@@ -154,21 +134,13 @@ impl Switch {
             .ok_or(io::ErrorKind::AddrInUse)?;
         let (sender, queue) = mpsc::channel(QUEUE);
         sockets.insert(address, sender);
-        Ok(Bound {
-            switch: self.clone(),
-            address,
-            queue,
-            table,
-        })
+        Ok(Bound { switch: self.clone(), address, queue, table })
     }
 
     pub(super) fn join(&self, group: SocketAddrV4, member: SocketAddrV4) -> Membership {
         let mut groups = lock(&self.0.groups);
         groups.retain(|_, members| members.strong_count() > 0);
-        let membership = groups
-            .get(&(group, member))
-            .and_then(Weak::upgrade)
-            .unwrap_or_default();
+        let membership = groups.get(&(group, member)).and_then(Weak::upgrade).unwrap_or_default();
         groups.insert((group, member), Arc::downgrade(&membership));
         membership
     }
@@ -178,11 +150,7 @@ impl Switch {
         let deliver = |address: &SocketAddrV4| {
             if let Some(socket) = sockets.get(address) {
                 // A full socket drops the datagram, as a real one does.
-                let _ = socket.try_send(Packet {
-                    from,
-                    to,
-                    bytes: bytes.to_vec(),
-                });
+                let _ = socket.try_send(Packet { from, to, bytes: bytes.to_vec() });
             }
         };
         if to.ip().is_multicast() {
@@ -191,10 +159,7 @@ impl Switch {
                 .filter(|((group, _), members)| *group == to && members.strong_count() > 0)
                 .for_each(|((_, member), _)| deliver(member));
         } else if to.ip().octets()[3] == 255 {
-            sockets
-                .keys()
-                .filter(|address| address.port() == to.port())
-                .for_each(deliver);
+            sockets.keys().filter(|address| address.port() == to.port()).for_each(deliver);
         } else {
             deliver(&to);
         }
@@ -250,10 +215,7 @@ pub(crate) struct Bound<T> {
 
 impl<T> Bound<T> {
     pub(super) async fn next(&mut self) -> T {
-        self.queue
-            .recv()
-            .await
-            .expect("the switch keeps the sender while the socket lives")
+        self.queue.recv().await.expect("the switch keeps the sender while the socket lives")
     }
 
     pub(super) fn try_next(&mut self) -> Option<T> {

@@ -35,25 +35,12 @@ pub(super) fn acquire(switch: &Switch, asked: SocketAddrV4, side: Side) -> io::R
     }
     let socket = switch.bind(asked)?;
     let address = socket.address;
-    let control = Arc::new(Control {
-        bell: Notify::new(),
-        switch: switch.clone(),
-        address,
-    });
+    let control = Arc::new(Control { bell: Notify::new(), switch: switch.clone(), address });
     let shared = Shared::new(address, now(), control.clone());
     let port = Port::claim(&shared);
     ports.insert((asked, side), Arc::clone(&shared));
     drop(ports);
-    tokio::spawn(
-        Worker {
-            asked,
-            side,
-            control,
-            shared,
-            socket: Some(socket),
-        }
-        .run(),
-    );
+    tokio::spawn(Worker { asked, side, control, shared, socket: Some(socket) }.run());
     Ok(port)
 }
 

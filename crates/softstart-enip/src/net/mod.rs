@@ -42,9 +42,7 @@ impl Network {
     /// A number not given before: from a random start on real sockets, so that a new process does
     /// not repeat the connection IDs of the last, and from a fixed one in memory.
     pub(crate) fn unique(&self) -> u32 {
-        self.0
-            .as_ref()
-            .map_or_else(system::unique, memory::Switch::unique)
+        self.0.as_ref().map_or_else(system::unique, memory::Switch::unique)
     }
 
     /// The serial number by which devices know this scanner.

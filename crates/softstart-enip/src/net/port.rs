@@ -103,10 +103,7 @@ impl Port {
 
     /// Reserves a place for an endpoint.
     pub(crate) fn poker(&self) -> Poker {
-        Poker {
-            shared: Arc::clone(&self.0),
-            token: self.0.tokens.fetch_add(1, Ordering::Relaxed),
-        }
+        Poker { shared: Arc::clone(&self.0), token: self.0.tokens.fetch_add(1, Ordering::Relaxed) }
     }
 
     pub(crate) fn attach(
@@ -116,11 +113,7 @@ impl Port {
         endpoint: Box<dyn Endpoint>,
     ) -> Attachment {
         self.0.order(poker.token, Order::Add { route, endpoint });
-        Attachment {
-            poker,
-            done: None,
-            port: Some(self),
-        }
+        Attachment { poker, done: None, port: Some(self) }
     }
 
     pub(crate) fn join(&self, group: SocketAddrV4) -> io::Result<Arc<dyn Send + Sync>> {

@@ -52,11 +52,7 @@ impl Stream {
 
     pub(super) fn pair(a: SocketAddrV4, b: SocketAddrV4) -> (Self, Self) {
         let (near, far) = tokio::io::duplex(1 << 17);
-        let end = |io: DuplexStream, local, peer| Self {
-            io: Box::new(io),
-            local,
-            peer,
-        };
+        let end = |io: DuplexStream, local, peer| Self { io: Box::new(io), local, peer };
         (end(near, a, b), end(far, b, a))
     }
 

@@ -43,15 +43,9 @@ pub(super) async fn connect(
     let socket = TcpSocket::new_v4().map_err(failed)?;
     mark(&SockRef::from(&socket), dscp);
     if let Some(local) = bind.map(|ip| SocketAddrV4::new(ip, 0)) {
-        socket
-            .bind(local.into())
-            .map_err(|error| Error::socket("bind", local, &error))?;
+        socket.bind(local.into()).map_err(|error| Error::socket("bind", local, &error))?;
     }
-    socket
-        .connect(target.into())
-        .await
-        .and_then(Stream::system)
-        .map_err(failed)
+    socket.connect(target.into()).await.and_then(Stream::system).map_err(failed)
 }
 
 pub(super) fn listen(address: SocketAddrV4) -> io::Result<Listener> {

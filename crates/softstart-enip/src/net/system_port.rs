@@ -76,10 +76,7 @@ impl Control {
     fn group_sockets(&self) -> Vec<(SocketAddrV4, Arc<UdpSocket>)> {
         let mut groups = lock(&self.groups);
         groups.retain(|_, (members, _)| members.strong_count() > 0);
-        groups
-            .iter()
-            .map(|(group, (_, socket))| (*group, Arc::clone(socket)))
-            .collect()
+        groups.iter().map(|(group, (_, socket))| (*group, Arc::clone(socket))).collect()
     }
 }
 
@@ -93,18 +90,11 @@ impl Driver for Control {
 
     fn join(&self, group: SocketAddrV4, interface: Ipv4Addr) -> io::Result<Membership> {
         let mut groups = lock(&self.groups);
-        if let Some(members) = groups
-            .get(&group)
-            .and_then(|(members, _)| members.upgrade())
-        {
+        if let Some(members) = groups.get(&group).and_then(|(members, _)| members.upgrade()) {
             return Ok(members);
         }
         // A socket bound to a unicast address hears no groups on Unix; Windows binds no group.
-        let ip = if cfg!(unix) {
-            *group.ip()
-        } else {
-            Ipv4Addr::UNSPECIFIED
-        };
+        let ip = if cfg!(unix) { *group.ip() } else { Ipv4Addr::UNSPECIFIED };
         let socket = Socket::new(Domain::IPV4, Type::DGRAM, None)?;
         socket.set_reuse_address(true)?;
         socket.set_nonblocking(true)?;
@@ -136,18 +126,9 @@ pub(super) fn acquire(asked: SocketAddrV4, side: Side) -> io::Result<Port> {
     });
     let shared = Shared::new(address, Instant::now(), control.clone());
     let port = Port::claim(&shared);
-    let worker = Worker {
-        asked,
-        address,
-        side,
-        socket,
-        hear,
-        control,
-        shared: Arc::clone(&shared),
-    };
-    std::thread::Builder::new()
-        .name("enip-io".into())
-        .spawn(move || worker.run())?;
+    let worker =
+        Worker { asked, address, side, socket, hear, control, shared: Arc::clone(&shared) };
+    std::thread::Builder::new().name("enip-io".into()).spawn(move || worker.run())?;
     ports.insert((asked, side), shared);
     Ok(port)
 }
@@ -186,16 +167,8 @@ impl Worker {
         let mut sockets = vec![(self.address, &self.socket)];
         sockets.extend(groups.iter().map(|(group, socket)| (*group, &**socket)));
         let mut waits = vec![PollFd::new(&self.hear, PollFlags::IN)];
-        waits.extend(
-            sockets
-                .iter()
-                .map(|(_, socket)| PollFd::new(*socket, PollFlags::IN)),
-        );
-        let mut sender = Sender {
-            worker: self,
-            dscp: None,
-            interface: None,
-        };
+        waits.extend(sockets.iter().map(|(_, socket)| PollFd::new(*socket, PollFlags::IN)));
+        let mut sender = Sender { worker: self, dscp: None, interface: None };
         let mut buffer = [0; 1500];
         loop {
             self.shared.hand_orders_to(engine);
@@ -209,11 +182,7 @@ impl Worker {
             }
             engine.done.clear();
             let wait = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-            let watched = if wait.is_some_and(|wait| wait <= BATCH) {
-                1
-            } else {
-                waits.len()
-            };
+            let watched = if wait.is_some_and(|wait| wait <= BATCH) { 1 } else { waits.len() };
             let timeout = wait.and_then(|wait| Timespec::try_from(wait).ok());
             // An interrupted wait is one more turn.
             let _ = poll(&mut waits[..watched], timeout.as_ref());
@@ -225,10 +194,7 @@ impl Worker {
 
     fn read(&self, socket: &UdpSocket, to: SocketAddrV4, buffer: &mut [u8], engine: &mut Engine) {
         for _ in 0..READS {
-            match socket
-                .recv_from(buffer)
-                .and_then(|(count, from)| Ok((count, v4(from)?)))
-            {
+            match socket.recv_from(buffer).and_then(|(count, from)| Ok((count, v4(from)?))) {
                 Ok((count, from)) => {
                     self.side.received("udp", from, to, &buffer[..count]);
                     engine.receive(Instant::now(), from, &buffer[..count]);
@@ -257,12 +223,7 @@ impl Outbox for Sender<'_> {
     }
 
     fn send(&mut self, to: SocketAddrV4, dscp: u8, bytes: &[u8]) -> bool {
-        let Worker {
-            socket,
-            side,
-            address,
-            ..
-        } = self.worker;
+        let Worker { socket, side, address, .. } = self.worker;
         if self.dscp.replace(dscp) != Some(dscp) {
             system::mark(&SockRef::from(socket), dscp);
         }

@@ -75,21 +75,13 @@ impl Client {
     /// The local address, also of class 1 I/O. The client no longer shares its clones' session.
     #[must_use]
     pub fn with_bind(self, local: Ipv4Addr) -> Self {
-        Self {
-            bind: Some(local),
-            state: Arc::default(),
-            ..self
-        }
+        Self { bind: Some(local), state: Arc::default(), ..self }
     }
 
     /// The DSCP of the session, 0 to 63; default 27. The client no longer shares its clones' session.
     #[must_use]
     pub fn with_dscp(self, dscp: u8) -> Self {
-        Self {
-            dscp,
-            state: Arc::default(),
-            ..self
-        }
+        Self { dscp, state: Arc::default(), ..self }
     }
 
     /// The device's address.
@@ -104,14 +96,7 @@ impl Client {
         instance: u16,
         attribute: u16,
     ) -> Result<Bytes, Error> {
-        self.request(
-            Service::GET_ATTRIBUTE_SINGLE,
-            class,
-            instance,
-            Some(attribute),
-            &[],
-        )
-        .await
+        self.request(Service::GET_ATTRIBUTE_SINGLE, class, instance, Some(attribute), &[]).await
     }
 
     /// Writes an attribute with Set_Attribute_Single.
@@ -123,9 +108,7 @@ impl Client {
         value: &[u8],
     ) -> Result<(), Error> {
         let service = Service::SET_ATTRIBUTE_SINGLE;
-        self.request(service, class, instance, Some(attribute), value)
-            .await
-            .map(drop)
+        self.request(service, class, instance, Some(attribute), value).await.map(drop)
     }
 
     /// Asks any service of an object, with at most 65,000 bytes, and returns the reply's data.
@@ -147,24 +130,15 @@ impl Client {
         if let Some(attribute) = attribute {
             Segment::Attribute(attribute).encode(&mut path);
         }
-        let reads = matches!(
-            service,
-            Service::GET_ATTRIBUTE_SINGLE | Service::GET_ATTRIBUTES_ALL
-        );
-        let request = Request {
-            service,
-            path: Path(&path),
-            data,
-        };
+        let reads = matches!(service, Service::GET_ATTRIBUTE_SINGLE | Service::GET_ATTRIBUTES_ALL);
+        let request = Request { service, path: Path(&path), data };
         Ok(self.ask(request, None, reads).await?.data)
     }
 
     /// Asks who the device is, with ListIdentity over TCP.
     pub async fn identity(&self) -> Result<Identity, Error> {
         let data = self.call(Command::LIST_IDENTITY, &[], true).await?;
-        Ok(IdentityItem::parse(&data)
-            .map_err(|cause| self.malformed(cause))?
-            .identity)
+        Ok(IdentityItem::parse(&data).map_err(|cause| self.malformed(cause))?.identity)
     }
 
     pub(super) async fn ask(
@@ -174,28 +148,14 @@ impl Client {
         repeatable: bool,
     ) -> Result<Answer, Error> {
         let message = encoded(|out| request.encode(out));
-        let data = encoded(|out| {
-            RrData {
-                input_address,
-                ..RrData::new(&message)
-            }
-            .encode(out)
-        });
+        let data = encoded(|out| RrData { input_address, ..RrData::new(&message) }.encode(out));
         let bytes = self.call(Command::SEND_RR_DATA, &data, repeatable).await?;
         let malformed = |cause| self.malformed(cause);
         let items = RrData::parse(&bytes).map_err(malformed)?;
-        let Reply {
-            service,
-            status,
-            data,
-        } = Reply::parse(items.message).map_err(malformed)?;
+        let Reply { service, status, data } = Reply::parse(items.message).map_err(malformed)?;
         expect("service code", request.service.0, service.0).map_err(malformed)?;
         if !status.is_success() {
-            return Err(Error::Cip {
-                target: self.target,
-                service,
-                status,
-            });
+            return Err(Error::Cip { target: self.target, service, status });
         }
         Ok(Answer {
             data: bytes.slice_ref(data),
@@ -205,10 +165,7 @@ impl Client {
     }
 
     pub(super) fn malformed(&self, cause: ParseError) -> Error {
-        Error::Malformed {
-            target: self.target,
-            cause,
-        }
+        Error::Malformed { target: self.target, cause }
     }
 
     /// The local address by which the device is reached.
@@ -264,19 +221,11 @@ impl Client {
 
     async fn connect(&self) -> Result<Session, Error> {
         check_dscp(self.dscp)?;
-        let Self {
-            target,
-            timeout: after,
-            ..
-        } = *self;
+        let Self { target, timeout: after, .. } = *self;
         let stream =
             tokio::time::timeout(after, self.network.connect(self.bind, target, self.dscp))
                 .await
-                .map_err(|_| Error::Timeout {
-                    target,
-                    wait: Wait::Connect,
-                    after,
-                })??;
+                .map_err(|_| Error::Timeout { target, wait: Wait::Connect, after })??;
         Session::register(stream, after).await
     }
 }

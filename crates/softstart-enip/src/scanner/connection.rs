@@ -92,11 +92,7 @@ impl Connection {
         let poker = port.poker();
         let outputs = vec![0; config.output_size.into()];
         let driver = Driver {
-            link: Link::new(
-                terms,
-                poker.phase(terms.output_interval),
-                client.network.now(),
-            ),
+            link: Link::new(terms, poker.phase(terms.output_interval), client.network.now()),
             exchange,
             shared: Arc::clone(&shared),
             client: client.clone(),
@@ -131,14 +127,8 @@ impl Connection {
     /// Waits until the connection has ended, and tells why. Cancel-safe.
     pub async fn lost(&self) -> Error {
         let mut end = self.trigger.shared.end.subscribe();
-        let error = end
-            .wait_for(Option::is_some)
-            .await
-            .ok()
-            .and_then(|end| end.clone());
-        error.unwrap_or(Error::Closed {
-            target: self.terms.target,
-        })
+        let error = end.wait_for(Option::is_some).await.ok().and_then(|end| end.clone());
+        error.unwrap_or(Error::Closed { target: self.terms.target })
     }
 
     /// The silence after which the connection is lost.
@@ -230,15 +220,11 @@ impl Endpoint for Driver {
             self.shared.end.send_replace(Some(error));
             return None;
         }
-        if let Some(header) = self
-            .link
-            .transmit(now, self.shared.extra.swap(false, Ordering::SeqCst))
+        if let Some(header) =
+            self.link.transmit(now, self.shared.extra.swap(false, Ordering::SeqCst))
         {
             let mode = self.exchange.produce(&mut self.outputs);
-            let datagram = Datagram {
-                data: &self.outputs,
-                ..header
-            };
+            let datagram = Datagram { data: &self.outputs, ..header };
             self.datagram.clear();
             if self.owner {
                 datagram.encode_outputs(mode, &mut self.datagram);
@@ -259,9 +245,7 @@ impl Endpoint for Driver {
 impl Drop for Driver {
     fn drop(&mut self) {
         if !self.ended {
-            self.shared.end.send_replace(Some(Error::Closed {
-                target: self.link.terms.target,
-            }));
+            self.shared.end.send_replace(Some(Error::Closed { target: self.link.terms.target }));
         }
     }
 }

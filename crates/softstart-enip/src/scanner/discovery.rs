@@ -84,20 +84,13 @@ impl Discovery {
     ) -> Result<Vec<Discovered>, Error> {
         let targets: Vec<_> = targets.into_iter().take(MAX_TARGETS + 1).collect();
         if targets.len() > MAX_TARGETS {
-            return Err(Error::invalid(format!(
-                "a search takes at most {MAX_TARGETS} addresses"
-            )));
+            return Err(Error::invalid(format!("a search takes at most {MAX_TARGETS} addresses")));
         }
         let mut socket = self.network.datagrams(SocketAddrV4::new(self.bind, 0))?;
         // The context's first word bounds the random delay of answers to a broadcast, in ms.
         let context = (self.wait.as_millis() / 2).clamp(1, 2000) as u64;
-        let request = encoded(|out| {
-            Frame {
-                context,
-                ..Frame::new(Command::LIST_IDENTITY, &[])
-            }
-            .encode(out)
-        });
+        let request =
+            encoded(|out| Frame { context, ..Frame::new(Command::LIST_IDENTITY, &[]) }.encode(out));
         let mut found = BTreeMap::new();
         let (mut sent, mut failure) = (false, None);
         for burst in targets.chunks(BURST) {
@@ -116,12 +109,8 @@ impl Discovery {
         if !sent {
             return failure.map_or(Ok(Vec::new()), Err);
         }
-        self.collect(&mut socket, self.wait.saturating_sub(PAUSE), &mut found)
-            .await;
-        Ok(found
-            .into_iter()
-            .map(|(address, identity)| Discovered { address, identity })
-            .collect())
+        self.collect(&mut socket, self.wait.saturating_sub(PAUSE), &mut found).await;
+        Ok(found.into_iter().map(|(address, identity)| Discovered { address, identity }).collect())
     }
 
     async fn collect(

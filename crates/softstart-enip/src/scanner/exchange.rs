@@ -114,10 +114,7 @@ impl Exchange for Image {
     }
 
     fn lost(&self) {
-        *lock(&self.state) = State {
-            lost: true,
-            ..State::default()
-        };
+        *lock(&self.state) = State { lost: true, ..State::default() };
         self.changed.notify_waiters();
     }
 }

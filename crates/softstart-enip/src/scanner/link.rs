@@ -132,18 +132,10 @@ impl Link {
 
     /// Fails if the connection has timed out. Hand over all waiting datagrams first.
     pub(super) fn check(&self, now: Instant) -> Result<(), Error> {
-        let Terms {
-            target,
-            destination,
-            local,
-            input_interval,
-            ..
-        } = self.terms;
+        let Terms { target, destination, local, input_interval, .. } = self.terms;
         // Only a device that has gone on sending up to now has outlasted a stall.
         if let Some(gap) = self.stall(now)
-            && self
-                .heard
-                .is_none_or(|heard| now - heard > input_interval * 2)
+            && self.heard.is_none_or(|heard| now - heard > input_interval * 2)
         {
             return Err(Error::Stalled { target, gap });
         }
@@ -151,24 +143,14 @@ impl Link {
             return Ok(());
         }
         let Some(heard) = self.heard else {
-            return Err(Error::NoInputs {
-                target,
-                local,
-                after: self.terms.first_input_timeout,
-            });
+            return Err(Error::NoInputs { target, local, after: self.terms.first_input_timeout });
         };
         // Class 1 has no acknowledgement. The one sign of missing outputs is when the inputs end.
         let wait = FIRST_OUTPUT_WAIT.max(self.terms.output_timeout);
         if (heard - self.opened).abs_diff(wait) <= input_interval + Duration::from_millis(100) {
-            return Err(Error::OutputsNotArriving {
-                target,
-                destination,
-            });
+            return Err(Error::OutputsNotArriving { target, destination });
         }
-        Err(Error::IoTimeout {
-            target,
-            after: self.terms.input_timeout,
-        })
+        Err(Error::IoTimeout { target, after: self.terms.input_timeout })
     }
 
     /// The datagram to fill and send, if one is due or an `extra` one is wanted.
@@ -205,13 +187,7 @@ mod tests {
 
     fn input(sequence: u32) -> Vec<u8> {
         crate::wire::encoded(|out| {
-            Datagram {
-                connection_id: 1,
-                sequence,
-                count: 0,
-                data: &[0],
-            }
-            .encode(out)
+            Datagram { connection_id: 1, sequence, count: 0, data: &[0] }.encode(out)
         })
     }
 
@@ -247,10 +223,7 @@ mod tests {
 
     #[test]
     fn inputs_queued_before_the_device_gave_up_do_not_revive_a_stalled_link() {
-        assert!(matches!(
-            after_stall(ms(900), 32),
-            Err(Error::Stalled { .. })
-        ));
+        assert!(matches!(after_stall(ms(900), 32), Err(Error::Stalled { .. })));
     }
 
     #[test]
@@ -262,10 +235,7 @@ mod tests {
     fn the_right_id_from_another_address_is_dropped() {
         let start = Instant::now();
         let mut link = running(start);
-        assert_eq!(
-            link.receive(start, "192.0.2.11:2222".parse().unwrap(), &input(1)),
-            None
-        );
+        assert_eq!(link.receive(start, "192.0.2.11:2222".parse().unwrap(), &input(1)), None);
         assert_eq!((link.counters.foreign, link.counters.received), (1, 1));
     }
 }

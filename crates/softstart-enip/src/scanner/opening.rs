@@ -43,18 +43,10 @@ struct Held {
 impl Held {
     async fn close(&self) -> Result<(), Error> {
         let (triad, path) = (self.triad, Path(&self.path));
-        let close = ForwardClose {
-            tick: TICK,
-            timeout_ticks: TIMEOUT_TICKS,
-            triad,
-            path,
-        };
+        let close = ForwardClose { tick: TICK, timeout_ticks: TIMEOUT_TICKS, triad, path };
         let data = encoded(|out| close.encode(out));
-        let request = Request {
-            service: Service::FORWARD_CLOSE,
-            path: CONNECTION_MANAGER,
-            data: &data,
-        };
+        let request =
+            Request { service: Service::FORWARD_CLOSE, path: CONNECTION_MANAGER, data: &data };
         match self.client.ask(request, None, true).await {
             Err(Error::Cip { status, .. }) if status.code() == Status::CONNECTION_NOT_FOUND => {
                 Ok(())
@@ -96,12 +88,7 @@ pub(super) async fn open(
     config: &ConnectionConfig,
     local: SocketAddrV4,
 ) -> Result<(Claim, Terms), Error> {
-    let mut path = encoded(|out| {
-        config
-            .key
-            .iter()
-            .for_each(|key| Segment::Key(*key).encode(out))
-    });
+    let mut path = encoded(|out| config.key.iter().for_each(|key| Segment::Key(*key).encode(out)));
     path.extend(Path::build(&[
         Segment::Class(class::ASSEMBLY),
         Segment::Instance(config.configuration),
@@ -114,21 +101,10 @@ pub(super) async fn open(
     loop {
         let open = forward_open(client, config, Path(&path))?;
         let data = encoded(|out| open.encode(out));
-        let request = Request {
-            service: Service::FORWARD_OPEN,
-            path: CONNECTION_MANAGER,
-            data: &data,
-        };
-        let held = Held {
-            client: client.clone(),
-            triad: open.triad,
-            path: path.clone(),
-        };
-        let mut claim = Claim {
-            held: Some(held),
-            runtime: Handle::current(),
-            after: None,
-        };
+        let request =
+            Request { service: Service::FORWARD_OPEN, path: CONNECTION_MANAGER, data: &data };
+        let held = Held { client: client.clone(), triad: open.triad, path: path.clone() };
+        let mut claim = Claim { held: Some(held), runtime: Handle::current(), after: None };
         let status = match client.ask(request, announced, true).await {
             Ok(answer) => {
                 let terms = terms(client.target(), config, local, &open, &answer);
@@ -142,10 +118,7 @@ pub(super) async fn open(
             let _ = claim.close().await;
         }
         claim.held = None;
-        if !matches!(
-            status.code(),
-            Status::CONNECTION_IN_USE | Status::OWNERSHIP_CONFLICT
-        ) {
+        if !matches!(status.code(), Status::CONNECTION_IN_USE | Status::OWNERSHIP_CONFLICT) {
             return Err(explain(client, config, status).await);
         }
         let left = config.ownership_patience.saturating_sub(started.elapsed());
@@ -173,11 +146,8 @@ fn forward_open<'a>(
     path: Path<'a>,
 ) -> Result<ForwardOpen<'a>, Error> {
     let id = client.network.unique();
-    let input_type = if config.multicast {
-        ConnectionType::Multicast
-    } else {
-        ConnectionType::PointToPoint
-    };
+    let input_type =
+        if config.multicast { ConnectionType::Multicast } else { ConnectionType::PointToPoint };
     let output_size = config.output_size + output_overhead(config);
     Ok(ForwardOpen {
         tick: TICK,
@@ -207,26 +177,16 @@ fn terms(
     answer: &Answer,
 ) -> Result<Terms, ParseError> {
     let reply = ForwardOpenReply::parse(&answer.data)?;
-    expect(
-        "connection serial number",
-        open.triad.connection,
-        reply.triad.connection,
-    )?;
+    expect("connection serial number", open.triad.connection, reply.triad.connection)?;
     let interval = |what, received: u32| {
         let expected = config.rpi.as_micros();
         Rpi::new(Duration::from_micros(received.into()))
             .map(Rpi::duration)
-            .map_err(|_| ParseError::Unexpected {
-                what,
-                expected,
-                received,
-            })
+            .map_err(|_| ParseError::Unexpected { what, expected, received })
     };
     let input_interval = interval("input interval", reply.input_api)?;
     let output_interval = interval("output interval", reply.output_api)?;
-    let group = answer
-        .input_address
-        .filter(|address| address.ip().is_multicast());
+    let group = answer.input_address.filter(|address| address.ip().is_multicast());
     let local = match group {
         _ if !config.multicast => local,
         Some(group) if group.port() == 0 => SocketAddrV4::new(*group.ip(), IO_PORT),
@@ -234,10 +194,7 @@ fn terms(
         None => return Err(ParseError::Missing("multicast address of the inputs")),
     };
     // Only the port is taken from item 8000h: a reply cannot aim the outputs at another host.
-    let port = answer
-        .output_address
-        .map(|address| address.port())
-        .filter(|&port| port != 0);
+    let port = answer.output_address.map(|address| address.port()).filter(|&port| port != 0);
     let multiplier = 4 << open.timeout_multiplier;
     let input_timeout = input_interval * multiplier;
     Ok(Terms {
@@ -260,11 +217,7 @@ fn terms(
 
 async fn explain(client: &Client, config: &ConnectionConfig, status: Status) -> Error {
     let target = client.target();
-    let other = Error::Cip {
-        target,
-        service: Service::FORWARD_OPEN,
-        status,
-    };
+    let other = Error::Cip { target, service: Service::FORWARD_OPEN, status };
     match status.code() {
         Status::INVALID_SIZE | Status::INVALID_INPUT_SIZE | Status::INVALID_OUTPUT_SIZE => {
             wrong_size(client, config, status).await.unwrap_or(other)
@@ -275,33 +228,16 @@ async fn explain(client: &Client, config: &ConnectionConfig, status: Status) -> 
         | Status::INVALID_OUTPUT_PATH
         | Status::INVALID_INPUT_PATH
         | Status::INCONSISTENT_PATHS => {
-            let ConnectionConfig {
-                input,
-                output,
-                configuration,
-                ..
-            } = *config;
-            Error::WrongInstance {
-                target,
-                input,
-                output,
-                configuration,
-                status,
-            }
+            let ConnectionConfig { input, output, configuration, .. } = *config;
+            Error::WrongInstance { target, input, output, configuration, status }
         }
         Status::RPI_NOT_SUPPORTED
         | Status::RPI_NOT_ACCEPTABLE
-        | Status::INCOMPATIBLE_MULTICAST_RPI => Error::WrongRpi {
-            target,
-            requested: config.rpi.duration(),
-            status,
-        },
+        | Status::INCOMPATIBLE_MULTICAST_RPI => {
+            Error::WrongRpi { target, requested: config.rpi.duration(), status }
+        }
         Status::PRODUCT_MISMATCH | Status::DEVICE_TYPE_MISMATCH | Status::REVISION_MISMATCH => {
-            config.key.map_or(other, |expected| Error::KeyMismatch {
-                target,
-                expected,
-                status,
-            })
+            config.key.map_or(other, |expected| Error::KeyMismatch { target, expected, status })
         }
         _ => other,
     }
@@ -310,10 +246,7 @@ async fn explain(client: &Client, config: &ConnectionConfig, status: Status) -> 
 /// Status 0109h names no direction, and none has to name a size: the assemblies themselves tell.
 async fn wrong_size(client: &Client, config: &ConnectionConfig, status: Status) -> Option<Error> {
     let measure = async |instance| {
-        let data = client
-            .get_attribute(class::ASSEMBLY, instance, 3)
-            .await
-            .ok()?;
+        let data = client.get_attribute(class::ASSEMBLY, instance, 3).await.ok()?;
         u16::try_from(data.len()).ok()
     };
     let direction = match status.code() {
@@ -332,10 +265,5 @@ async fn wrong_size(client: &Client, config: &ConnectionConfig, status: Status) 
         _ => measure(instance).await.or(stated),
     };
     let expected = expected.filter(|&size| size != requested);
-    Some(Error::WrongSize {
-        target: client.target(),
-        direction,
-        requested,
-        expected,
-    })
+    Some(Error::WrongSize { target: client.target(), direction, requested, expected })
 }

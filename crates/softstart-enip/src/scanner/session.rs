@@ -39,9 +39,7 @@ impl Session {
             context: 0,
             pending: None,
         };
-        session
-            .call(Command::REGISTER_SESSION, &VERSION_1, timeout)
-            .await?;
+        session.call(Command::REGISTER_SESSION, &VERSION_1, timeout).await?;
         Ok(session)
     }
 
@@ -62,43 +60,23 @@ impl Session {
         timeout: Duration,
     ) -> Result<Bytes, Error> {
         self.context += 1;
-        let frame = Frame {
-            session: self.handle,
-            context: self.context,
-            ..Frame::new(command, data)
-        };
+        let frame =
+            Frame { session: self.handle, context: self.context, ..Frame::new(command, data) };
         frame.encode(&mut self.unsent);
         Side::Scanner.sent("tcp", self.stream.local, self.stream.peer, &self.unsent);
-        self.pending = Some(Pending {
-            command,
-            deadline: Instant::now() + timeout,
-            timeout,
-        });
+        self.pending = Some(Pending { command, deadline: Instant::now() + timeout, timeout });
         self.finish().await
     }
 
     async fn finish(&mut self) -> Result<Bytes, Error> {
-        let Some(Pending {
-            command,
-            deadline,
-            timeout,
-        }) = self.pending
-        else {
+        let Some(Pending { command, deadline, timeout }) = self.pending else {
             return Ok(Bytes::new());
         };
         let target = self.stream.peer;
-        let wait = if command == Command::REGISTER_SESSION {
-            Wait::Session
-        } else {
-            Wait::Reply
-        };
+        let wait = if command == Command::REGISTER_SESSION { Wait::Session } else { Wait::Reply };
         let reply = timeout_at(deadline, self.reply(command)).await;
         self.pending = None;
-        reply.map_err(|_| Error::Timeout {
-            target,
-            wait,
-            after: timeout,
-        })?
+        reply.map_err(|_| Error::Timeout { target, wait, after: timeout })?
     }
 
     async fn reply(&mut self, command: Command) -> Result<Bytes, Error> {
@@ -126,10 +104,7 @@ impl Session {
             }
             expect("command", command.0, frame.command.0).map_err(malformed)?;
             if frame.status != EncapsulationStatus::SUCCESS {
-                return Err(Error::Encapsulation {
-                    target,
-                    status: frame.status,
-                });
+                return Err(Error::Encapsulation { target, status: frame.status });
             }
             if command == Command::REGISTER_SESSION {
                 self.handle = frame.session;

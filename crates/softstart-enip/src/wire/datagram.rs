@@ -24,14 +24,7 @@ impl RunIdle {
     #[inline]
     pub fn parse(data: &[u8]) -> Result<(Self, &[u8]), ParseError> {
         let (outputs, header) = read("run/idle header", data, le_u32)?;
-        Ok((
-            if header & 1 == 1 {
-                Self::Run
-            } else {
-                Self::Idle
-            },
-            outputs,
-        ))
+        Ok((if header & 1 == 1 { Self::Run } else { Self::Idle }, outputs))
     }
 
     /// The header as it is sent.
@@ -73,12 +66,7 @@ impl<'a> Datagram<'a> {
             [] => (item.data, 0),
             data => read("sequence count", data, le_u16)?,
         };
-        Ok(Self {
-            connection_id,
-            sequence,
-            count,
-            data,
-        })
+        Ok(Self { connection_id, sequence, count, data })
     }
 
     /// The connection ID alone, which even a damaged datagram may show.

@@ -111,10 +111,7 @@ impl Default for Splitter {
 impl Splitter {
     /// A splitter for frames of at most `limit` bytes, header included.
     pub fn new(limit: usize) -> Self {
-        Self {
-            buffer: BytesMut::new(),
-            limit,
-        }
+        Self { buffer: BytesMut::new(), limit }
     }
 
     /// Adds bytes from the stream.

@@ -114,16 +114,7 @@ impl<'a> ForwardOpen<'a> {
     /// Reads a request's data.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, ParseError> {
         const WHAT: &str = "Forward_Open";
-        let fields = (
-            le_u8,
-            le_u8,
-            le_u32,
-            le_u32,
-            Triad::parser(),
-            le_u8,
-            le_u8,
-            le_u16,
-        );
+        let fields = (le_u8, le_u8, le_u32, le_u32, Triad::parser(), le_u8, le_u8, le_u16);
         let (rest, (tick, timeout_ticks, output_id, input_id, triad, timeout_multiplier, _, _)) =
             read(WHAT, bytes, fields)?;
         let fields = (le_u32, le_u16, le_u32, le_u16, le_u8, le_u8);
@@ -182,13 +173,7 @@ impl ForwardOpenReply {
         let fields = (le_u32, le_u32, Triad::parser(), le_u32, le_u32);
         let (_, (output_id, input_id, triad, output_api, input_api)) =
             read("Forward_Open reply", bytes, fields)?;
-        Ok(Self {
-            output_id,
-            input_id,
-            triad,
-            output_api,
-            input_api,
-        })
+        Ok(Self { output_id, input_id, triad, output_api, input_api })
     }
 
     /// Appends a reply's data.
@@ -222,12 +207,7 @@ impl<'a> ForwardClose<'a> {
         let (rest, (tick, timeout_ticks, triad, words, _reserved)) =
             read("Forward_Close", bytes, fields)?;
         let (_, path) = Path::parse(rest, words)?;
-        Ok(Self {
-            tick,
-            timeout_ticks,
-            triad,
-            path,
-        })
+        Ok(Self { tick, timeout_ticks, triad, path })
     }
 
     /// Appends a request's data.

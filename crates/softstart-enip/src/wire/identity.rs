@@ -71,22 +71,10 @@ impl Identity {
     }
 
     fn parse_prefix(bytes: &[u8]) -> Result<(&[u8], Self), ParseError> {
-        let fields = (
-            le_u16,
-            le_u16,
-            le_u16,
-            le_u8,
-            le_u8,
-            le_u16,
-            le_u32,
-            length_data(le_u8),
-        );
+        let fields = (le_u16, le_u16, le_u16, le_u8, le_u8, le_u16, le_u32, length_data(le_u8));
         let (rest, (vendor, device_type, product_code, major, minor, status, serial_number, name)) =
             read("identity", bytes, fields)?;
-        let name = name
-            .iter()
-            .take_while(|&&byte| byte != 0)
-            .map(|&byte| char::from(byte));
+        let name = name.iter().take_while(|&&byte| byte != 0).map(|&byte| char::from(byte));
         let identity = Self {
             vendor,
             device_type,
@@ -95,9 +83,7 @@ impl Identity {
             minor_revision: minor,
             status,
             serial_number,
-            product_name: name
-                .map(|c| if c.is_control() { '\u{FFFD}' } else { c })
-                .collect(),
+            product_name: name.map(|c| if c.is_control() { '\u{FFFD}' } else { c }).collect(),
         };
         Ok((rest, identity))
     }
@@ -137,11 +123,7 @@ impl IdentityItem {
         let (rest, address) = parse_address(rest)?;
         let (rest, identity) = Identity::parse_prefix(rest)?;
         let state = rest.first().copied().unwrap_or(u8::MAX);
-        Ok(Self {
-            address,
-            identity,
-            state,
-        })
+        Ok(Self { address, identity, state })
     }
 
     /// Appends the data of a ListIdentity reply.
@@ -150,12 +132,6 @@ impl IdentityItem {
         encode_address(self.address, &mut data);
         self.identity.encode(&mut data);
         data.push(self.state);
-        Items::encode(
-            &[Item {
-                kind: Item::IDENTITY,
-                data: &data,
-            }],
-            out,
-        );
+        Items::encode(&[Item { kind: Item::IDENTITY, data: &data }], out);
     }
 }

@@ -96,11 +96,7 @@ pub struct RrData<'a> {
 impl<'a> RrData<'a> {
     /// A message with no socket addresses.
     pub const fn new(message: &'a [u8]) -> Self {
-        Self {
-            message,
-            output_address: None,
-            input_address: None,
-        }
+        Self { message, output_address: None, input_address: None }
     }
 
     /// Reads a frame's data. Unknown items are skipped.
@@ -130,10 +126,8 @@ impl<'a> RrData<'a> {
         ];
         out.put_bytes(0, 6);
         out.put_u16_le(2 + length(addresses.iter().flatten().count()));
-        for (kind, data) in [
-            (Item::NULL_ADDRESS, &[][..]),
-            (Item::UNCONNECTED_DATA, self.message),
-        ] {
+        for (kind, data) in [(Item::NULL_ADDRESS, &[][..]), (Item::UNCONNECTED_DATA, self.message)]
+        {
             Item { kind, data }.encode(out);
         }
         for (kind, address) in addresses.into_iter().flatten() {

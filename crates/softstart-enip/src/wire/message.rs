@@ -54,11 +54,7 @@ impl<'a> Request<'a> {
         let (rest, (service, words)) = read("CIP request", bytes, (le_u8, le_u8))?;
         expect("service code", service & !REPLY, service)?;
         let (data, path) = Path::parse(rest, words)?;
-        Ok(Self {
-            service: Service(service),
-            path,
-            data,
-        })
+        Ok(Self { service: Service(service), path, data })
     }
 
     /// Appends the message.
@@ -110,10 +106,7 @@ impl<'a> Reply<'a> {
         let words = [self.status.extended(), self.status.detail()];
         let count = words.iter().map(|word| u8::from(word.is_some())).sum();
         out.put_slice(&[self.service.0 | REPLY, 0, self.status.general(), count]);
-        words
-            .into_iter()
-            .flatten()
-            .for_each(|word| out.put_u16_le(word));
+        words.into_iter().flatten().for_each(|word| out.put_u16_le(word));
         out.put_slice(self.data);
     }
 }

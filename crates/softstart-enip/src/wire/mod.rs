@@ -88,10 +88,7 @@ fn read<'a, P>(
 where
     P: Parser<&'a [u8], Error = ()>,
 {
-    parser.parse(input).map_err(|_| ParseError::Truncated {
-        what,
-        received: input.len(),
-    })
+    parser.parse(input).map_err(|_| ParseError::Truncated { what, received: input.len() })
 }
 
 #[inline]
@@ -104,11 +101,7 @@ pub(crate) fn expect<T: Into<u32>>(
     if expected == received {
         return Ok(());
     }
-    Err(ParseError::Unexpected {
-        what,
-        expected,
-        received,
-    })
+    Err(ParseError::Unexpected { what, expected, received })
 }
 
 #[inline]

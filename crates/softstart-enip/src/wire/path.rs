@@ -52,11 +52,7 @@ impl fmt::Display for ElectronicKey {
             self.major_revision,
             self.minor_revision
         )?;
-        f.write_str(if self.compatible {
-            " or compatible"
-        } else {
-            ""
-        })
+        f.write_str(if self.compatible { " or compatible" } else { "" })
     }
 }
 
@@ -100,11 +96,7 @@ impl<'a> Segment<'a> {
         };
         let (rest, value) = match kind & 3 {
             0 => read(WHAT, rest, le_u8.map(u32::from))?,
-            1 => read(
-                WHAT,
-                rest,
-                (le_u8, le_u16).map(|(_, value)| u32::from(value)),
-            )?,
+            1 => read(WHAT, rest, (le_u8, le_u16).map(|(_, value)| u32::from(value)))?,
             2 => read(WHAT, rest, (le_u8, le_u32).map(|(_, value)| value))?,
             _ => return Err(ParseError::Segment(kind)),
         };
@@ -114,11 +106,9 @@ impl<'a> Segment<'a> {
 
     fn parse_other(kind: u8, rest: &'a [u8]) -> Result<(&'a [u8], Self), ParseError> {
         match kind {
-            port @ 1..=14 => read(
-                "port segment",
-                rest,
-                le_u8.map(|link| Self::Port { port, link }),
-            ),
+            port @ 1..=14 => {
+                read("port segment", rest, le_u8.map(|link| Self::Port { port, link }))
+            }
             0x34 => {
                 let fields = (le_u8, le_u16, le_u16, le_u16, le_u8, le_u8);
                 let (rest, (format, vendor, device_type, product_code, major, minor_revision)) =
@@ -195,9 +185,7 @@ impl<'a> Path<'a> {
     /// The bytes of a path with these segments.
     pub fn build(segments: &[Segment<'_>]) -> Vec<u8> {
         let mut bytes = Vec::new();
-        segments
-            .iter()
-            .for_each(|segment| segment.encode(&mut bytes));
+        segments.iter().for_each(|segment| segment.encode(&mut bytes));
         bytes
     }
 

@@ -28,11 +28,7 @@ impl Status {
         extended: Option<u16>,
         detail: Option<u16>,
     ) -> Self {
-        Self {
-            general,
-            extended,
-            detail,
-        }
+        Self { general, extended, detail }
     }
 
     /// The general status; 0 is success.
@@ -64,15 +60,8 @@ impl Status {
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let extended = self.extended.filter(|_| self.general == CONNECTION_FAILURE);
-        let text = extended
-            .and_then(extended_text)
-            .or(general_text(self.general));
-        write!(
-            f,
-            "{} (status {:02X}h",
-            text.unwrap_or("unknown error"),
-            self.general
-        )?;
+        let text = extended.and_then(extended_text).or(general_text(self.general));
+        write!(f, "{} (status {:02X}h", text.unwrap_or("unknown error"), self.general)?;
         if let Some(extended) = self.extended {
             write!(f, ", extended {extended:04X}h")?;
         }

@@ -14,17 +14,11 @@ use crate::rig::{Call, Log, Rig, ms, open, rpi};
 #[tokio::test(start_paused = true)]
 async fn the_timeout_is_at_least_what_was_asked() {
     let rig = Rig::new();
-    for (interval, asked, granted) in [
-        (1, None, 512),
-        (20, None, 640),
-        (200, None, 800),
-        (20, Some(80), 80),
-        (20, Some(81), 160),
-    ] {
+    for (interval, asked, granted) in
+        [(1, None, 512), (20, None, 640), (200, None, 800), (20, Some(80), 80), (20, Some(81), 160)]
+    {
         let config = pstx::exclusive_owner().rpi(rpi(interval));
-        let config = asked
-            .into_iter()
-            .fold(config, |config, asked| config.timeout(ms(asked)));
+        let config = asked.into_iter().fold(config, |config, asked| config.timeout(ms(asked)));
         let (connection, _) = rig.open(&config).await;
         assert_eq!(connection.timeout(), ms(granted));
         connection.close().await.unwrap();
@@ -40,10 +34,7 @@ async fn impossible_settings_are_refused_before_anything_is_sent() {
         ConnectionConfig::exclusive_owner(100, 510, 150, 10),
         ConnectionConfig::exclusive_owner(100, 24, 150, u16::MAX),
     ] {
-        assert!(
-            matches!(rig.refusal(&config).await, Error::Invalid { .. }),
-            "{config:?}"
-        );
+        assert!(matches!(rig.refusal(&config).await, Error::Invalid { .. }), "{config:?}");
     }
     assert!(
         Rpi::new(ms(0)).is_err()
@@ -85,24 +76,19 @@ async fn send_now_works_from_inside_consume() {
     let (start, exchange) = (Instant::now(), Arc::new(Answering::default()));
     // Inputs come at multiples of 20 ms, and cyclic outputs 5 ms after them.
     sleep(ms(5)).await;
-    let connection = Connection::open(&rig.client, &pstx::exclusive_owner(), exchange.clone())
-        .await
-        .unwrap();
+    let connection =
+        Connection::open(&rig.client, &pstx::exclusive_owner(), exchange.clone()).await.unwrap();
     exchange.1.set(connection.trigger()).unwrap();
     sleep(ms(45)).await;
-    assert_eq!(
-        exchange.0.sends(),
-        [5, 20, 25, 40, 45].map(|at| start + ms(at))
-    );
+    assert_eq!(exchange.0.sends(), [5, 20, 25, 40, 45].map(|at| start + ms(at)));
 }
 
 #[tokio::test(start_paused = true)]
 async fn closing_or_dropping_first_sends_what_send_now_owes() {
     for drops in [false, true] {
         let (rig, image) = (Rig::new(), Arc::new(Image::new()));
-        let connection = Connection::open(&rig.client, &pstx::exclusive_owner(), image.clone())
-            .await
-            .unwrap();
+        let connection =
+            Connection::open(&rig.client, &pstx::exclusive_owner(), image.clone()).await.unwrap();
         sleep(ms(5)).await;
         image.set_outputs(&[9; 10]);
         connection.send_now();
@@ -124,11 +110,7 @@ async fn a_cancelled_open_leaves_no_owner() {
     let rig = Rig::new();
     rig.client.identity().await.unwrap();
     rig.adapter.set_segmenting(Segmenting::Split(1));
-    assert!(
-        timeout(ms(10), open(&rig.client, &pstx::exclusive_owner()))
-            .await
-            .is_err()
-    );
+    assert!(timeout(ms(10), open(&rig.client, &pstx::exclusive_owner())).await.is_err());
     assert_eq!(rig.adapter.counts().owners, 1);
     sleep(ms(200)).await;
     assert_eq!(rig.unit.state().events, [("opened", 150), ("closed", 150)]);
@@ -145,10 +127,7 @@ async fn an_open_whose_reply_is_lost_does_not_lock_itself_out() {
     };
     let config = pstx::exclusive_owner();
     let (_open, ()) = tokio::join!(rig.open(&config), cut);
-    assert_eq!(
-        rig.unit.state().events,
-        [("opened", 150), ("closed", 150), ("opened", 150)]
-    );
+    assert_eq!(rig.unit.state().events, [("opened", 150), ("closed", 150), ("opened", 150)]);
 }
 
 #[tokio::test(start_paused = true)]
@@ -174,10 +153,7 @@ async fn a_stall_within_the_timeout_is_ridden_out_without_a_burst() {
     advance(ms(400)).await;
     sleep(ms(1000)).await;
     assert!(!log.calls().contains(&Call::Lost));
-    assert_eq!(
-        (connection.counters().sent, connection.counters().skipped),
-        (6 + 1 + 50, 19)
-    );
+    assert_eq!((connection.counters().sent, connection.counters().skipped), (6 + 1 + 50, 19));
 }
 
 struct Panicking;
@@ -196,9 +172,8 @@ impl Exchange for Panicking {
 async fn a_panicking_exchange_ends_its_own_connection_only() {
     let rig = Rig::new();
     let (_good, log) = rig.open(&pstx::exclusive_owner()).await;
-    let bad = Connection::open(&rig.client, &pstx::input_only(), Arc::new(Panicking))
-        .await
-        .unwrap();
+    let bad =
+        Connection::open(&rig.client, &pstx::input_only(), Arc::new(Panicking)).await.unwrap();
     assert!(matches!(bad.lost().await, Error::Closed { .. }));
     sleep(ms(1000)).await;
     assert!(log.inputs().len() >= 50);
@@ -209,17 +184,12 @@ async fn an_image_is_idle_until_set_and_forgets_all_when_lost() {
     let (rig, image) = (Rig::new(), Arc::new(Image::new()));
     let config = pstx::exclusive_owner();
     let last = || *rig.unit.state().seen.last().unwrap();
-    let connection = Connection::open(&rig.client, &config, image.clone())
-        .await
-        .unwrap();
+    let connection = Connection::open(&rig.client, &config, image.clone()).await.unwrap();
     image.set_outputs(&[1; 9]);
     sleep(ms(50)).await;
     assert_eq!(last(), (0, RunIdle::Idle));
     image.set_outputs(&[1; 10]);
-    image
-        .wait_for(|inputs| inputs[4..14] == [1; 10])
-        .await
-        .unwrap();
+    image.wait_for(|inputs| inputs[4..14] == [1; 10]).await.unwrap();
     assert_eq!(last(), (0x0101_0101, RunIdle::Run));
 
     rig.adapter.cable_out();
@@ -227,9 +197,7 @@ async fn an_image_is_idle_until_set_and_forgets_all_when_lost() {
     assert_eq!(image.inputs(), None);
     rig.adapter.cable_in();
     drop(connection);
-    let _again = Connection::open(&rig.client, &config, image.clone())
-        .await
-        .unwrap();
+    let _again = Connection::open(&rig.client, &config, image.clone()).await.unwrap();
     assert!(image.wait_for(|_| true).await.is_some());
     assert_eq!(last(), (0, RunIdle::Idle));
 }
@@ -238,22 +206,11 @@ async fn an_image_is_idle_until_set_and_forgets_all_when_lost() {
 async fn listeners_share_an_owners_multicast_and_end_with_it() {
     let rig = Rig::new();
     let alone = rig.refusal(&pstx::listen_only()).await;
-    assert!(
-        matches!(
-            alone,
-            Error::Cip {
-                status: Status::NOTHING_TO_LISTEN_TO,
-                ..
-            }
-        ),
-        "{alone}"
-    );
+    assert!(matches!(alone, Error::Cip { status: Status::NOTHING_TO_LISTEN_TO, .. }), "{alone}");
 
     let (owner, owner_log) = rig.open(&pstx::exclusive_owner().multicast(true)).await;
     let (near, near_log) = rig.open(&pstx::listen_only()).await;
-    let (far, far_log) = open(&rig.other_client(2), &pstx::listen_only())
-        .await
-        .unwrap();
+    let (far, far_log) = open(&rig.other_client(2), &pstx::listen_only()).await.unwrap();
     let faster = rig.refusal(&pstx::listen_only().rpi(rpi(10))).await;
     assert!(matches!(faster, Error::WrongRpi { .. }), "{faster}");
     // Host 10 of its subnet has the tenth block of 32 groups.
@@ -276,14 +233,12 @@ async fn the_same_seed_gives_the_same_run() {
         let (switch, mut all) = (Switch::new(), Vec::new());
         for seed in 0..5 {
             let rig = Rig::on(&switch, &pstx::adapter());
-            rig.adapter
-                .set_input_faults(DatagramFaults::new(seed).loss(0.3).reordering(0.3));
+            rig.adapter.set_input_faults(DatagramFaults::new(seed).loss(0.3).reordering(0.3));
             all.push((rig.open(&pstx::exclusive_owner()).await, rig));
         }
         sleep(ms(2000)).await;
         Vec::from_iter(
-            all.iter()
-                .map(|((it, log), rig)| (it.counters(), log.inputs(), rig.adapter.counts())),
+            all.iter().map(|((it, log), rig)| (it.counters(), log.inputs(), rig.adapter.counts())),
         )
     };
     assert_eq!(run().await, run().await);

@@ -14,11 +14,7 @@ use crate::rig::{Rig, ms, open, patient, until};
 
 fn ciplink() -> (peer::Adapter, Client) {
     let config = peer::AdapterConfig {
-        identity: peer::AdapterIdentity {
-            vendor_id: 90,
-            product_code: 55,
-            ..Default::default()
-        },
+        identity: peer::AdapterIdentity { vendor_id: 90, product_code: 55, ..Default::default() },
         assemblies: vec![
             peer::Assembly::input(100, 24),
             peer::Assembly::output(150, 10),
@@ -31,58 +27,36 @@ fn ciplink() -> (peer::Adapter, Client) {
         ..Default::default()
     };
     // It picks a TCP port and then needs the same of UDP, which another test may hold.
-    let adapter = (0..20)
-        .find_map(|_| peer::Adapter::start(config.clone()).ok())
-        .unwrap();
+    let adapter = (0..20).find_map(|_| peer::Adapter::start(config.clone()).ok()).unwrap();
     let target = SocketAddrV4::new(Ipv4Addr::LOCALHOST, adapter.addr().port());
-    (
-        adapter,
-        Client::new(&Network::system(), target).with_timeout(ms(20_000)),
-    )
+    (adapter, Client::new(&Network::system(), target).with_timeout(ms(20_000)))
 }
 
 #[tokio::test]
 async fn io_with_the_ciplink_adapter() {
     let (adapter, client) = ciplink();
     let identity = client.identity().await.unwrap();
-    assert_eq!(
-        (identity.vendor, identity.product_name.as_str()),
-        (90, "ciplink adapter")
-    );
+    assert_eq!((identity.vendor, identity.product_name.as_str()), (90, "ciplink adapter"));
     // It does not announce its port by item 8000h.
     let port = adapter.io_addr().port();
-    let config = patient(pstx::exclusive_owner())
-        .device_io_port(port)
-        .key(ElectronicKey::from(&identity));
+    let config =
+        patient(pstx::exclusive_owner()).device_io_port(port).key(ElectronicKey::from(&identity));
     let image = Arc::new(Image::new());
-    let connection = Connection::open(&client, &config, image.clone())
-        .await
-        .unwrap();
-    let (watcher, log) = open(&client, &patient(pstx::input_only()).device_io_port(port))
-        .await
-        .unwrap();
+    let connection = Connection::open(&client, &config, image.clone()).await.unwrap();
+    let (watcher, log) =
+        open(&client, &patient(pstx::input_only()).device_io_port(port)).await.unwrap();
     for value in 1..=3 {
         adapter.set_input(100, &[value; 24]).unwrap();
         image.set_outputs(&[value; 10]);
-        image
-            .wait_for(|inputs| inputs == [value; 24])
-            .await
-            .unwrap();
-        until(|| {
-            adapter
-                .output(150)
-                .is_ok_and(|it| it.run && it.data == [value; 10])
-        })
-        .await;
+        image.wait_for(|inputs| inputs == [value; 24]).await.unwrap();
+        until(|| adapter.output(150).is_ok_and(|it| it.run && it.data == [value; 10])).await;
     }
     until(|| log.inputs().contains(&0x0303_0303)).await;
     assert_eq!(client.get_attribute(4, 100, 3).await.unwrap(), [3; 24][..]);
     image.set_idle();
     until(|| !adapter.output(150).unwrap().run).await;
 
-    let second = open(&client, &config.ownership_patience(ms(0)))
-        .await
-        .map(drop);
+    let second = open(&client, &config.ownership_patience(ms(0))).await.map(drop);
     assert!(matches!(second, Err(Error::Owned { .. })));
     connection.close().await.unwrap();
     watcher.close().await.unwrap();
@@ -100,35 +74,18 @@ async fn refusals_of_the_ciplink_adapter_are_explained() {
     // It answers 0109h for either direction.
     let error = refusal(sized(20, 10)).await;
     assert!(
-        matches!(
-            error,
-            Error::WrongSize {
-                direction: Direction::Input,
-                expected: Some(24),
-                ..
-            }
-        ),
+        matches!(error, Error::WrongSize { direction: Direction::Input, expected: Some(24), .. }),
         "{error}"
     );
     let error = refusal(sized(24, 12)).await;
     assert!(
-        matches!(
-            error,
-            Error::WrongSize {
-                direction: Direction::Output,
-                expected: Some(10),
-                ..
-            }
-        ),
+        matches!(error, Error::WrongSize { direction: Direction::Output, expected: Some(10), .. }),
         "{error}"
     );
     let error = refusal(ConnectionConfig::exclusive_owner(101, 24, 150, 10)).await;
     assert!(matches!(error, Error::WrongInstance { .. }), "{error}");
-    let error = refusal(sized(24, 10).key(ElectronicKey {
-        vendor: 46,
-        ..Default::default()
-    }))
-    .await;
+    let error =
+        refusal(sized(24, 10).key(ElectronicKey { vendor: 46, ..Default::default() })).await;
     assert!(matches!(error, Error::KeyMismatch { .. }), "{error}");
 }
 
@@ -151,16 +108,8 @@ async fn adapters_and_connections_each_share_one_socket() {
 async fn discovery_finds_an_adapter_over_udp() {
     let rig = Rig::loopback(pstx::adapter());
     let search = softstart_enip::Discovery::new(&rig.network).bind(Ipv4Addr::LOCALHOST);
-    let found = search
-        .wait(ms(30_000))
-        .limit(1)
-        .run([rig.adapter.address()])
-        .await
-        .unwrap();
-    assert_eq!(
-        (found[0].address, found[0].identity.vendor),
-        (rig.adapter.address(), 90)
-    );
+    let found = search.wait(ms(30_000)).limit(1).run([rig.adapter.address()]).await.unwrap();
+    assert_eq!((found[0].address, found[0].identity.vendor), (rig.adapter.address(), 90));
 }
 
 #[tokio::test]
@@ -194,9 +143,7 @@ impl Exchange for Locked {
 async fn the_connection_can_be_used_and_dropped_under_the_exchanges_lock() {
     let (rig, exchange) = (Rig::loopback(pstx::adapter()), Arc::new(Locked::default()));
     let config = patient(pstx::exclusive_owner());
-    let connection = Connection::open(&rig.client, &config, exchange.clone())
-        .await
-        .unwrap();
+    let connection = Connection::open(&rig.client, &config, exchange.clone()).await.unwrap();
     {
         let mut value = exchange.0.lock().unwrap();
         connection.send_now();
@@ -217,12 +164,7 @@ async fn a_taken_udp_port_is_named_before_anything_opens() {
     let holder = UdpSocket::bind("127.0.0.1:0").unwrap();
     let port = holder.local_addr().unwrap().port();
     let error = rig.refusal(&pstx::exclusive_owner().io_port(port)).await;
-    assert_eq!(
-        error,
-        Error::PortInUse {
-            address: SocketAddrV4::new(Ipv4Addr::LOCALHOST, port)
-        }
-    );
+    assert_eq!(error, Error::PortInUse { address: SocketAddrV4::new(Ipv4Addr::LOCALHOST, port) });
     assert_eq!(rig.adapter.counts().owners_opened, 0);
 }
 
@@ -237,8 +179,5 @@ async fn another_protocols_server_is_recognised() {
         stream
     };
     let (outcome, _stream) = tokio::join!(client.identity(), server);
-    assert!(
-        matches!(outcome, Err(Error::Malformed { .. })),
-        "{outcome:?}"
-    );
+    assert!(matches!(outcome, Err(Error::Malformed { .. })), "{outcome:?}");
 }

@@ -12,15 +12,9 @@ use tokio::runtime::{Builder, Runtime};
 use crate::rig::{Rig, ms, open, until};
 
 fn ip(arguments: &str) {
-    let output = Command::new("ip")
-        .args(arguments.split(' '))
-        .output()
-        .expect("iproute2 is needed");
-    assert!(
-        output.status.success(),
-        "ip {arguments}: {}",
-        String::from_utf8_lossy(&output.stderr)
-    );
+    let output =
+        Command::new("ip").args(arguments.split(' ')).output().expect("iproute2 is needed");
+    assert!(output.status.success(), "ip {arguments}: {}", String::from_utf8_lossy(&output.stderr));
 }
 
 struct Namespace(String);
@@ -35,30 +29,20 @@ impl Namespace {
 
 impl Drop for Namespace {
     fn drop(&mut self) {
-        let _ = Command::new("ip")
-            .args(["netns", "delete", &self.0])
-            .status();
+        let _ = Command::new("ip").args(["netns", "delete", &self.0]).status();
     }
 }
 
 /// A runtime whose thread lives in a namespace, as do the sockets and threads that it makes.
-struct Host(
-    Runtime,
-    #[expect(dead_code, reason = "kept for its drop")] Namespace,
-);
+struct Host(Runtime, #[expect(dead_code, reason = "kept for its drop")] Namespace);
 
 impl Host {
     fn new(Namespace(switch): &Namespace, number: u8) -> Self {
         let namespace = Namespace::new(&number.to_string());
         let name = &namespace.0;
-        ip(&format!(
-            "-n {switch} link add port{number} type veth peer name eth0 netns {name}"
-        ));
+        ip(&format!("-n {switch} link add port{number} type veth peer name eth0 netns {name}"));
         ip(&format!("-n {switch} link set port{number} master lan up"));
-        ip(&format!(
-            "-n {name} address add {}/24 broadcast + dev eth0",
-            address(number).ip()
-        ));
+        ip(&format!("-n {name} address add {}/24 broadcast + dev eth0", address(number).ip()));
         ip(&format!("-n {name} link set eth0 up"));
         let file = File::open(format!("/run/netns/{name}")).unwrap();
         let enter = move || {
@@ -85,10 +69,7 @@ fn address(host: u8) -> SocketAddrV4 {
 #[ignore = "needs root and iproute2, to make network namespaces"]
 fn netns_a_monitor_finds_a_unit_and_listens_beside_a_plc() {
     let switch = Namespace::new("switch");
-    ip(&format!(
-        "-n {} link add lan up type bridge mcast_snooping 0",
-        switch.0
-    ));
+    ip(&format!("-n {} link add lan up type bridge mcast_snooping 0", switch.0));
     let [unit, plc, monitor] = [1, 2, 3].map(|number| Host::new(&switch, number));
     let client = || Client::new(&Network::system(), address(1)).with_timeout(ms(20_000));
 
@@ -96,12 +77,7 @@ fn netns_a_monitor_finds_a_unit_and_listens_beside_a_plc() {
     let everywhere = SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 44818);
     let rig = unit.run(async move { Rig::listen(&pstx::adapter(), everywhere) });
     let (owner, owner_log) = plc.run(async move {
-        open(
-            &client(),
-            &pstx::exclusive_owner().multicast(true).timeout(ms(5000)),
-        )
-        .await
-        .unwrap()
+        open(&client(), &pstx::exclusive_owner().multicast(true).timeout(ms(5000))).await.unwrap()
     });
     let (listener, log) = monitor.run(async move {
         client().identity().await.unwrap();
@@ -109,22 +85,13 @@ fn netns_a_monitor_finds_a_unit_and_listens_beside_a_plc() {
         assert!(matches!(&found.unwrap()[..], [it] if it.address == address(1) && it.identity.is_owned()));
         open(&client(), &pstx::listen_only().timeout(ms(2000))).await.unwrap()
     });
-    assert_eq!(
-        listener.input_address(),
-        "239.192.1.0:2222".parse().unwrap()
-    );
+    assert_eq!(listener.input_address(), "239.192.1.0:2222".parse().unwrap());
 
     plc.run(async move {
         until(|| log.inputs().len() >= 10).await;
         let heard = log.inputs();
         until(|| heard.iter().all(|input| owner_log.inputs().contains(input))).await;
-        assert_eq!(
-            (
-                rig.adapter.counts().owners,
-                rig.adapter.counts().listen_only
-            ),
-            (1, 1)
-        );
+        assert_eq!((rig.adapter.counts().owners, rig.adapter.counts().listen_only), (1, 1));
         owner.close().await.unwrap();
         assert!(matches!(listener.lost().await, Error::IoTimeout { .. }));
         assert_eq!(rig.unit.state().events, [("opened", 150), ("closed", 150)]);

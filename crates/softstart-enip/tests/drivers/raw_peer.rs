@@ -22,11 +22,8 @@ struct Peer {
 impl Peer {
     async fn connect(rig: &Rig) -> Self {
         let stream = TcpStream::connect(rig.adapter.address()).await.unwrap();
-        let mut peer = Self {
-            stream,
-            session: 0,
-            inputs: UdpSocket::bind("127.0.0.1:0").await.unwrap(),
-        };
+        let mut peer =
+            Self { stream, session: 0, inputs: UdpSocket::bind("127.0.0.1:0").await.unwrap() };
         let reply = peer.call(Command::REGISTER_SESSION, &[1, 0, 0, 0]).await;
         peer.session = Frame::parse(&reply).unwrap().session;
         peer
@@ -34,11 +31,7 @@ impl Peer {
 
     fn frame(&self, command: Command, data: &[u8]) -> Vec<u8> {
         let mut bytes = Vec::new();
-        Frame {
-            session: self.session,
-            ..Frame::new(command, data)
-        }
-        .encode(&mut bytes);
+        Frame { session: self.session, ..Frame::new(command, data) }.encode(&mut bytes);
         bytes
     }
 
@@ -46,38 +39,25 @@ impl Peer {
         let port = self.inputs.local_addr().unwrap().port();
         let input_address = Some(SocketAddrV4::new(0.into(), port));
         let mut data = Vec::new();
-        RrData {
-            input_address,
-            ..RrData::new(message)
-        }
-        .encode(&mut data);
+        RrData { input_address, ..RrData::new(message) }.encode(&mut data);
         data
     }
 
     async fn reply(&mut self) -> Vec<u8> {
         let mut bytes = vec![0; 24];
         self.stream.read_exact(&mut bytes).await.unwrap();
-        bytes.resize(
-            24 + usize::from(u16::from_le_bytes([bytes[2], bytes[3]])),
-            0,
-        );
+        bytes.resize(24 + usize::from(u16::from_le_bytes([bytes[2], bytes[3]])), 0);
         self.stream.read_exact(&mut bytes[24..]).await.unwrap();
         bytes
     }
 
     async fn call(&mut self, command: Command, data: &[u8]) -> Vec<u8> {
-        self.stream
-            .write_all(&self.frame(command, data))
-            .await
-            .unwrap();
+        self.stream.write_all(&self.frame(command, data)).await.unwrap();
         self.reply().await
     }
 
     async fn status(&mut self, command: Command, data: &[u8]) -> u32 {
-        Frame::parse(&self.call(command, data).await)
-            .unwrap()
-            .status
-            .0
+        Frame::parse(&self.call(command, data).await).unwrap().status.0
     }
 
     async fn ask(&mut self, message: &[u8]) -> Vec<u8> {
@@ -98,18 +78,11 @@ async fn a_captured_forward_open_is_served_and_outputs_may_come_from_any_port() 
     let mut buffer = [0; 100];
     let (size, from) = peer.inputs.recv_from(&mut buffer).await.unwrap();
     assert_eq!(from, rig.adapter.io_address().into());
-    assert_eq!(
-        (size, &buffer[..10]),
-        (44, &b"\x02\0\x02\x80\x08\0\x01\0\x86\x48"[..])
-    );
+    assert_eq!((size, &buffer[..10]), (44, &b"\x02\0\x02\x80\x08\0\x01\0\x86\x48"[..]));
 
     let mut bytes = Vec::new();
-    let datagram = Datagram {
-        connection_id: opened.output_id,
-        sequence: 0,
-        count: 0,
-        data: &[3; 10],
-    };
+    let datagram =
+        Datagram { connection_id: opened.output_id, sequence: 0, count: 0, data: &[3; 10] };
     datagram.encode_outputs(RunIdle::Run, &mut bytes);
     let other = UdpSocket::bind("127.0.0.1:0").await.unwrap();
     other.send_to(&bytes, from).await.unwrap();
@@ -141,10 +114,7 @@ async fn every_damaged_request_is_answered() {
             let at = random.usize(..items.len());
             items[at] = random.u8(..);
         }
-        assert!(matches!(
-            peer.status(Command::SEND_RR_DATA, &items).await,
-            0 | 3
-        ));
+        assert!(matches!(peer.status(Command::SEND_RR_DATA, &items).await, 0 | 3));
     }
     assert_eq!(peer.ask(GET_VENDOR).await, b"\x8E\0\0\0\x5A\0");
 }
@@ -168,28 +138,13 @@ async fn requests_split_over_or_sharing_segments_are_answered() {
 async fn unconnected_send_list_services_and_the_session_rules() {
     let rig = Rig::loopback(pstx::adapter());
     let mut peer = Peer::connect(&rig).await;
-    let wrapped = [
-        b"\x52\x02\x20\x06\x24\x01\x0A\x05\x08\0",
-        GET_VENDOR,
-        b"\x01\0\x01\0",
-    ]
-    .concat();
+    let wrapped = [b"\x52\x02\x20\x06\x24\x01\x0A\x05\x08\0", GET_VENDOR, b"\x01\0\x01\0"].concat();
     assert_eq!(peer.ask(&wrapped).await, b"\x8E\0\0\0\x5A\0");
     let services = peer.call(Command::LIST_SERVICES, &[]).await;
-    assert_eq!(
-        services[24..],
-        *b"\x01\0\0\x01\x14\0\x01\0\x20\x01Communications\0\0"
-    );
+    assert_eq!(services[24..], *b"\x01\0\0\x01\x14\0\x01\0\x20\x01Communications\0\0");
     assert_eq!(peer.status(Command(0x99), &[]).await, 0x01);
     peer.session += 1;
-    assert_eq!(
-        peer.status(Command::SEND_RR_DATA, &peer.items(GET_VENDOR))
-            .await,
-        0x64
-    );
-    peer.stream
-        .write_all(&peer.frame(Command::UNREGISTER_SESSION, &[]))
-        .await
-        .unwrap();
+    assert_eq!(peer.status(Command::SEND_RR_DATA, &peer.items(GET_VENDOR)).await, 0x64);
+    peer.stream.write_all(&peer.frame(Command::UNREGISTER_SESSION, &[])).await.unwrap();
     assert_eq!(peer.stream.read(&mut [0]).await.unwrap(), 0);
 }

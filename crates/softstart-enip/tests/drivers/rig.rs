@@ -109,22 +109,14 @@ impl Log {
 
     pub fn inputs(&self) -> Vec<u32> {
         let input = |call| {
-            if let Call::Consume(value) = call {
-                Some(value)
-            } else {
-                None
-            }
+            if let Call::Consume(value) = call { Some(value) } else { None }
         };
         self.calls().into_iter().filter_map(input).collect()
     }
 
     pub fn sends(&self) -> Vec<Instant> {
         let send = |call| {
-            if let Call::Produce(at) = call {
-                Some(at)
-            } else {
-                None
-            }
+            if let Call::Produce(at) = call { Some(at) } else { None }
         };
         self.calls().into_iter().filter_map(send).collect()
     }
@@ -163,20 +155,11 @@ impl Rig {
     }
 
     pub fn on(switch: &Switch, config: &AdapterConfig) -> Self {
-        let (unit, host, network) = (
-            Arc::new(Unit::default()),
-            switch.add_host(),
-            switch.network(),
-        );
+        let (unit, host, network) =
+            (Arc::new(Unit::default()), switch.add_host(), switch.network());
         let adapter = Adapter::attach(config, &host, unit.clone()).unwrap();
         let client = Client::new(&network, host.address());
-        Self {
-            unit,
-            adapter,
-            network,
-            client,
-            host: Some(host),
-        }
+        Self { unit, adapter, network, client, host: Some(host) }
     }
 
     /// On 127.0.0.1, with picked ports.
@@ -188,13 +171,7 @@ impl Rig {
         let (unit, network) = (Arc::new(Unit::default()), Network::system());
         let adapter = Adapter::listen(config, address, unit.clone()).unwrap();
         let client = Client::new(&network, adapter.address()).with_timeout(ms(20_000));
-        Self {
-            unit,
-            adapter,
-            network,
-            client,
-            host: None,
-        }
+        Self { unit, adapter, network, client, host: None }
     }
 
     /// Another controller in memory, at 192.0.2.`last`.

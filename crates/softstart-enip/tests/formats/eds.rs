@@ -21,16 +21,7 @@ fn a_file_with_the_usual_oddities_is_read() {
     let found: Vec<_> = sheet
         .connections()
         .iter()
-        .map(|it| {
-            (
-                it.kind,
-                it.configuration,
-                it.output,
-                it.output_size,
-                it.input,
-                it.input_size,
-            )
-        })
+        .map(|it| (it.kind, it.configuration, it.output, it.output_size, it.input, it.input_size))
         .collect();
     let expected = [
         (ExclusiveOwner, Some(0), 150, 10, 100, 24),
@@ -39,10 +30,7 @@ fn a_file_with_the_usual_oddities_is_read() {
     ];
     assert_eq!(found, expected);
     let owner = sheet.connection(ExclusiveOwner).unwrap();
-    assert_eq!(
-        owner.rpi_range,
-        Some(Duration::from_millis(1)..=Duration::from_millis(3200))
-    );
+    assert_eq!(owner.rpi_range, Some(Duration::from_millis(1)..=Duration::from_millis(3200)));
     assert_eq!(owner.config(), pstx::exclusive_owner().configuration(0));
     assert_eq!(
         sheet.skipped().map(ToString::to_string).collect::<Vec<_>>(),
@@ -59,10 +47,7 @@ fn encodings_and_line_ends_make_no_difference() {
     let variants = [
         QUIRKS.replace('\n', "\r\n").into_bytes(),
         QUIRKS.replace('\n', "\r").into_bytes(),
-        QUIRKS
-            .chars()
-            .map(|c| u8::try_from(c).unwrap_or(0x96))
-            .collect(),
+        QUIRKS.chars().map(|c| u8::try_from(c).unwrap_or(0x96)).collect(),
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         marked.into_bytes(),
@@ -88,41 +73,27 @@ fn what_cannot_be_trusted_is_refused_with_line_and_cause() {
         refusal(&QUIRKS.replace("MajRev = 1;", "MajRev = 1; MajRev = 2;")).contains("given twice")
     );
     assert!(refusal(QUIRKS.split_once("7;").unwrap().0).contains("ends in the middle"));
-    assert!(matches!(
-        Eds::parse(&vec![b' '; eds::MAX_SIZE + 1]),
-        Err(EdsError::TooLarge(_))
-    ));
+    assert!(matches!(Eds::parse(&vec![b' '; eds::MAX_SIZE + 1]), Err(EdsError::TooLarge(_))));
 
     let sheet = parse(&QUIRKS.replace("\"Output size\"", "\"Output size")).unwrap();
     let error = sheet.connection(ExclusiveOwner).unwrap_err();
-    assert_eq!(
-        error.to_string(),
-        "line 16, Param2: a string in it has no closing quote"
-    );
+    assert_eq!(error.to_string(), "line 16, Param2: a string in it has no closing quote");
 }
 
 #[test]
 fn an_adapters_own_file_gives_its_connections() {
     let text = eds::write(&pstx::adapter(), "Example Ltd");
     // As in HMS's files, but cyclic only.
-    for field in [
-        "0x04010002,",
-        "0x77640405,",
-        "0x77640305,",
-        "0x77240305,",
-        "\"20 04 24 05 2C 96 2C 64\";",
-    ] {
+    for field in
+        ["0x04010002,", "0x77640405,", "0x77640305,", "0x77240305,", "\"20 04 24 05 2C 96 2C 64\";"]
+    {
         assert!(text.contains(field), "{field} in\n{text}");
     }
     for text in [&text, include_str!("../samples/adapter.eds")] {
         let sheet = parse(text).unwrap();
         let configs: Vec<_> = sheet.connections().iter().map(|it| it.config()).collect();
         assert_eq!(configs.len(), 5);
-        for config in [
-            pstx::exclusive_owner(),
-            pstx::input_only(),
-            pstx::listen_only(),
-        ] {
+        for config in [pstx::exclusive_owner(), pstx::input_only(), pstx::listen_only()] {
             assert!(configs.contains(&config), "{config:?}");
         }
     }
@@ -131,15 +102,9 @@ fn an_adapters_own_file_gives_its_connections() {
 #[test]
 fn names_stay_text_in_a_written_file() {
     let name = "a\"; MajRev = 9; $ \\";
-    let text = eds::write(
-        &AdapterConfig::new(Identity::new(1, 2, 3, name)),
-        "Müller\n[x]",
-    );
+    let text = eds::write(&AdapterConfig::new(Identity::new(1, 2, 3, name)), "Müller\n[x]");
     let sheet = parse(&text).unwrap();
     assert_eq!(*sheet.identity(), Identity::new(1, 2, 3, name));
     assert_eq!(sheet.vendor_name(), "M?ller?[x]");
-    assert_eq!(
-        sheet.connection(InputOnly),
-        Err(EdsError::NoConnection(InputOnly))
-    );
+    assert_eq!(sheet.connection(InputOnly), Err(EdsError::NoConnection(InputOnly)));
 }

@@ -34,32 +34,17 @@ fn parse_as_everything(bytes: &[u8]) -> usize {
         )*};
     }
     each!(Frame, RrData, Request, Reply, Datagram);
-    each!(
-        ForwardOpen,
-        ForwardOpenReply,
-        ForwardClose,
-        ForwardCloseReply
-    );
-    let _ = (
-        Identity::parse(bytes),
-        IdentityItem::parse(bytes),
-        Items::parse(bytes).map(Items::count),
-    );
-    let _ = (
-        Request::parse(bytes).and_then(|it| it.embedded()),
-        Path(bytes).to_string(),
-    );
+    each!(ForwardOpen, ForwardOpenReply, ForwardClose, ForwardCloseReply);
+    let _ =
+        (Identity::parse(bytes), IdentityItem::parse(bytes), Items::parse(bytes).map(Items::count));
+    let _ = (Request::parse(bytes).and_then(|it| it.embedded()), Path(bytes).to_string());
     taken
 }
 
 #[test]
 fn damaged_packets_are_refused_or_read_faithfully() {
     let mut random = Rng::with_seed(1);
-    let samples: Vec<_> = FRAMES
-        .iter()
-        .chain(&DATAGRAMS)
-        .map(|sample| hex(sample))
-        .collect();
+    let samples: Vec<_> = FRAMES.iter().chain(&DATAGRAMS).map(|sample| hex(sample)).collect();
     let mut taken = 0;
     for _ in 0..5000 {
         let mut bytes = random.choice(&samples).unwrap().clone();
@@ -103,13 +88,7 @@ fn a_stream_gives_the_same_frames_however_it_is_cut() {
 fn a_long_frame_is_refused_by_its_header() {
     let mut splitter = Splitter::new(93);
     splitter.push(&hex(FRAMES[2])[..24]);
-    assert_eq!(
-        splitter.next_frame(),
-        Err(ParseError::TooLong {
-            length: 94,
-            limit: 93
-        })
-    );
+    assert_eq!(splitter.next_frame(), Err(ParseError::TooLong { length: 94, limit: 93 }));
 }
 
 #[test]

@@ -35,30 +35,18 @@ pub struct Endpoint {
 impl Endpoint {
     /// A serial port, such as `/dev/ttyUSB0` or `COM3`.
     pub fn serial(path: impl Into<String>, settings: Settings) -> Self {
-        Self {
-            medium: Medium::Serial,
-            name: path.into(),
-            settings,
-        }
+        Self { medium: Medium::Serial, name: path.into(), settings }
     }
 
     /// RTU frames through a serial device server at `host:port`. The settings are those of the line
     /// behind it, and serve to work out the time on the wire.
     pub fn rtu_over_tcp(address: impl Into<String>, settings: Settings) -> Self {
-        Self {
-            medium: Medium::RtuOverTcp,
-            name: address.into(),
-            settings,
-        }
+        Self { medium: Medium::RtuOverTcp, name: address.into(), settings }
     }
 
     /// A Modbus TCP server at `host:port`.
     pub fn tcp(address: impl Into<String>) -> Self {
-        Self {
-            medium: Medium::Tcp,
-            name: address.into(),
-            settings: Settings::default(),
-        }
+        Self { medium: Medium::Tcp, name: address.into(), settings: Settings::default() }
     }
 
     /// The path or address.
@@ -89,10 +77,9 @@ impl Endpoint {
         let (name, settings) = (self.name.clone(), self.settings);
         match tokio::task::spawn_blocking(move || open_serial(&name, settings)).await {
             Ok(port) => Ok(Box::new(port?)),
-            Err(error) => Err(OpenError::Other {
-                name: self.name.clone(),
-                cause: error.to_string(),
-            }),
+            Err(error) => {
+                Err(OpenError::Other { name: self.name.clone(), cause: error.to_string() })
+            }
         }
     }
 
@@ -104,9 +91,8 @@ impl Endpoint {
             Ok(stream)
         };
         let connected = tokio::time::timeout(CONNECT_TIMEOUT, connect).await;
-        connected
-            .unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
-            .map_err(|error: std::io::Error| {
+        connected.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into())).map_err(
+            |error: std::io::Error| {
                 let name = self.name.clone();
                 match error.kind() {
                     ErrorKind::ConnectionRefused => OpenError::Refused(name),
@@ -115,6 +101,7 @@ impl Endpoint {
                         cause: format!("{error}; check the address, the cable and any firewall"),
                     },
                 }
-            })
+            },
+        )
     }
 }

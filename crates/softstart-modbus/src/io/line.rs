@@ -47,10 +47,7 @@ impl Line {
     pub async fn open(endpoint: Endpoint) -> Result<Self, OpenError> {
         let (queue, messages) = mpsc::channel(QUEUE);
         tokio::spawn(serve(Port::open(endpoint).await?, messages));
-        Ok(Self {
-            queue,
-            timeout: Duration::from_millis(100),
-        })
+        Ok(Self { queue, timeout: Duration::from_millis(100) })
     }
 
     /// Sets how long this handle's requests wait for a reply, on top of the time on the wire.
@@ -68,10 +65,7 @@ impl Line {
         address: u16,
         count: u16,
     ) -> Result<Vec<bool>, Error> {
-        Ok(self
-            .call(unit, Job::Plain(Request::ReadCoils(address, count)))
-            .await?
-            .bits)
+        Ok(self.call(unit, Job::Plain(Request::ReadCoils(address, count))).await?.bits)
     }
 
     /// Function 2.
@@ -81,13 +75,7 @@ impl Line {
         address: u16,
         count: u16,
     ) -> Result<Vec<bool>, Error> {
-        Ok(self
-            .call(
-                unit,
-                Job::Plain(Request::ReadDiscreteInputs(address, count)),
-            )
-            .await?
-            .bits)
+        Ok(self.call(unit, Job::Plain(Request::ReadDiscreteInputs(address, count))).await?.bits)
     }
 
     /// Function 3.
@@ -97,13 +85,7 @@ impl Line {
         address: u16,
         count: u16,
     ) -> Result<Vec<u16>, Error> {
-        Ok(self
-            .call(
-                unit,
-                Job::Plain(Request::ReadHoldingRegisters(address, count)),
-            )
-            .await?
-            .words)
+        Ok(self.call(unit, Job::Plain(Request::ReadHoldingRegisters(address, count))).await?.words)
     }
 
     /// Function 4.
@@ -113,42 +95,26 @@ impl Line {
         address: u16,
         count: u16,
     ) -> Result<Vec<u16>, Error> {
-        Ok(self
-            .call(
-                unit,
-                Job::Plain(Request::ReadInputRegisters(address, count)),
-            )
-            .await?
-            .words)
+        Ok(self.call(unit, Job::Plain(Request::ReadInputRegisters(address, count))).await?.words)
     }
 
     /// Function 5.
     pub async fn write_coil(&self, unit: Unit, address: u16, on: bool) -> Result<(), Error> {
-        self.call(unit, Job::Plain(Request::WriteCoil(address, on)))
-            .await
-            .map(drop)
+        self.call(unit, Job::Plain(Request::WriteCoil(address, on))).await.map(drop)
     }
 
     /// Function 6.
     pub async fn write_register(&self, unit: Unit, address: u16, value: u16) -> Result<(), Error> {
-        self.call(unit, Job::Plain(Request::WriteRegister(address, value)))
-            .await
-            .map(drop)
+        self.call(unit, Job::Plain(Request::WriteRegister(address, value))).await.map(drop)
     }
 
     /// Function 15.
     pub async fn write_coils(&self, unit: Unit, address: u16, coils: &[bool]) -> Result<(), Error> {
-        let pack = |byte: &[bool]| {
-            byte.iter()
-                .rev()
-                .fold(0, |packed, &on| packed << 1 | u8::from(on))
-        };
-        self.call(
-            unit,
-            Job::Coils(address, coils.chunks(8).map(pack).collect(), coils.len()),
-        )
-        .await
-        .map(drop)
+        let pack =
+            |byte: &[bool]| byte.iter().rev().fold(0, |packed, &on| packed << 1 | u8::from(on));
+        self.call(unit, Job::Coils(address, coils.chunks(8).map(pack).collect(), coils.len()))
+            .await
+            .map(drop)
     }
 
     /// Function 16.
@@ -158,9 +124,7 @@ impl Line {
         address: u16,
         values: &[u16],
     ) -> Result<(), Error> {
-        self.call(unit, Job::Registers(address, values.to_vec()))
-            .await
-            .map(drop)
+        self.call(unit, Job::Registers(address, values.to_vec())).await.map(drop)
     }
 
     /// What has happened on the line, once the requests queued so far are done.
@@ -169,8 +133,7 @@ impl Line {
     }
 
     async fn call(&self, unit: Unit, job: Job) -> Result<Data, Error> {
-        self.ask(|answer| Message::Transact(unit, job, self.timeout, answer))
-            .await?
+        self.ask(|answer| Message::Transact(unit, job, self.timeout, answer)).await?
     }
 
     async fn ask<T>(
@@ -178,10 +141,7 @@ impl Line {
         message: impl FnOnce(oneshot::Sender<T>) -> Message,
     ) -> Result<T, Error> {
         let (answer, answered) = oneshot::channel();
-        self.queue
-            .send(message(answer))
-            .await
-            .map_err(|_| Error::Ended)?;
+        self.queue.send(message(answer)).await.map_err(|_| Error::Ended)?;
         answered.await.map_err(|_| Error::Ended)
     }
 }
@@ -217,21 +177,14 @@ async fn transact(
 ) -> Result<Data, Error> {
     let request = match job {
         Job::Plain(request) => *request,
-        Job::Coils(address, bytes, count) => Request::WriteCoils(
-            *address,
-            Bits::new(bytes, *count).ok_or(ReplyError::Mismatch)?,
-        ),
+        Job::Coils(address, bytes, count) => {
+            Request::WriteCoils(*address, Bits::new(bytes, *count).ok_or(ReplyError::Mismatch)?)
+        }
         Job::Registers(address, words) => Request::WriteRegisters(*address, Words::new(words)),
     };
     Ok(match port.transact(unit, &request, timeout).await? {
-        Response::Bits(bits) => Data {
-            bits: bits.iter().collect(),
-            ..Data::default()
-        },
-        Response::Words(words) => Data {
-            words: words.iter().collect(),
-            ..Data::default()
-        },
+        Response::Bits(bits) => Data { bits: bits.iter().collect(), ..Data::default() },
+        Response::Words(words) => Data { words: words.iter().collect(), ..Data::default() },
         Response::Written => Data::default(),
     })
 }

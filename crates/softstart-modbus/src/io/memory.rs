@@ -40,11 +40,7 @@ impl Listener {
         static COUNT: AtomicU64 = AtomicU64::new(1);
         let (acceptor, opened) = mpsc::unbounded_channel();
         let name = format!("{PREFIX}{}", COUNT.fetch_add(1, Ordering::Relaxed));
-        let listener = Self {
-            name,
-            acceptor,
-            opened,
-        };
+        let listener = Self { name, acceptor, opened };
         listener.set_present(true);
         listener
     }
@@ -84,12 +80,6 @@ impl Drop for Listener {
 
 pub(super) fn open(name: &str, settings: Settings) -> Result<DuplexStream, OpenError> {
     let (near, far) = tokio::io::duplex(4096);
-    let accepted = ports()
-        .get(name)
-        .is_some_and(|acceptor| acceptor.send((far, settings)).is_ok());
-    if accepted {
-        Ok(near)
-    } else {
-        Err(OpenError::Missing(name.to_owned()))
-    }
+    let accepted = ports().get(name).is_some_and(|acceptor| acceptor.send((far, settings)).is_ok());
+    if accepted { Ok(near) } else { Err(OpenError::Missing(name.to_owned())) }
 }

@@ -54,11 +54,7 @@ impl Port {
             unsent: Vec::new(),
             buffer: [0; rtu::MAX_FRAME],
             timeout: Box::pin(tokio::time::sleep_until(epoch)),
-            gap: if fine {
-                Timer::system()
-            } else {
-                Timer::simulated()
-            },
+            gap: if fine { Timer::system() } else { Timer::simulated() },
             reopen_at: epoch,
             back_off: FIRST_BACK_OFF,
             unanswered_since: None,
@@ -74,10 +70,7 @@ impl Port {
 
     /// What has happened so far.
     pub fn counters(&self) -> Counters {
-        Counters {
-            late_replies: self.protocol.late_replies(),
-            ..self.counters
-        }
+        Counters { late_replies: self.protocol.late_replies(), ..self.counters }
     }
 
     /// While the port is closed: when opening it will be tried next.
@@ -88,9 +81,7 @@ impl Port {
     /// From when on a reply of this unit and function cannot be a late one.
     pub fn trusted_at(&self, unit: Unit, function: u8) -> Instant {
         self.instant(
-            self.protocol
-                .rtu()
-                .map_or(Duration::ZERO, |master| master.trusted_at(unit, function)),
+            self.protocol.rtu().map_or(Duration::ZERO, |master| master.trusted_at(unit, function)),
         )
     }
 
@@ -106,10 +97,7 @@ impl Port {
         self.finish().await.ok();
         if matches!(request.function(), 5 | 6)
             && unit != Unit::BROADCAST
-            && self
-                .protocol
-                .rtu()
-                .is_some_and(|master| !master.knows_echo())
+            && self.protocol.rtu().is_some_and(|master| !master.knows_echo())
         {
             // Any outcome of a read shows whether the adapter echoes.
             let probe = match request {
@@ -119,9 +107,7 @@ impl Port {
             self.transact_now(unit, &probe, timeout).await.ok();
         }
         while self.stream.is_ok() && self.trusted_at(unit, request.function()) > Instant::now() {
-            self.listen_until(self.trusted_at(unit, request.function()))
-                .await
-                .ok();
+            self.listen_until(self.trusted_at(unit, request.function())).await.ok();
         }
         self.transact_now(unit, request, timeout).await
     }
@@ -138,23 +124,17 @@ impl Port {
         let timeout = timeout.min(LONGEST_WAIT);
         self.ready(timeout).await?;
         let now = Instant::now();
-        self.protocol
-            .begin(unit, request, timeout, now - self.epoch, &mut self.unsent)?;
+        self.protocol.begin(unit, request, timeout, now - self.epoch, &mut self.unsent)?;
         self.unanswered_since.get_or_insert(now);
         self.counters.requests += 1;
         self.trace("tx", &self.unsent);
         self.finish().await?;
         if self.endpoint.medium != Medium::Serial
-            && self
-                .unanswered_since
-                .is_some_and(|since| now > since + HALF_OPEN)
+            && self.unanswered_since.is_some_and(|since| now > since + HALF_OPEN)
         {
             return Err(self.close(&io::Error::other("the connection has gone silent")));
         }
-        let outcome = self
-            .protocol
-            .outcome()
-            .unwrap_or(Err(ReplyError::Timeout(timeout)));
+        let outcome = self.protocol.outcome().unwrap_or(Err(ReplyError::Timeout(timeout)));
         Ok(outcome.inspect_err(|&error| self.counters.count(error))?)
     }
 
@@ -186,17 +166,11 @@ impl Port {
     }
 
     fn instant(&self, time: Duration) -> Instant {
-        self.epoch
-            .checked_add(time)
-            .unwrap_or_else(|| Instant::now() + LONGEST_WAIT)
+        self.epoch.checked_add(time).unwrap_or_else(|| Instant::now() + LONGEST_WAIT)
     }
 
     fn quiet_at(&self) -> Instant {
-        self.instant(
-            self.protocol
-                .rtu()
-                .map_or(Duration::ZERO, rtu::Master::quiet_at),
-        )
+        self.instant(self.protocol.rtu().map_or(Duration::ZERO, rtu::Master::quiet_at))
     }
 
     /// Returns whether bytes came.
@@ -213,10 +187,8 @@ impl Port {
     /// Carries the transaction in flight to its end.
     pub(super) async fn finish(&mut self) -> Result<(), Error> {
         while !self.unsent.is_empty() || self.protocol.deadline().is_some() {
-            let deadline = self
-                .protocol
-                .deadline()
-                .map_or_else(|| self.quiet_at(), |time| self.instant(time));
+            let deadline =
+                self.protocol.deadline().map_or_else(|| self.quiet_at(), |time| self.instant(time));
             if self.timeout.deadline() != deadline {
                 self.timeout.as_mut().reset(deadline);
             }
@@ -256,19 +228,14 @@ impl Port {
     }
 
     fn take_bytes(&mut self, count: usize) -> Result<(), Error> {
-        let received = self
-            .protocol
-            .receive(&self.buffer[..count], self.epoch.elapsed());
+        let received = self.protocol.receive(&self.buffer[..count], self.epoch.elapsed());
         received.map_err(|error| self.close(&io::Error::other(error)))
     }
 
     fn close(&mut self, error: &io::Error) -> Error {
         let (name, cause) = (self.endpoint.name().to_owned(), error.to_string());
         tracing::debug!(port = name, cause, "closed");
-        self.stream = Err(OpenError::Other {
-            name: name.clone(),
-            cause: cause.clone(),
-        });
+        self.stream = Err(OpenError::Other { name: name.clone(), cause: cause.clone() });
         self.protocol.disconnected(self.epoch.elapsed());
         self.unsent.clear();
         self.unanswered_since = None;
@@ -293,11 +260,7 @@ impl Port {
     }
 
     fn trace(&self, direction: &'static str, frame: &[u8]) {
-        let framing = if self.protocol.rtu().is_some() {
-            "rtu"
-        } else {
-            "tcp"
-        };
+        let framing = if self.protocol.rtu().is_some() { "rtu" } else { "tcp" };
         tracing::debug!(target: "softstart_modbus::wire", port = self.endpoint.name(), framing, direction, frame);
     }
 }

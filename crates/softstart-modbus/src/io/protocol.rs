@@ -96,10 +96,7 @@ impl Protocol {
         match self {
             Self::Rtu(master) => master.outcome(),
             Self::Tcp(master) => {
-                let asked = master
-                    .asked
-                    .as_ref()
-                    .filter(|asked| asked.deadline.is_none())?;
+                let asked = master.asked.as_ref().filter(|asked| asked.deadline.is_none())?;
                 Some(match &master.reply[..] {
                     [] => Err(ReplyError::Timeout(asked.timeout)),
                     frame => tcp::parse_reply(master.number, asked.unit, asked.head, frame),

@@ -26,9 +26,7 @@ pub fn open_serial(
         StopBits::One => tokio_serial::StopBits::One,
         StopBits::Two => tokio_serial::StopBits::Two,
     };
-    let port = tokio_serial::new(path, settings.baud())
-        .parity(parity)
-        .stop_bits(stop_bits);
+    let port = tokio_serial::new(path, settings.baud()).parity(parity).stop_bits(stop_bits);
     port.open_native_async().map_err(|error| {
         let name = path.to_owned();
         match error.kind() {
@@ -37,10 +35,9 @@ pub fn open_serial(
             // One kind stands for both a busy port and, on Windows, an absent one.
             ErrorKind::NoDevice if exists(path) => OpenError::Busy(name),
             ErrorKind::NoDevice => OpenError::Missing(name),
-            _ => OpenError::Other {
-                name,
-                cause: format!("{error}; check that it is a serial port"),
-            },
+            _ => {
+                OpenError::Other { name, cause: format!("{error}; check that it is a serial port") }
+            }
         }
     })
 }
@@ -48,8 +45,7 @@ pub fn open_serial(
 fn exists(path: &str) -> bool {
     if cfg!(windows) {
         let listed = |port: &tokio_serial::SerialPortInfo| {
-            port.port_name
-                .eq_ignore_ascii_case(path.trim_start_matches(r"\\.\"))
+            port.port_name.eq_ignore_ascii_case(path.trim_start_matches(r"\\.\"))
         };
         tokio_serial::available_ports().is_ok_and(|ports| ports.iter().any(listed))
     } else {

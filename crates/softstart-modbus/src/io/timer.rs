@@ -70,10 +70,7 @@ mod linux {
 
         pub async fn sleep(&mut self, time: Duration) -> io::Result<()> {
             let it_value = Timespec::try_from(time).map_err(io::Error::other)?;
-            let once = Itimerspec {
-                it_interval: Timespec::default(),
-                it_value,
-            };
+            let once = Itimerspec { it_interval: Timespec::default(), it_value };
             rustix::time::timerfd_settime(&self.0, TimerfdTimerFlags::empty(), &once)?;
             self.0.read(&mut [0; 8]).await.map(drop)
         }

@@ -55,10 +55,7 @@ pub fn decode_request(frame: &[u8]) -> Result<Incoming<'_>, BadCrc> {
 
 /// How many bytes a request's frame has, and how many its regular reply's.
 pub const fn frame_lengths(request: &Request<'_>) -> (usize, usize) {
-    (
-        request.pdu_len() + OVERHEAD,
-        request.head().reply_len() + OVERHEAD,
-    )
+    (request.pdu_len() + OVERHEAD, request.head().reply_len() + OVERHEAD)
 }
 
 #[inline]

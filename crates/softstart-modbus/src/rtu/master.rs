@@ -67,18 +67,13 @@ impl Master {
 
     /// When the line will have been silent for the gap between frames.
     pub fn quiet_at(&self) -> Duration {
-        self.last_byte
-            .max(self.sending_until)
-            .saturating_add(self.settings.gap())
+        self.last_byte.max(self.sending_until).saturating_add(self.settings.gap())
     }
 
     /// From when on a reply of this unit and function cannot be a late one. A request sent earlier
     /// reaches the unit, but ends in [`ReplyError::Ambiguous`].
     pub fn trusted_at(&self, unit: Unit, function: u8) -> Duration {
-        self.overdue.clear_at(Kind {
-            unit: unit.get(),
-            function,
-        })
+        self.overdue.clear_at(Kind { unit: unit.get(), function })
     }
 
     /// Whether it is stated or has been seen whether the adapter echoes. Until then the echo of
@@ -106,16 +101,9 @@ impl Master {
         let (length, reply_length) = frame_lengths(request);
         let broadcast = unit == Unit::BROADCAST;
         let sent = now.saturating_add(self.settings.wire_time(length));
-        self.sending_until = if broadcast {
-            sent.saturating_add(BROADCAST_PAUSE)
-        } else {
-            sent
-        };
+        self.sending_until = if broadcast { sent.saturating_add(BROADCAST_PAUSE) } else { sent };
         self.transaction = Some(Transaction {
-            kind: Kind {
-                unit: unit.get(),
-                function: request.function(),
-            },
+            kind: Kind { unit: unit.get(), function: request.function() },
             head: request.head(),
             expected: Expected::new(unit.get(), request.head()),
             length,
@@ -132,28 +120,15 @@ impl Master {
 
     /// Gives up the transaction, as when the port has failed. Its reply is still reckoned with.
     pub fn abandon(&mut self, now: Duration) {
-        if let Some(Transaction {
-            kind,
-            deadline,
-            outcome: None,
-            ..
-        }) = self.transaction.take()
-        {
-            self.overdue.add(
-                kind,
-                deadline.saturating_add(self.settings.late_limit()),
-                now,
-            );
+        if let Some(Transaction { kind, deadline, outcome: None, .. }) = self.transaction.take() {
+            self.overdue.add(kind, deadline.saturating_add(self.settings.late_limit()), now);
         }
         self.filled = 0;
     }
 
     /// When the transaction times out; `None` once it has ended.
     pub fn deadline(&self) -> Option<Duration> {
-        self.transaction
-            .as_ref()
-            .filter(|open| open.outcome.is_none())
-            .map(|open| open.deadline)
+        self.transaction.as_ref().filter(|open| open.outcome.is_none()).map(|open| open.deadline)
     }
 
     /// Takes bytes from the line, or just the time.
@@ -178,11 +153,9 @@ impl Master {
         let transaction = self.transaction.as_ref()?;
         Some(match transaction.outcome.clone()? {
             Ok(frame) if frame.is_empty() => Ok(Response::Written),
-            Ok(frame) => parse_sound(
-                transaction.kind.unit,
-                transaction.head,
-                &self.received[frame],
-            ),
+            Ok(frame) => {
+                parse_sound(transaction.kind.unit, transaction.head, &self.received[frame])
+            }
             Err(error) => Err(error),
         })
     }
@@ -190,18 +163,14 @@ impl Master {
     /// How many of the received bytes are the finished transaction's reply.
     fn kept(&self) -> usize {
         match &self.transaction {
-            Some(Transaction {
-                outcome: Some(Ok(frame)),
-                ..
-            }) => frame.end,
+            Some(Transaction { outcome: Some(Ok(frame)), .. }) => frame.end,
             _ => 0,
         }
     }
 
     fn cut(&mut self, range: Range<usize>) {
         if !range.is_empty() {
-            self.received
-                .copy_within(range.end..self.filled, range.start);
+            self.received.copy_within(range.end..self.filled, range.start);
             self.filled -= range.len();
         }
     }
@@ -212,10 +181,7 @@ impl Master {
         let mut at = self.kept();
         while at < self.filled {
             let rest = &self.received[at..self.filled];
-            let mut open = self
-                .transaction
-                .as_mut()
-                .filter(|open| open.outcome.is_none());
+            let mut open = self.transaction.as_mut().filter(|open| open.outcome.is_none());
             if let Some(open) = open.as_mut().filter(|open| !open.echoed) {
                 let request = &self.sent[..open.length];
                 let echoes = self.settings.echo() == Some(true) || self.echo_heard == Some(true);
@@ -231,11 +197,7 @@ impl Master {
             }
             if let Some(frame) = reply_at(rest) {
                 let frame = at..at + frame.len();
-                at = if self.take(frame.clone(), now) {
-                    self.kept()
-                } else {
-                    self.cut_at(frame)
-                };
+                at = if self.take(frame.clone(), now) { self.kept() } else { self.cut_at(frame) };
             } else if !last && open.is_some_and(|open| open.expected.is_begun(rest)) {
                 return;
             } else {
@@ -252,21 +214,13 @@ impl Master {
     /// Deals with a sound frame. Returns whether it is the reply, which then stands first.
     fn take(&mut self, frame: Range<usize>, now: Duration) -> bool {
         let bytes = &self.received[frame.clone()];
-        let kind = Kind {
-            unit: bytes[0],
-            function: bytes[1] & !EXCEPTION,
-        };
-        let Some(open) = self
-            .transaction
-            .as_mut()
-            .filter(|open| open.outcome.is_none() && open.kind == kind)
+        let kind = Kind { unit: bytes[0], function: bytes[1] & !EXCEPTION };
+        let Some(open) =
+            self.transaction.as_mut().filter(|open| open.outcome.is_none() && open.kind == kind)
         else {
             let late = self.overdue.arrived(kind, now);
             self.late_replies += u64::from(late);
-            if let Some(open) = self
-                .transaction
-                .as_mut()
-                .filter(|open| open.kind.unit == kind.unit)
+            if let Some(open) = self.transaction.as_mut().filter(|open| open.kind.unit == kind.unit)
             {
                 open.mismatch |= !late;
             }
@@ -300,11 +254,7 @@ impl Master {
     }
 
     fn give_up(&mut self, now: Duration) {
-        let Some(open) = self
-            .transaction
-            .as_mut()
-            .filter(|open| open.outcome.is_none())
-        else {
+        let Some(open) = self.transaction.as_mut().filter(|open| open.outcome.is_none()) else {
             return;
         };
         let damage = open.expected.damage(&self.received[..self.filled]);
@@ -321,10 +271,7 @@ impl Master {
             self.echo_heard = Some(open.echoed);
         }
         let mismatch = open.mismatch.then_some(ReplyError::Mismatch);
-        let error = echo
-            .or(damage)
-            .or(mismatch)
-            .or(open.expected.noise(self.filled));
+        let error = echo.or(damage).or(mismatch).or(open.expected.noise(self.filled));
         open.outcome = Some(Err(error.unwrap_or(ReplyError::Timeout(open.timeout))));
     }
 }

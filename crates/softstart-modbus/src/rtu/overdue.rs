@@ -25,36 +25,21 @@ pub(super) struct Overdue {
 
 impl Overdue {
     pub fn add(&mut self, kind: Kind, until: Duration, now: Duration) {
-        match self
-            .entries
-            .iter_mut()
-            .find(|slot| slot.is_none_or(|entry| entry.until <= now))
-        {
-            Some(slot) => {
-                *slot = Some(Entry {
-                    kind,
-                    until,
-                    extended: false,
-                })
-            }
+        match self.entries.iter_mut().find(|slot| slot.is_none_or(|entry| entry.until <= now)) {
+            Some(slot) => *slot = Some(Entry { kind, until, extended: false }),
             None => self.overflow = self.overflow.max(until),
         }
     }
 
     /// From when on replies of this kind are trusted.
     pub fn clear_at(&self, kind: Kind) -> Duration {
-        let entries = self
-            .entries
-            .iter()
-            .flatten()
-            .filter(|entry| entry.kind == kind);
+        let entries = self.entries.iter().flatten().filter(|entry| entry.kind == kind);
         entries.fold(self.overflow, |latest, entry| latest.max(entry.until))
     }
 
     /// A reply came while no request of its kind was out. Returns whether it was a missing one.
     pub fn arrived(&mut self, kind: Kind, now: Duration) -> bool {
-        self.soonest(kind, now)
-            .is_some_and(|slot| slot.take().is_some())
+        self.soonest(kind, now).is_some_and(|slot| slot.take().is_some())
     }
 
     /// One reply came for two requests. The other may be the newer one's, due by `deadline`. An
@@ -64,11 +49,7 @@ impl Overdue {
             && !entry.extended
             && entry.until < deadline
         {
-            *entry = Entry {
-                kind,
-                until: deadline,
-                extended: true,
-            };
+            *entry = Entry { kind, until: deadline, extended: true };
         }
     }
 

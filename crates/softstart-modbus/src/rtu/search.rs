@@ -29,38 +29,22 @@ pub(super) struct Expected {
 
 impl Expected {
     pub fn new(unit: u8, head: Head) -> Self {
-        let third = if head.function <= 4 {
-            (head.reply_len() - 2) as u8
-        } else {
-            head.bytes()[1]
-        };
-        Self {
-            start: [unit, head.function, third],
-            length: head.reply_len() + OVERHEAD,
-        }
+        let third = if head.function <= 4 { (head.reply_len() - 2) as u8 } else { head.bytes()[1] };
+        Self { start: [unit, head.function, third], length: head.reply_len() + OVERHEAD }
     }
 
     /// Whether `bytes` may be the reply's beginning, with more to come.
     pub fn is_begun(self, bytes: &[u8]) -> bool {
         bytes.len() < self.length
-            && bytes
-                .iter()
-                .zip(self.start)
-                .all(|(&byte, expected)| byte == expected)
+            && bytes.iter().zip(self.start).all(|(&byte, expected)| byte == expected)
     }
 
     /// Names what is wrong with bytes that hold no sound frame, if they are the damaged reply.
     pub fn damage(self, bytes: &[u8]) -> Option<ReplyError> {
         let refusal = [self.start[0], self.start[1] | EXCEPTION];
-        let shapes = [
-            (&self.start[..], self.length),
-            (&refusal[..], EXCEPTION_FRAME),
-        ];
+        let shapes = [(&self.start[..], self.length), (&refusal[..], EXCEPTION_FRAME)];
         for (start, expected) in shapes {
-            if let Some(at) = bytes
-                .windows(start.len())
-                .position(|window| window == start)
-            {
+            if let Some(at) = bytes.windows(start.len()).position(|window| window == start) {
                 let received = bytes.len() - at;
                 return Some(if received < expected {
                     ReplyError::Incomplete { expected, received }

@@ -49,9 +49,7 @@ impl RequestReader {
         }
         self.last_byte = now;
         let bytes = &bytes[bytes.len().saturating_sub(self.buffer.len())..];
-        let from = self
-            .taken
-            .max((self.filled + bytes.len()).saturating_sub(self.buffer.len()));
+        let from = self.taken.max((self.filled + bytes.len()).saturating_sub(self.buffer.len()));
         self.buffer.copy_within(from..self.filled, 0);
         (self.filled, self.taken) = (self.filled - from, 0);
         self.buffer[self.filled..][..bytes.len()].copy_from_slice(bytes);
@@ -90,11 +88,7 @@ fn candidate(bytes: &[u8], first: bool) -> Candidate {
         [_, 1..=6, ..] => 8,
         [_, function @ (15 | 16), _, _, high, low, count, ..] => {
             let quantity = usize::from(u16::from_be_bytes([high, low]));
-            let needed = if function == 15 {
-                quantity.div_ceil(8)
-            } else {
-                2 * quantity
-            };
+            let needed = if function == 15 { quantity.div_ceil(8) } else { 2 * quantity };
             let length = usize::from(count) + 9;
             if bytes.len() < length && needed == count.into() && length <= MAX_FRAME {
                 return Candidate::Begun;

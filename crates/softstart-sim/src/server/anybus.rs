@@ -20,12 +20,8 @@ const RESTART: Duration = Duration::from_millis(500);
 const GENERIC_DEVICE: u16 = 43;
 
 pub(super) fn adapter_config(config: &Config, serial_number: u32) -> AdapterConfig {
-    let identity = Identity::new(
-        config.vendor,
-        GENERIC_DEVICE,
-        config.product_code,
-        "Simulated PSTX",
-    );
+    let identity =
+        Identity::new(config.vendor, GENERIC_DEVICE, config.product_code, "Simulated PSTX");
     AdapterConfig::new(identity.with_serial_number(serial_number))
         .input(config.input_assembly, pstx::INPUT_SIZE)
         .output(config.output_assembly, pstx::OUTPUT_SIZE)
@@ -40,10 +36,7 @@ impl Softstarter {
     /// The EDS file that describes this simulated PSTX to a PLC's tools. Other models have none.
     pub fn eds(&self) -> Result<String, Error> {
         require(self.model() == Model::Pstx, || {
-            format!(
-                "a {} has no EtherNet/IP, and so no EDS file",
-                self.model().label()
-            )
+            format!("a {} has no EtherNet/IP, and so no EDS file", self.model().label())
         })?;
         let config = adapter_config(self.config(), 0);
         config.validate()?;
@@ -86,11 +79,7 @@ impl Module {
             silent: false,
             unplugged: false,
         };
-        Self {
-            unit: unit.clone(),
-            adapter: OnceLock::new(),
-            state: Mutex::new(state),
-        }
+        Self { unit: unit.clone(), adapter: OnceLock::new(), state: Mutex::new(state) }
     }
 
     /// Sets up the faults of the datagram that is about to leave. Says whether this reading of the
@@ -100,20 +89,13 @@ impl Module {
             return false;
         };
         let (state, counts) = (&mut *lock(&self.state), adapter.counts());
-        if state
-            .injected_until
-            .is_none_or(|until| counts.datagrams_sent >= until)
-        {
+        if state.injected_until.is_none_or(|until| counts.datagrams_sent >= until) {
             let next = state.faults.waiting.pop_front();
             if next.is_some() || state.injected_until.is_some() {
                 adapter.set_input_faults(input_faults(&mut state.faults, next));
             }
             let span = |fault| {
-                if fault == Fault::ReorderedDatagram {
-                    2
-                } else {
-                    1
-                }
+                if fault == Fault::ReorderedDatagram { 2 } else { 1 }
             };
             state.injected_until = next.map(|fault| counts.datagrams_sent + span(fault));
         }
@@ -137,9 +119,7 @@ impl Device for Module {
             unit.hear();
         }
         if is_input {
-            let words = [unit.send_bits() as u16]
-                .into_iter()
-                .chain(unit.send_words());
+            let words = [unit.send_bits() as u16].into_iter().chain(unit.send_words());
             for (bytes, word) in data.as_chunks_mut().0.iter_mut().zip(words) {
                 *bytes = word.to_le_bytes();
             }

@@ -65,69 +65,45 @@ impl ServerBuilder {
 
     /// Serves within this process and on tokio's clock, without any socket or port.
     pub fn in_memory(self) -> Self {
-        Self {
-            place: Place::Memory,
-            ..self
-        }
+        Self { place: Place::Memory, ..self }
     }
 
     /// Listens at this address; port 0 picks a free port. On EtherNet/IP, further units take the
     /// ports after it.
     pub fn listen(self, address: SocketAddr) -> Self {
-        Self {
-            place: Place::Listen(address),
-            ..self
-        }
+        Self { place: Place::Listen(address), ..self }
     }
 
     /// Serves [`Bus::Rtu`] on this serial port.
     pub fn serial(self, path: impl Into<String>) -> Self {
-        Self {
-            place: Place::Serial(path.into()),
-            ..self
-        }
+        Self { place: Place::Serial(path.into()), ..self }
     }
 
     /// The line's baud rate, which all its units are set to. Default that of the first PSE or PST,
     /// else 19200.
     pub fn baud(self, baud: u32) -> Self {
-        Self {
-            baud: Some(baud),
-            ..self
-        }
+        Self { baud: Some(baud), ..self }
     }
 
     /// The line's parity. Default even. A PSE or PST adapts to any.
     pub fn parity(self, parity: Parity) -> Self {
-        Self {
-            parity: Some(parity),
-            ..self
-        }
+        Self { parity: Some(parity), ..self }
     }
 
     /// Whether RTU frames take their time on the wire. Default only in memory.
     pub fn paced(self, paced: bool) -> Self {
-        Self {
-            paced: Some(paced),
-            ..self
-        }
+        Self { paced: Some(paced), ..self }
     }
 
     /// The time from the end of a Modbus request to the start of its reply; on a paced line at
     /// least the gap between frames. Default 1 ms when paced, else none.
     pub fn turnaround(self, time: Duration) -> Self {
-        Self {
-            turnaround: Some(time.min(LONGEST)),
-            ..self
-        }
+        Self { turnaround: Some(time.min(LONGEST)), ..self }
     }
 
     /// On a pty, a unit hears only a master that has set its baud rate, as it always does in memory.
     pub fn strict_baud(self) -> Self {
-        Self {
-            strict_baud: true,
-            ..self
-        }
+        Self { strict_baud: true, ..self }
     }
 
     /// The seed of standing faults and of noise. Default 0.
@@ -137,10 +113,7 @@ impl ServerBuilder {
 
     /// The sequence number that each EtherNet/IP connection begins with, to try its wrap. Default 1.
     pub fn first_sequence(self, sequence: u32) -> Self {
-        Self {
-            first_sequence: Some(sequence),
-            ..self
-        }
+        Self { first_sequence: Some(sequence), ..self }
     }
 
     /// Checks the settings of the server and its units, and starts serving.
@@ -156,18 +129,10 @@ impl ServerBuilder {
             (Side::Modbus(front), vec![target; self.units.len()])
         };
         if self.has_line() {
-            self.units
-                .iter()
-                .for_each(|unit| unit.unit().baud = settings.baud());
+            self.units.iter().for_each(|unit| unit.unit().baud = settings.baud());
         }
         let url = |(unit, target): (&Softstarter, &String)| {
-            url::url(
-                unit.config(),
-                self.bus,
-                target,
-                settings,
-                self.is_in_memory(),
-            )
+            url::url(unit.config(), self.bus, target, settings, self.is_in_memory())
         };
         Ok(Server {
             bus: self.bus,
@@ -191,30 +156,18 @@ impl ServerBuilder {
         require((1..=MOST_UNITS).contains(&count), || {
             format!("a server takes 1 to {MOST_UNITS} units, not {count}")
         })?;
-        require(
-            bus == Bus::Rtu || !matches!(self.place, Place::Serial(_)),
-            || {
-                format!(
-                    "the bus {bus} has no serial port: use the bus rtu, or an address to listen on"
-                )
-            },
-        )?;
-        require(
-            bus != Bus::Rtu || !matches!(self.place, Place::Listen(_)),
-            || {
-                "the bus rtu has no address to listen on: use the bus rtu-tcp, or a serial port"
-                    .into()
-            },
-        )?;
+        require(bus == Bus::Rtu || !matches!(self.place, Place::Serial(_)), || {
+            format!("the bus {bus} has no serial port: use the bus rtu, or an address to listen on")
+        })?;
+        require(bus != Bus::Rtu || !matches!(self.place, Place::Listen(_)), || {
+            "the bus rtu has no address to listen on: use the bus rtu-tcp, or a serial port".into()
+        })?;
         let mut taken = [false; 256];
         for unit in &self.units {
             unit.config().check()?;
             let (model, address) = (unit.model(), unit.address());
             require(bus != Bus::Enip || model == Model::Pstx, || {
-                format!(
-                    "a {} has no EtherNet/IP: use the bus rtu, rtu-tcp or tcp",
-                    model.label()
-                )
+                format!("a {} has no EtherNet/IP: use the bus rtu, rtu-tcp or tcp", model.label())
             })?;
             let doubled = std::mem::replace(&mut taken[usize::from(address)], true);
             require(bus == Bus::Enip || !doubled, || {
@@ -230,16 +183,9 @@ impl ServerBuilder {
             return Ok(settings);
         }
         let first_plug = self.units.iter().find(|unit| unit.config().has_plug());
-        let baud = self
-            .baud
-            .or(first_plug.map(|unit| unit.unit().baud))
-            .unwrap_or(settings.baud());
+        let baud = self.baud.or(first_plug.map(|unit| unit.unit().baud)).unwrap_or(settings.baud());
         for unit in &self.units {
-            let rates = if unit.config().has_plug() {
-                plug::BAUD_RATES
-            } else {
-                pstx::BAUD_RATES
-            };
+            let rates = if unit.config().has_plug() { plug::BAUD_RATES } else { pstx::BAUD_RATES };
             require(rates.contains(&baud), || {
                 format!(
                     "a {} cannot run at {baud} baud: expected one of {rates:?}",
@@ -247,8 +193,6 @@ impl ServerBuilder {
                 )
             })?;
         }
-        Ok(settings
-            .with_baud(baud)
-            .with_parity(self.parity.unwrap_or(settings.parity())))
+        Ok(settings.with_baud(baud).with_parity(self.parity.unwrap_or(settings.parity())))
     }
 }

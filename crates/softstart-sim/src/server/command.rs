@@ -62,10 +62,7 @@ impl Server {
             }
             [number, ref rest @ ..] if number.bytes().all(|byte| byte.is_ascii_digit()) => {
                 let count = self.units.len();
-                let number = number
-                    .parse()
-                    .ok()
-                    .filter(|number| (1..=count).contains(number));
+                let number = number.parse().ok().filter(|number| (1..=count).contains(number));
                 let number = number.ok_or_else(|| {
                     Error::Command(format!("units are counted from 1 to {count}"))
                 })?;
@@ -82,28 +79,16 @@ impl Server {
         let answer = match *words {
             ["silent", switch @ ("on" | "off")] => {
                 self.set_silent(index, switch == "on");
-                (if switch == "on" {
-                    "cable out"
-                } else {
-                    "cable in"
-                })
-                .to_owned()
+                (if switch == "on" { "cable out" } else { "cable in" }).to_owned()
             }
             ["silent", ..] => return Err(Error::Command("silent takes on or off".into())),
             _ => self.units[index].command(&words.join(" "))?,
         };
-        Ok(if self.units.len() == 1 {
-            answer
-        } else {
-            format!("{}: {answer}", index + 1)
-        })
+        Ok(if self.units.len() == 1 { answer } else { format!("{}: {answer}", index + 1) })
     }
 
     fn fault_names(&self) -> String {
-        Fault::all(self.bus)
-            .map(|fault| fault.to_string())
-            .collect::<Vec<_>>()
-            .join(", ")
+        Fault::all(self.bus).map(|fault| fault.to_string()).collect::<Vec<_>>().join(", ")
     }
 
     fn parse_fault(&self, words: &[&str]) -> Result<Fault, Error> {
@@ -111,10 +96,7 @@ impl Server {
         let fault = match *words {
             ["late", time] => duration(time).map(Fault::Late),
             ["exception", code] => code.parse().ok().map(Fault::Exception),
-            _ => NAMES
-                .iter()
-                .find(|row| same_name(row.0, &text))
-                .map(|row| row.1),
+            _ => NAMES.iter().find(|row| same_name(row.0, &text)).map(|row| row.1),
         };
         fault.ok_or_else(|| {
             Error::Command(format!(

@@ -29,34 +29,20 @@ pub(super) fn start(
         let adapter = Arc::new(match &host {
             Some(host) => Adapter::attach(&config, host, module.clone())?,
             // Browsers ask at one port only, so further sockets for them would be wasted.
-            None => listen(
-                &builder.place,
-                index,
-                config.discovery(index == 0),
-                &mut io_port,
-                &module,
-            )?,
+            None => {
+                listen(&builder.place, index, config.discovery(index == 0), &mut io_port, &module)?
+            }
         });
         if let Some(sequence) = builder.first_sequence {
             adapter.set_first_sequence(sequence);
         }
         module.adapter.get_or_init(|| Arc::downgrade(&adapter));
-        tasks.spawn(follow_power(
-            Arc::downgrade(&adapter),
-            unit.supply(&adapter),
-        ));
+        tasks.spawn(follow_power(Arc::downgrade(&adapter), unit.supply(&adapter)));
         let target = match &host {
             Some(host) => host.name().to_owned(),
             None => url::reachable(adapter.address().into()),
         };
-        Ok((
-            Node {
-                adapter,
-                module,
-                _host: host,
-            },
-            target,
-        ))
+        Ok((Node { adapter, module, _host: host }, target))
     };
     builder.units.iter().zip(0..).map(start).collect()
 }
@@ -156,16 +142,14 @@ impl Node {
         state.outputs_to_lose = 0;
         self.adapter.set_input_faults(input_faults(faults, None));
         let outputs = DatagramFaults::new(faults.random.u64(..));
-        self.adapter
-            .set_output_faults(outputs.loss(faults.probability(Fault::OutputsIgnored)));
-        self.adapter
-            .set_segmenting(if faults.probability(Fault::SplitSegments) > 0.0 {
-                Segmenting::Split(7)
-            } else if faults.probability(Fault::JoinedSegments) > 0.0 {
-                Segmenting::Joined
-            } else {
-                Segmenting::Whole
-            });
+        self.adapter.set_output_faults(outputs.loss(faults.probability(Fault::OutputsIgnored)));
+        self.adapter.set_segmenting(if faults.probability(Fault::SplitSegments) > 0.0 {
+            Segmenting::Split(7)
+        } else if faults.probability(Fault::JoinedSegments) > 0.0 {
+            Segmenting::Joined
+        } else {
+            Segmenting::Whole
+        });
     }
 
     pub fn set_silent(&self, silent: bool) {

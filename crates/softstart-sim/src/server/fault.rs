@@ -91,10 +91,7 @@ pub(super) const NAMES: &[(&str, Fault)] = &[
 impl Fault {
     /// One of each kind of fault that occurs on a bus: late by 150 ms, and exception 06.
     pub fn all(bus: Bus) -> impl Iterator<Item = Self> {
-        NAMES
-            .iter()
-            .map(|row| row.1)
-            .filter(move |fault| fault.occurs_on(bus))
+        NAMES.iter().map(|row| row.1).filter(move |fault| fault.occurs_on(bus))
     }
 
     fn occurs_on(self, bus: Bus) -> bool {
@@ -112,19 +109,13 @@ impl Fault {
     }
 
     pub(super) fn check(self, bus: Bus) -> Result<(), Error> {
-        if self.occurs_on(bus) {
-            Ok(())
-        } else {
-            Err(Error::FaultNotOnBus { fault: self, bus })
-        }
+        if self.occurs_on(bus) { Ok(()) } else { Err(Error::FaultNotOnBus { fault: self, bus }) }
     }
 }
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let row = NAMES
-            .iter()
-            .find(|row| discriminant(&row.1) == discriminant(self));
+        let row = NAMES.iter().find(|row| discriminant(&row.1) == discriminant(self));
         f.write_str(row.map_or("", |row| row.0))?;
         match self {
             Self::Late(time) => write!(f, " {}ms", time.as_millis()),
@@ -172,18 +163,11 @@ impl Faults {
     }
 
     pub fn probability(&self, fault: Fault) -> f64 {
-        self.standing
-            .iter()
-            .find(|row| row.0 == fault)
-            .map_or(0.0, |row| row.1)
+        self.standing.iter().find(|row| row.0 == fault).map_or(0.0, |row| row.1)
     }
 
     /// The standing faults that strike this time.
     pub fn draw(&mut self) -> Vec<Fault> {
-        self.standing
-            .iter()
-            .filter(|row| self.random.f64() < row.1)
-            .map(|row| row.0)
-            .collect()
+        self.standing.iter().filter(|row| self.random.f64() < row.1).map(|row| row.0).collect()
     }
 }

@@ -115,10 +115,7 @@ impl Conversation {
         }
         self.reader.receive(bytes, now - self.epoch);
         while let Some(frame) = self.reader.next_frame().map(<[u8]>::to_vec) {
-            if self
-                .last_byte
-                .is_some_and(|last| now < last + self.settings().gap())
-            {
+            if self.last_byte.is_some_and(|last| now < last + self.settings().gap()) {
                 self.line.state().stats.gap_violations += 1;
             }
             self.sent_until = now.max(self.sent_until) + self.wire_time(frame.len());
@@ -131,10 +128,7 @@ impl Conversation {
         let bad = self.reader.bad_frames() - self.bad_frames;
         if bad > 0 {
             self.bad_frames += bad;
-            self.line
-                .units
-                .iter()
-                .for_each(|unit| unit.unit().count_bad_frames(bad));
+            self.line.units.iter().for_each(|unit| unit.unit().count_bad_frames(bad));
         }
         Ok(())
     }
@@ -154,20 +148,13 @@ impl Conversation {
                 Action::Stray(byte) if self.agenda.is_empty() => return Ok(Some(vec![byte])),
                 Action::Stray(_) => {}
                 Action::Segments(reply) => {
-                    let pieces = reply
-                        .chunks(reply.len().div_ceil(PIECES))
-                        .map(<[u8]>::to_vec);
-                    self.segments = (0..)
-                        .map(|index| now + PIECE_INTERVAL * index)
-                        .zip(pieces)
-                        .collect();
+                    let pieces = reply.chunks(reply.len().div_ceil(PIECES)).map(<[u8]>::to_vec);
+                    self.segments =
+                        (0..).map(|index| now + PIECE_INTERVAL * index).zip(pieces).collect();
                 }
             }
         }
-        Ok(self
-            .segments
-            .pop_front_if(|entry| entry.0 <= now)
-            .map(|entry| entry.1))
+        Ok(self.segments.pop_front_if(|entry| entry.0 <= now).map(|entry| entry.1))
     }
 
     fn hear(&mut self, frame: &[u8], at: Instant) -> Result<(), HangUp> {
@@ -231,11 +218,7 @@ impl Conversation {
         if has(Fault::LostReply) {
             return;
         }
-        let gap = if self.is_paced() {
-            self.settings().gap()
-        } else {
-            Duration::ZERO
-        };
+        let gap = if self.is_paced() { self.settings().gap() } else { Duration::ZERO };
         let mut at = heard + gap.max(self.line.turnaround);
         if has(Fault::ForeignFrame) {
             let foreign = self.foreign(&reply);
@@ -265,17 +248,9 @@ impl Conversation {
             return self.plan(at, Action::Segments(reply));
         }
         let pieces = if has(Fault::Pieces) { PIECES } else { 1 };
-        let action = if late.is_some() {
-            Action::Intrude
-        } else {
-            Action::Send
-        };
+        let action = if late.is_some() { Action::Intrude } else { Action::Send };
         for (index, piece) in reply.chunks(reply.len().div_ceil(pieces)).enumerate() {
-            let pause = if index == 0 {
-                Duration::ZERO
-            } else {
-                PIECE_INTERVAL
-            };
+            let pause = if index == 0 { Duration::ZERO } else { PIECE_INTERVAL };
             at += pause.max(self.wire_time(piece.len()));
             self.plan(at, action(piece.to_vec()));
         }
@@ -323,11 +298,7 @@ impl Conversation {
     }
 
     fn wire_time(&self, characters: usize) -> Duration {
-        if self.is_paced() {
-            self.settings().wire_time(characters)
-        } else {
-            Duration::ZERO
-        }
+        if self.is_paced() { self.settings().wire_time(characters) } else { Duration::ZERO }
     }
 }
 

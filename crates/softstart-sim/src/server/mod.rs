@@ -79,9 +79,7 @@ pub struct Server {
 
 impl fmt::Debug for Server {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Server")
-            .field("urls", &self.urls)
-            .finish_non_exhaustive()
+        f.debug_struct("Server").field("urls", &self.urls).finish_non_exhaustive()
     }
 }
 
@@ -177,9 +175,7 @@ impl Server {
     pub fn stats(&self) -> Stats {
         match &self.side {
             Side::Modbus(front) => front.line.state().stats,
-            Side::Enip(nodes) => nodes
-                .iter()
-                .fold(Stats::default(), |sum, node| node.add_to(sum)),
+            Side::Enip(nodes) => nodes.iter().fold(Stats::default(), |sum, node| node.add_to(sum)),
         }
     }
 }

@@ -73,9 +73,7 @@ pub(super) async fn start(
         settings,
         paced,
         in_memory: builder.is_in_memory(),
-        turnaround: builder
-            .turnaround
-            .unwrap_or(Duration::from_millis(paced.into())),
+        turnaround: builder.turnaround.unwrap_or(Duration::from_millis(paced.into())),
         state: Mutex::new(LineState {
             faults: Faults::new(builder.seed),
             silent: vec![false; builder.units.len()],
@@ -84,11 +82,7 @@ pub(super) async fn start(
         }),
     });
     let (hang_up, hung_up) = watch::channel(());
-    let mut front = Front {
-        line: Arc::clone(&line),
-        port: None,
-        hang_up,
-    };
+    let mut front = Front { line: Arc::clone(&line), port: None, hang_up };
     let target = match &builder.place {
         Place::Memory => {
             let port = memory::Listener::new();
@@ -98,11 +92,7 @@ pub(super) async fn start(
             name
         }
         Place::Serial(path) => {
-            tasks.spawn(serve_serial(
-                line,
-                open_serial(path, settings)?,
-                path.clone(),
-            ));
+            tasks.spawn(serve_serial(line, open_serial(path, settings)?, path.clone()));
             path.clone()
         }
         #[cfg(unix)]
@@ -125,9 +115,8 @@ pub(super) async fn start(
 
 async fn listen(builder: &ServerBuilder) -> Result<(TcpListener, SocketAddr), Error> {
     let bind = |address: SocketAddr| async move {
-        let bound = TcpListener::bind(address)
-            .await
-            .and_then(|it| it.local_addr().map(|at| (it, at)));
+        let bound =
+            TcpListener::bind(address).await.and_then(|it| it.local_addr().map(|at| (it, at)));
         bound.map_err(|cause| Error::Listen { address, cause })
     };
     if let Place::Listen(address) = builder.place {
@@ -214,16 +203,10 @@ pub(super) async fn serve(
     mut stream: impl AsyncRead + AsyncWrite + Unpin,
     master: impl Fn() -> Option<Settings>,
 ) {
-    let mut timer = if line.paced && !line.in_memory {
-        Timer::system()
-    } else {
-        Timer::simulated()
-    };
+    let mut timer =
+        if line.paced && !line.in_memory { Timer::system() } else { Timer::simulated() };
     static CONVERSATIONS: AtomicU64 = AtomicU64::new(1);
-    let port = format!(
-        "simulator {}",
-        CONVERSATIONS.fetch_add(1, Ordering::Relaxed)
-    );
+    let port = format!("simulator {}", CONVERSATIONS.fetch_add(1, Ordering::Relaxed));
     let framing = if line.bus == Bus::Tcp { "tcp" } else { "rtu" };
     let trace = |direction: &str, frame: &[u8]| {
         tracing::debug!(target: "softstart_sim::wire", port, framing, direction, frame);

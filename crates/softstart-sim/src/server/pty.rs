@@ -32,16 +32,11 @@ pub(super) fn start(
     rustix::io::fcntl_setfd(&near, FdFlags::CLOEXEC)?;
     pty::grantpt(&near)?;
     pty::unlockpt(&near)?;
-    let path = pty::ptsname(&near, Vec::new())?
-        .to_string_lossy()
-        .into_owned();
+    let path = pty::ptsname(&near, Vec::new())?.to_string_lossy().into_owned();
 
     // While this end is open, the pty outlives its masters and keeps its settings.
-    let far = rustix::fs::open(
-        &path,
-        OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
-        Mode::empty(),
-    )?;
+    let far =
+        rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
     let mut settings = termios::tcgetattr(&far)?;
     settings.make_raw();
     settings.set_speed(line.settings.baud()).ok();
@@ -53,10 +48,7 @@ pub(super) fn start(
     let stream = tokio::io::join(Receiver::from_owned_fd_unchecked(near)?, writer);
     tasks.spawn(async move {
         let master = || {
-            let baud = strict_baud
-                .then(|| termios::tcgetattr(&far))?
-                .ok()?
-                .output_speed();
+            let baud = strict_baud.then(|| termios::tcgetattr(&far))?.ok()?.output_speed();
             Some(line.settings.with_baud(baud))
         };
         tokio::select! {
@@ -74,15 +66,8 @@ async fn keep_house(far: &OwnedFd, line: &Line) {
     loop {
         tokio::time::sleep(HOUSEKEEPING).await;
         termios::ioctl_tiocnxcl(far).ok();
-        let now = (
-            rustix::io::ioctl_fionread(far).unwrap_or(0),
-            line.state().stats.requests,
-        );
-        rounds = if now == seen && now.0 > 0 {
-            rounds + 1
-        } else {
-            0
-        };
+        let now = (rustix::io::ioctl_fionread(far).unwrap_or(0), line.state().stats.requests);
+        rounds = if now == seen && now.0 > 0 { rounds + 1 } else { 0 };
         seen = now;
         if rounds >= STALE_ROUNDS {
             termios::tcflush(far, QueueSelector::IFlush).ok();
@@ -99,12 +84,10 @@ impl AsyncWrite for Lossy {
         _: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        Poll::Ready(
-            match rustix::io::retry_on_intr(|| rustix::io::write(&self.0, bytes)) {
-                Ok(0) | Err(Errno::AGAIN) => Ok(bytes.len()),
-                written => written.map_err(io::Error::from),
-            },
-        )
+        Poll::Ready(match rustix::io::retry_on_intr(|| rustix::io::write(&self.0, bytes)) {
+            Ok(0) | Err(Errno::AGAIN) => Ok(bytes.len()),
+            written => written.map_err(io::Error::from),
+        })
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -40,32 +40,20 @@ pub(super) fn url(
     }
     let (layout, standard) = (config.layout, Layout::STANDARD);
     if layout.digital() != standard.digital() {
-        options.push(format!(
-            "di={}",
-            slots(&layout.digital().map(|slot| slot.map(|it| it.name())))
-        ));
+        options
+            .push(format!("di={}", slots(&layout.digital().map(|slot| slot.map(|it| it.name())))));
     }
     if layout.analog() != standard.analog() {
-        options.push(format!(
-            "ai={}",
-            slots(&layout.analog().map(|slot| slot.map(|it| it.name())))
-        ));
+        options
+            .push(format!("ai={}", slots(&layout.analog().map(|slot| slot.map(|it| it.name())))));
     }
     let mark = if options.is_empty() { "" } else { "?" };
-    format!(
-        "{}+{bus}://{target}{mark}{}",
-        config.model,
-        options.join("&")
-    )
+    format!("{}+{bus}://{target}{mark}{}", config.model, options.join("&"))
 }
 
 fn slots(names: &[Option<&str>]) -> String {
     let last = names.iter().rposition(Option::is_some).unwrap_or(0);
-    names[..=last]
-        .iter()
-        .map(|name| name.unwrap_or("none"))
-        .collect::<Vec<_>>()
-        .join(",")
+    names[..=last].iter().map(|name| name.unwrap_or("none")).collect::<Vec<_>>().join(",")
 }
 
 pub(super) fn target(url: &str) -> &str {

@@ -26,10 +26,7 @@ pub(crate) struct Alarms {
 impl Alarms {
     pub fn active(&self) -> Events {
         let sets = [self.trips, self.warnings, self.indicated];
-        sets.into_iter()
-            .filter(|set| !set.is_empty())
-            .flat_map(Events::iter)
-            .collect()
+        sets.into_iter().filter(|set| !set.is_empty()).flat_map(Events::iter).collect()
     }
 
     /// The latest trip, or else any active event.
@@ -38,24 +35,14 @@ impl Alarms {
         if active.is_empty() {
             return None;
         }
-        let latest = self
-            .latest
-            .map(|(event, _)| event)
-            .filter(|&event| self.trips.contains(event));
-        latest
-            .into_iter()
-            .chain(self.trips.iter())
-            .chain(active.iter())
-            .next()
+        let latest =
+            self.latest.map(|(event, _)| event).filter(|&event| self.trips.contains(event));
+        latest.into_iter().chain(self.trips.iter()).chain(active.iter()).next()
     }
 
     /// Drops what the unit remembers, and keeps what lies outside it.
     pub(super) fn forget(&mut self) {
-        *self = Self {
-            causes: self.causes,
-            warnings: self.warnings,
-            ..Self::default()
-        };
+        *self = Self { causes: self.causes, warnings: self.warnings, ..Self::default() };
     }
 }
 
@@ -104,10 +91,7 @@ impl Unit {
         if !held && automatic.is_empty() {
             return;
         }
-        let due = self
-            .alarms
-            .latest
-            .is_none_or(|(_, at)| self.now >= at + AUTO_RESET);
+        let due = self.alarms.latest.is_none_or(|(_, at)| self.now >= at + AUTO_RESET);
         self.settled &= due;
         if self.reset(|event| held || due && automatic.contains(event)) {
             self.react();

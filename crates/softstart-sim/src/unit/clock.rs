@@ -26,10 +26,7 @@ impl Clock {
     }
 
     pub fn read(&self, now: Instant) -> Option<DateTime> {
-        later(
-            self.time?,
-            self.since.map_or(0, |since| (now - since).as_secs()),
-        )
+        later(self.time?, self.since.map_or(0, |since| (now - since).as_secs()))
     }
 }
 

@@ -32,17 +32,9 @@ impl Commands {
     pub fn decode(config: &Config, bits: u32) -> Self {
         /// In the manual of 2014, the bits after "user defined trip" are spare.
         const BITS_OF_2014: u32 = (1 << 17) - 1;
-        let bits = if config.firmware_2014 {
-            bits & BITS_OF_2014
-        } else {
-            bits
-        };
+        let bits = if config.firmware_2014 { bits & BITS_OF_2014 } else { bits };
         // A model without one of these bits acts as if it were set.
-        let mut it = Self {
-            auto: true,
-            enable: true,
-            ..Self::default()
-        };
+        let mut it = Self { auto: true, enable: true, ..Self::default() };
         for row in config.model.outputs() {
             let set = row.is_set(bits.into());
             match row.meaning() {
@@ -78,10 +70,7 @@ impl Commands {
 /// A start goes on until a stop. Every other mode ends with its bit.
 fn latches(mode: Mode) -> bool {
     use Mode::*;
-    matches!(
-        mode,
-        Forward | Reverse | Sequence1 | Sequence2 | Sequence3 | DirectOnLine
-    )
+    matches!(mode, Forward | Reverse | Sequence1 | Sequence2 | Sequence3 | DirectOnLine)
 }
 
 impl Unit {
@@ -192,15 +181,8 @@ impl Unit {
             self.edge = None;
             return (!remote && self.hardwired_start).then_some(Mode::Forward);
         }
-        let asked = if self.config.start_on_edge {
-            self.edge
-        } else {
-            commands.run
-        };
-        let running = self
-            .motor
-            .mode()
-            .filter(|_| self.motor.phase() != Phase::Stopping);
+        let asked = if self.config.start_on_edge { self.edge } else { commands.run };
+        let running = self.motor.mode().filter(|_| self.motor.phase() != Phase::Stopping);
         asked.or(running.filter(|&mode| latches(mode) || commands.asks_for(mode)))
     }
 

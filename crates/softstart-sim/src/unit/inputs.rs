@@ -51,20 +51,13 @@ impl Unit {
             for (word, function) in words[1..].iter_mut().zip(self.config.layout.analog()) {
                 *word = function.map_or(0, |function| self.slot_word(function));
             }
-            self.image = Image {
-                bits: self.live_bits(),
-                words,
-            };
+            self.image = Image { bits: self.live_bits(), words };
         }
     }
 
     /// The digital input telegram, for sending.
     pub fn send_bits(&mut self) -> u64 {
-        let bits = if self.config.has_plug() {
-            self.live_bits()
-        } else {
-            self.image.bits
-        };
+        let bits = if self.config.has_plug() { self.live_bits() } else { self.image.bits };
         self.note(|| Entry::InputBits(bits));
         bits
     }
@@ -144,14 +137,9 @@ impl Unit {
                     _ => return false,
                 };
                 let is_active = |name| {
-                    MASK_EVENTS
-                        .iter()
-                        .any(|&(it, event)| shown.contains(event) && it == name)
+                    MASK_EVENTS.iter().any(|&(it, event)| shown.contains(event) && it == name)
                 };
-                names
-                    .iter()
-                    .enumerate()
-                    .any(|(bit, &name)| bits >> bit & 1 != 0 && is_active(name))
+                names.iter().enumerate().any(|(bit, &name)| bits >> bit & 1 != 0 && is_active(name))
             }
         }
     }
@@ -265,9 +253,9 @@ impl Unit {
             ThyristorTemperaturePercent => thyristors,
             PtcResistance if self.alarms.active().contains(Event::Ptc) => 4000.0,
             PtcResistance => 200.0 + winding,
-            EolTimeToTrip => self
-                .time_to_trip()
-                .map_or(u16::MAX.into(), |time| time.ceil().min(65_534.0)),
+            EolTimeToTrip => {
+                self.time_to_trip().map_or(u16::MAX.into(), |time| time.ceil().min(65_534.0))
+            }
             EolTimeToCool | RemainingTimeToStart => self.time_to_cool().ceil().min(65_535.0),
             Starts => self.starts as f64,
             MotorRunTime => self.totals.run_hours,
@@ -285,12 +273,7 @@ impl Unit {
 }
 
 fn choice(function: AnalogFunction, name: &str) -> f64 {
-    function
-        .measurement()
-        .choices()
-        .iter()
-        .position(|it| *it == name)
-        .unwrap_or(0) as f64
+    function.measurement().choices().iter().position(|it| *it == name).unwrap_or(0) as f64
 }
 
 fn mask_names() -> &'static [&'static str] {

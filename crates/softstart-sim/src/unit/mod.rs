@@ -181,11 +181,7 @@ impl Unit {
         if until >= self.last_tick + TICK {
             let mut ticks = (until - self.last_tick).as_nanos() / TICK.as_nanos();
             while ticks > 0 {
-                let count = if self.settled {
-                    u32::try_from(ticks).unwrap_or(u32::MAX)
-                } else {
-                    1
-                };
+                let count = if self.settled { u32::try_from(ticks).unwrap_or(u32::MAX) } else { 1 };
                 ticks -= u128::from(count);
                 self.last_tick += TICK * count;
                 self.now = self.last_tick;
@@ -199,8 +195,7 @@ impl Unit {
     fn step(&mut self, seconds: f64) {
         let phase = self.motor.phase();
         self.add_up(seconds / 3600.0);
-        self.thermal
-            .step(self.multiple(), self.thermal_time_constant(), seconds);
+        self.thermal.step(self.multiple(), self.thermal_time_constant(), seconds);
         // A step is longer than a tick only while the motor is steady.
         self.settled = self.motor.step(self.now, TICK.as_secs_f64());
         if phase != Phase::Off && self.motor.phase() == Phase::Off {
@@ -278,10 +273,7 @@ impl Unit {
     }
 
     pub fn output_word_count(&self) -> usize {
-        self.config
-            .map()
-            .output_words()
-            .map_or(0, |block| block.count().into())
+        self.config.map().output_words().map_or(0, |block| block.count().into())
     }
 
     pub fn note(&mut self, entry: impl FnOnce() -> Entry) {

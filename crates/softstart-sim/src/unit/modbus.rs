@@ -62,12 +62,7 @@ impl Unit {
             Ok(Data::Written) => Ok(Response::Written),
             Err(exception) => Err(*exception),
         };
-        Some(
-            incoming
-                .reply(response, &mut [0; tcp::MAX_FRAME])
-                .ok()?
-                .to_vec(),
-        )
+        Some(incoming.reply(response, &mut [0; tcp::MAX_FRAME]).ok()?.to_vec())
     }
 
     /// Answers with an exception, and does not act on the request.
@@ -79,12 +74,7 @@ impl Unit {
         self.traffic.writes +=
             u64::from(incoming.request().is_ok_and(|request| request.is_write()));
         self.plug.exceptions = self.plug.exceptions.wrapping_add(1);
-        Some(
-            incoming
-                .reply(Err(exception), &mut [0; tcp::MAX_FRAME])
-                .ok()?
-                .to_vec(),
-        )
+        Some(incoming.reply(Err(exception), &mut [0; tcp::MAX_FRAME]).ok()?.to_vec())
     }
 
     fn serve(&mut self, request: Request<'_>) -> Result<Data, Exception> {
@@ -92,14 +82,8 @@ impl Unit {
             return Err(Exception::IllegalFunction);
         }
         let absent = Exception::IllegalDataAddress;
-        let address = request
-            .address()
-            .checked_sub(self.config.register_offset)
-            .ok_or(absent)?;
-        let span = Span {
-            address,
-            count: request.count(),
-        };
+        let address = request.address().checked_sub(self.config.register_offset).ok_or(absent)?;
+        let span = Span { address, count: request.count() };
         match request {
             Request::ReadCoils(..) | Request::ReadDiscreteInputs(..) => {
                 self.read_coils(span).ok_or(absent)
@@ -164,11 +148,8 @@ impl Unit {
     fn read_registers(&mut self, span: Span) -> Option<Vec<u16>> {
         let map = self.config.map();
         // The PSE's manual lists seven words, and its example reads eleven.
-        let served = if self.config.model == Model::Pse {
-            WORDS
-        } else {
-            map.input_words().count().into()
-        };
+        let served =
+            if self.config.model == Model::Pse { WORDS } else { map.input_words().count().into() };
         if let Some(range) = span.within_first(map.input_words(), served) {
             return Some(self.send_words()[range].to_vec());
         }

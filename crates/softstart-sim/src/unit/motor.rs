@@ -73,11 +73,7 @@ impl Motor {
     }
 
     pub fn set_load(&mut self, torque: f64) {
-        self.torque = if torque.is_nan() {
-            0.0
-        } else {
-            torque.clamp(0.0, 100.0)
-        };
+        self.torque = if torque.is_nan() { 0.0 } else { torque.clamp(0.0, 100.0) };
     }
 
     pub fn phase(&self) -> Phase {
@@ -182,11 +178,7 @@ impl Motor {
             return ramp.kick_voltage;
         }
         let share = (elapsed - ramp.kick_time + 1e-9) / ramp.time;
-        let voltage = if share >= 1.0 {
-            1.0
-        } else {
-            ramp.initial + (1.0 - ramp.initial) * share
-        };
+        let voltage = if share >= 1.0 { 1.0 } else { ramp.initial + (1.0 - ramp.initial) * share };
         voltage.min(ramp.limit_amperes / (self.rated_amperes * self.current_at_full_voltage()))
     }
 
@@ -206,17 +198,9 @@ impl Motor {
         // Near full speed the torque is so steep that a step would overshoot the working point.
         if square * curve > friction {
             let working = 1.0 - RATED_SLIP * friction / square;
-            next = if speed <= working {
-                next.min(working)
-            } else {
-                next.max(working)
-            };
+            next = if speed <= working { next.min(working) } else { next.max(working) };
         }
-        self.speed = if next == 0.0 {
-            0.0
-        } else {
-            next.min(1.0) * direction
-        };
+        self.speed = if next == 0.0 { 0.0 } else { next.min(1.0) * direction };
     }
 
     fn load_torque(&self, speed: f64) -> f64 {
@@ -229,11 +213,7 @@ impl Motor {
     }
 
     fn direction(&self) -> f64 {
-        if self.mode == Mode::Reverse {
-            -1.0
-        } else {
-            1.0
-        }
+        if self.mode == Mode::Reverse { -1.0 } else { 1.0 }
     }
 
     fn slip(&self) -> f64 {

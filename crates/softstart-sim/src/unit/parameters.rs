@@ -39,10 +39,7 @@ fn factory(config: &Config, row: &Parameter<'_>) -> Stored {
     let seconds = |time: Duration| raw(time.as_secs_f64());
     let stated = match (config.model, row.name()) {
         (_, "motor_rated_current" | "setting_ie" | "1st_set_ie" | "2nd_set_ie" | "3rd_set_ie") => {
-            (min, max) = (
-                raw(config.rated_current.min(0.3 * config.size())),
-                raw(config.size()),
-            );
+            (min, max) = (raw(config.rated_current.min(0.3 * config.size())), raw(config.size()));
             Some(raw(config.rated_current))
         }
         (_, "start_ramp_time" | "start_ramp") => config.start_ramp.map(seconds),

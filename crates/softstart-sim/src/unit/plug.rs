@@ -70,14 +70,9 @@ impl Unit {
                 [..block.count().into()];
             match field {
                 Field::VendorName => self.spell("SIM", words),
-                Field::ProductCode => self.spell(
-                    if self.config.mrp31 {
-                        "MRP31-SIM"
-                    } else {
-                        "MRP21-SIM"
-                    },
-                    words,
-                ),
+                Field::ProductCode => {
+                    self.spell(if self.config.mrp31 { "MRP31-SIM" } else { "MRP21-SIM" }, words)
+                }
                 Field::Revision => self.spell("1.0", words),
                 Field::VendorUrl => self.spell("example.com", words),
                 Field::ProductName => self.spell("Simulated plug", words),
@@ -94,11 +89,7 @@ impl Unit {
     fn spell(&self, text: &str, words: &mut [u16]) {
         for (word, pair) in words.iter_mut().zip(text.as_bytes().chunks(2)) {
             let letters = u16::from_be_bytes([pair[0], pair.get(1).copied().unwrap_or(0)]);
-            *word = if self.config.swapped_plug_text {
-                letters.swap_bytes()
-            } else {
-                letters
-            };
+            *word = if self.config.swapped_plug_text { letters.swap_bytes() } else { letters };
         }
     }
 

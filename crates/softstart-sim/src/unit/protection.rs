@@ -65,11 +65,7 @@ impl Unit {
 
     /// Seconds until an overload can be reset.
     pub(super) fn time_to_cool(&self) -> f64 {
-        if self.thermal.overloaded {
-            self.time_to(RESET_LEVEL)
-        } else {
-            0.0
-        }
+        if self.thermal.overloaded { self.time_to(RESET_LEVEL) } else { 0.0 }
     }
 
     fn time_to(&self, level: f64) -> f64 {
@@ -105,11 +101,7 @@ impl Unit {
         } else if self.tuning.overload {
             self.settled &= end <= TRIP_LEVEL;
         }
-        if self
-            .tuning
-            .overload_warning
-            .is_some_and(|level| load >= level)
-        {
+        if self.tuning.overload_warning.is_some_and(|level| load >= level) {
             found.insert(Event::MotorOverloadWarning);
         }
     }
@@ -122,9 +114,7 @@ impl Unit {
             };
             if !beyond || limit.delay.is_some() && self.motor.phase() != Phase::TopOfRamp {
                 *since = None;
-            } else if limit
-                .delay
-                .is_some_and(|delay| self.motor.elapsed(self.now) < delay)
+            } else if limit.delay.is_some_and(|delay| self.motor.elapsed(self.now) < delay)
                 || (self.now - *since.get_or_insert(self.now)).as_secs_f64() < limit.time
             {
                 self.settled = false;

@@ -18,12 +18,7 @@ pub(super) struct Tasks {
 
 impl Default for Tasks {
     fn default() -> Self {
-        Self {
-            toggle: false,
-            response: Response::None,
-            value: 0,
-            working: None,
-        }
+        Self { toggle: false, response: Response::None, value: 0, working: None }
     }
 }
 
@@ -40,11 +35,7 @@ impl Unit {
             match self.tasks.working {
                 None if self.commands.toggle != self.tasks.toggle => {
                     let word = |at: usize| {
-                        if self.config.analog_outputs[at] {
-                            0
-                        } else {
-                            self.output_words[at]
-                        }
+                        if self.config.analog_outputs[at] { 0 } else { self.output_words[at] }
                     };
                     self.tasks.working =
                         Some((self.now + self.config.task_delay, [0, 1, 2].map(word)));
@@ -58,12 +49,8 @@ impl Unit {
                             }
                             Err(error) => (Response::Refused, error.code()),
                         };
-                    self.tasks = Tasks {
-                        toggle: !self.tasks.toggle,
-                        response,
-                        value,
-                        working: None,
-                    };
+                    self.tasks =
+                        Tasks { toggle: !self.tasks.toggle, response, value, working: None };
                 }
                 _ => return,
             }
@@ -73,11 +60,7 @@ impl Unit {
     fn execute(&mut self, task: Task) -> Result<(Response, u16), TaskError> {
         self.note(|| Entry::Task(task));
         let old_firmware = self.config.firmware_2014;
-        let find = |number| {
-            self.parameters
-                .get(number)
-                .ok_or(TaskError::IllegalParameter)
-        };
+        let find = |number| self.parameters.get(number).ok_or(TaskError::IllegalParameter);
         let value = match task {
             Task::None => return Ok((Response::None, 0)),
             Task::ReadLower(number) => find(number.get())?.value as u16,

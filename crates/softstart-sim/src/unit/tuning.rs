@@ -89,9 +89,7 @@ impl Named<'_> {
 
     /// The events whose parameter is set to this choice.
     fn events(&self, rows: &[(&str, Event)], choice: &str) -> impl Iterator<Item = Event> {
-        rows.iter()
-            .filter(move |row| self.choice(row.0) == choice)
-            .map(|row| row.1)
+        rows.iter().filter(move |row| self.choice(row.0) == choice).map(|row| row.1)
     }
 }
 
@@ -119,27 +117,14 @@ const PST_OPERATIONS: &[(&str, Event)] = &[
     ("bp_open_op", Event::BypassOpen),
 ];
 
-const HIGH_CURRENT: Limit = Limit {
-    event: Event::HighCurrent,
-    level: 8.0,
-    time: 0.2,
-    delay: None,
-};
+const HIGH_CURRENT: Limit = Limit { event: Event::HighCurrent, level: 8.0, time: 0.2, delay: None };
 
 fn at_top_of_ramp(event: Event, level: f64, time: f64) -> Limit {
-    Limit {
-        event,
-        level,
-        time,
-        delay: Some(0.0),
-    }
+    Limit { event, level, time, delay: Some(0.0) }
 }
 
 fn switched_on<const N: usize>(limits: [(bool, Limit); N]) -> Vec<Limit> {
-    limits
-        .into_iter()
-        .filter_map(|(on, limit)| on.then_some(limit))
-        .collect()
+    limits.into_iter().filter_map(|(on, limit)| on.then_some(limit)).collect()
 }
 
 impl Tuning {
@@ -193,11 +178,7 @@ impl Tuning {
         };
         Self {
             starts: [start; 4],
-            stop: StopRamp {
-                time: 2.0,
-                step_down: 1.0,
-                end: 0.3,
-            },
+            stop: StopRamp { time: 2.0, step_down: 1.0, end: 0.3 },
             overload: true,
             classes: [10.0; 2],
             overload_warning: None,
@@ -209,11 +190,7 @@ impl Tuning {
 
     fn pse(it: &Named<'_>) -> Self {
         let if_on = |switch, name| {
-            if it.is_on(switch) {
-                it.number(name)
-            } else {
-                0.0
-            }
+            if it.is_on(switch) { it.number(name) } else { 0.0 }
         };
         let set_amperes = it.number("motor_rated_current");
         let start = StartRamp {
@@ -224,16 +201,10 @@ impl Tuning {
             kick_time: if_on("kick_start_on", "kick_start_time"),
             kick_voltage: it.share("kick_start_voltage"),
         };
-        let locked_rotor = at_top_of_ramp(
-            Event::LockedRotor,
-            it.number("locked_rotor_protection_level"),
-            1.0,
-        );
-        let underload = at_top_of_ramp(
-            Event::Underload,
-            it.number("underload_protection_level"),
-            10.0,
-        );
+        let locked_rotor =
+            at_top_of_ramp(Event::LockedRotor, it.number("locked_rotor_protection_level"), 1.0);
+        let underload =
+            at_top_of_ramp(Event::Underload, it.number("underload_protection_level"), 10.0);
         Self {
             starts: [start; 4],
             stop: StopRamp {
@@ -260,11 +231,7 @@ impl Tuning {
             time: it.number(time),
             initial: it.share(initial),
             limit_amperes: it.number(limit) * it.number(current),
-            kick_time: if it.is_on("kick_start") {
-                it.number("kick_time")
-            } else {
-                0.0
-            },
+            kick_time: if it.is_on("kick_start") { it.number("kick_time") } else { 0.0 },
             kick_voltage: it.share("kick_level"),
         };
         let mut starts = [
@@ -282,16 +249,10 @@ impl Tuning {
             _ => ["ol_class"; 2],
         };
         let limit = |switch, event, level, time| {
-            (
-                it.is_on(switch),
-                at_top_of_ramp(event, it.number(level), time),
-            )
+            (it.is_on(switch), at_top_of_ramp(event, it.number(level), time))
         };
-        let warnings = [
-            Event::MotorOverloadWarning,
-            Event::HighCurrentWarning,
-            Event::LowCurrentWarning,
-        ];
+        let warnings =
+            [Event::MotorOverloadWarning, Event::HighCurrentWarning, Event::LowCurrentWarning];
         Self {
             starts,
             stop: StopRamp {
@@ -304,18 +265,8 @@ impl Tuning {
             overload_warning: it.is_on("warn_ol").then(|| it.number("wa_ol_lev")),
             limits: switched_on([
                 (it.is_on("high_i"), HIGH_CURRENT),
-                limit(
-                    "locked_rotor",
-                    Event::LockedRotor,
-                    "lock_r_lev",
-                    it.number("lock_r_time"),
-                ),
-                limit(
-                    "underload",
-                    Event::Underload,
-                    "underl_lev",
-                    it.number("underl_time"),
-                ),
+                limit("locked_rotor", Event::LockedRotor, "lock_r_lev", it.number("lock_r_time")),
+                limit("underload", Event::Underload, "underl_lev", it.number("underl_time")),
                 limit("warn_i_high", Event::HighCurrentWarning, "wa_i_h_lev", 1.0),
                 limit("warn_i_low", Event::LowCurrentWarning, "wa_i_l_lev", 1.0),
             ]),

@@ -30,11 +30,7 @@ impl Watchdog {
     pub fn new(config: &Config) -> Self {
         Self {
             time: config.watchdog.filter(|_| config.fieldbus_control),
-            lock_out: if config.model == Model::Pse {
-                pse::LOCK_OUT
-            } else {
-                Duration::ZERO
-            },
+            lock_out: if config.model == Model::Pse { pse::LOCK_OUT } else { Duration::ZERO },
             stage: Stage::Unarmed,
         }
     }
@@ -50,10 +46,9 @@ impl Watchdog {
         let had_run_out = self.has_run_out();
         self.stage = match self.stage {
             Stage::Unarmed => Stage::Unarmed,
-            Stage::RunOut if !self.lock_out.is_zero() => Stage::Recovering {
-                fed: now,
-                until: now + self.lock_out,
-            },
+            Stage::RunOut if !self.lock_out.is_zero() => {
+                Stage::Recovering { fed: now, until: now + self.lock_out }
+            }
             Stage::Recovering { until, .. } => Stage::Recovering { fed: now, until },
             Stage::Fed(_) | Stage::RunOut => Stage::Fed(now),
         };

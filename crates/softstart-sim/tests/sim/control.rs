@@ -21,21 +21,15 @@ async fn a_start_goes_on_until_stop_which_has_priority() {
         outputs(&unit, neither);
         assert_eq!(unit.state().mode(), Some(Mode::Forward), "{model}");
         outputs(&unit, both);
-        assert_eq!(
-            (unit.state().current(), unit.state().starts()),
-            (0.0, 1),
-            "{model}"
-        );
+        assert_eq!((unit.state().current(), unit.state().starts()), (0.0, 1), "{model}");
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_held_start_restarts_after_a_reset_unless_it_is_an_edge() {
     for (model, stop, start, reset) in BITS {
-        for (builder, restarts) in [
-            (patient(model), true),
-            (patient(model).start_on_edge(), false),
-        ] {
+        for (builder, restarts) in [(patient(model), true), (patient(model).start_on_edge(), false)]
+        {
             let unit = ready(builder);
             outputs(&unit, start);
             unit.trip(Event::PhaseLoss);
@@ -80,10 +74,7 @@ async fn clearing_auto_mode_hands_over_to_the_terminals() {
 #[tokio::test(start_paused = true)]
 async fn local_control_and_fieldbus_control_off_ignore_a_start() {
     for (model, _, start, _) in BITS {
-        let (local, off) = (
-            ready(patient(model)),
-            ready(patient(model).fieldbus_control_off()),
-        );
+        let (local, off) = (ready(patient(model)), ready(patient(model).fieldbus_control_off()));
         local.set_local(true);
         for unit in [&local, &off] {
             outputs(unit, start);
@@ -129,19 +120,10 @@ async fn the_watchdog_trips_at_its_exact_time() {
         unit.record(true);
         let fed = Instant::now();
         wait(60_000).await;
-        let history: Vec<_> = unit
-            .take_history()
-            .into_iter()
-            .map(|it| (it.at - fed, it.entry))
-            .collect();
+        let history: Vec<_> =
+            unit.take_history().into_iter().map(|it| (it.at - fed, it.entry)).collect();
         let time = Duration::from_millis(time);
-        assert_eq!(
-            history,
-            [
-                (time, Entry::Tripped(Event::FieldbusFault)),
-                (time, Entry::Off)
-            ]
-        );
+        assert_eq!(history, [(time, Entry::Tripped(Event::FieldbusFault)), (time, Entry::Off)]);
     }
 }
 
@@ -161,17 +143,12 @@ async fn a_pse_needs_ten_steady_seconds_after_a_fieldbus_fault() {
     assert_eq!(read(&unit, 3, 0x2000, 1), [0x0101]);
     outputs(&unit, 0b110_0010);
     assert!(!unit.state().is_tripped() && unit.state().starts() == 0);
-    assert_eq!(
-        unit.state().longest_output_gap(),
-        Duration::from_millis(500)
-    );
+    assert_eq!(unit.state().longest_output_gap(), Duration::from_millis(500));
 }
 
 #[tokio::test(start_paused = true)]
 async fn the_watchdog_can_switch_to_local() {
-    let unit = Softstarter::builder(Model::Pse)
-        .watchdog_reaction(Reaction::SwitchToLocal)
-        .build();
+    let unit = Softstarter::builder(Model::Pse).watchdog_reaction(Reaction::SwitchToLocal).build();
     unit.set_hardwired_start(true);
     outputs(&unit, 0b10_0010);
     assert!(!unit.state().is_energised());

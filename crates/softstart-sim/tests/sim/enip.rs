@@ -26,12 +26,7 @@ fn owner() -> ConnectionConfig {
 async fn start(client: &Client, config: &ConnectionConfig) -> (Connection, Arc<Image>) {
     let image = Arc::new(Image::new());
     image.set_outputs(&START);
-    (
-        Connection::open(client, config, image.clone())
-            .await
-            .unwrap(),
-        image,
-    )
+    (Connection::open(client, config, image.clone()).await.unwrap(), image)
 }
 
 #[tokio::test(start_paused = true)]
@@ -57,10 +52,7 @@ async fn an_owner_runs_the_motor_and_neither_idle_nor_close_stops_it() {
     assert!(unit.state().is_at_top_of_ramp());
     wait(100).await;
     assert!(unit.state().events().contains(Event::FieldbusFault));
-    assert_eq!(
-        (server.stats().owners_opened, server.stats().connections),
-        (1, 0)
-    );
+    assert_eq!((server.stats().owners_opened, server.stats().connections), (1, 0));
 }
 
 #[tokio::test(start_paused = true)]
@@ -80,9 +72,8 @@ async fn only_the_plain_heartbeats_timeout_is_a_fieldbus_fault() {
         let unit = Softstarter::new(Model::Pstx);
         let server = Server::memory(Bus::Enip, &unit).await.unwrap();
         let config = ConnectionConfig::input_only(100, 24, heartbeat).configuration(5);
-        let _connection = Connection::open(&client(&server), &config, Arc::new(Image::new()))
-            .await
-            .unwrap();
+        let _connection =
+            Connection::open(&client(&server), &config, Arc::new(Image::new())).await.unwrap();
         wait(100).await;
         server.set_silent(0, true);
         wait(20_000).await;
@@ -97,13 +88,7 @@ async fn a_power_cycle_and_a_refresh_end_the_connection() {
     let (connection, _) = start(&client(&server), &owner()).await;
     wait(100).await;
     unit.power_cycle();
-    assert!(
-        client(&server)
-            .with_timeout(Duration::from_secs(1))
-            .identity()
-            .await
-            .is_err()
-    );
+    assert!(client(&server).with_timeout(Duration::from_secs(1)).identity().await.is_err());
     connection.lost().await;
     wait(500).await;
     assert!(unit.state().is_powered() && !unit.state().is_energised());
@@ -131,11 +116,7 @@ async fn an_injected_fault_strikes_one_datagram() {
         let before = connection.counters();
         server.inject(fault).unwrap();
         wait(200).await;
-        assert_eq!(
-            connection.counters().received - before.received,
-            10 - missing,
-            "{fault}"
-        );
+        assert_eq!(connection.counters().received - before.received, 10 - missing, "{fault}");
         assert_eq!(
             dropped(connection.counters()) - dropped(before),
             (fault != Fault::LostDatagram).into(),
@@ -149,10 +130,7 @@ async fn an_injected_fault_strikes_one_datagram() {
     assert_eq!(unit.state().longest_output_gap(), Duration::from_millis(40));
     server.inject(Fault::SessionsClosed).unwrap();
     wait(100).await;
-    assert_eq!(
-        (server.stats().sessions, server.stats().connections),
-        (0, 1)
-    );
+    assert_eq!((server.stats().sessions, server.stats().connections), (0, 1));
     server.set_fault(Fault::OutputsIgnored, 1.0).unwrap();
     connection.lost().await;
 }
@@ -163,23 +141,12 @@ fn dropped(counters: softstart_enip::Counters) -> u64 {
 
 #[tokio::test(start_paused = true)]
 async fn the_eds_file_opens_a_unit_with_other_instances() {
-    let unit = patient(Model::Pstx)
-        .assemblies(101, 151, 1)
-        .identity(46, 9)
-        .build();
+    let unit = patient(Model::Pstx).assemblies(101, 151, 1).identity(46, 9).build();
     let server = Server::memory(Bus::Enip, &unit).await.unwrap();
-    assert!(
-        Connection::open(&client(&server), &owner(), Arc::new(Image::new()))
-            .await
-            .is_err()
-    );
+    assert!(Connection::open(&client(&server), &owner(), Arc::new(Image::new())).await.is_err());
     let eds = Eds::parse(unit.eds().unwrap().as_bytes()).unwrap();
     assert_eq!(eds.identity().vendor, 46);
-    let config = eds
-        .connection(ConnectionKind::ExclusiveOwner)
-        .unwrap()
-        .config()
-        .key(eds.key());
+    let config = eds.connection(ConnectionKind::ExclusiveOwner).unwrap().config().key(eds.key());
     let _open = start(&client(&server), &config).await;
     wait(100).await;
     assert!(unit.state().is_energised());
@@ -189,28 +156,14 @@ async fn the_eds_file_opens_a_unit_with_other_instances() {
 #[tokio::test]
 async fn units_on_loopback_have_a_port_each() {
     let units = [(); 3].map(|()| patient(Model::Pstx).build());
-    let server = units
-        .iter()
-        .fold(Server::builder(Bus::Enip), |it, unit| it.unit(unit));
+    let server = units.iter().fold(Server::builder(Bus::Enip), |it, unit| it.unit(unit));
     let server = server.start().await.unwrap();
-    let address = server.urls()[2]
-        .strip_prefix("pstx+enip://")
-        .unwrap()
-        .strip_suffix("?io-port=0")
-        .unwrap();
+    let address =
+        server.urls()[2].strip_prefix("pstx+enip://").unwrap().strip_suffix("?io-port=0").unwrap();
     let client = Client::new(&Network::system(), address.parse().unwrap())
         .with_timeout(Duration::from_secs(30));
-    let (_connection, image) = start(
-        &client,
-        &owner().io_port(0).timeout(Duration::from_secs(10)),
-    )
-    .await;
-    image
-        .wait_for(|inputs| inputs[0] & 0x40 != 0)
-        .await
-        .unwrap();
-    assert_eq!(
-        units.map(|unit| unit.state().is_energised()),
-        [false, false, true]
-    );
+    let (_connection, image) =
+        start(&client, &owner().io_port(0).timeout(Duration::from_secs(10))).await;
+    image.wait_for(|inputs| inputs[0] & 0x40 != 0).await.unwrap();
+    assert_eq!(units.map(|unit| unit.state().is_energised()), [false, false, true]);
 }

@@ -15,11 +15,7 @@ fn pstx_examples() {
     // The manual's reply is all zeros; a healthy unit has "ready to start".
     let reply = unit.exchange(&hex("2F 02 00 00 00 10 7F 88"));
     assert_eq!(reply, Some(sealed(hex("2F 02 02 04 00"))));
-    answers(
-        &unit,
-        "2F 0F 00 00 00 10 02 00 00 37 81",
-        "2F 0F 00 00 00 10 52 49",
-    );
+    answers(&unit, "2F 0F 00 00 00 10 02 00 00 37 81", "2F 0F 00 00 00 10 52 49");
     assert_eq!(read(&unit, 4, 2, 2), [0, 0]);
     assert_eq!(write(&unit, 2, &[0x1018, 7]), Ok(()));
     assert_eq!(unit.state().output_words(), [0x1018, 7, 0]);
@@ -29,20 +25,9 @@ fn pstx_examples() {
 fn pse_examples() {
     let unit = ready(patient(Model::Pse));
     assert_eq!(inputs(&unit), 0x8002);
-    answers(
-        &unit,
-        "2F 0F 01 00 00 20 04 00 00 00 00 56 30",
-        "2F 0F 01 00 00 20 53 A1",
-    );
-    assert_eq!(
-        read(&unit, 3, 0x200, 11),
-        [0, 0, 0, 0, 0, 0, 50, 0, 0, 0, 0]
-    );
-    answers(
-        &unit,
-        "2F 03 20 00 00 04 49 87",
-        "2F 03 08 00 00 00 00 00 00 00 00 0A FF",
-    );
+    answers(&unit, "2F 0F 01 00 00 20 04 00 00 00 00 56 30", "2F 0F 01 00 00 20 53 A1");
+    assert_eq!(read(&unit, 3, 0x200, 11), [0, 0, 0, 0, 0, 0, 50, 0, 0, 0, 0]);
+    answers(&unit, "2F 03 20 00 00 04 49 87", "2F 03 08 00 00 00 00 00 00 00 00 0A FF");
     let block = format!("2F 10 30 00 00 16 2C {} 21 4B", "00 ".repeat(44));
     answers(&unit, &block, "2F 10 30 00 00 16 48 89");
 }
@@ -52,17 +37,9 @@ fn pst_examples() {
     let unit = patient(Model::Pst).build();
     answers(&unit, CONFIGURATION, "2F 10 40 50 00 07 92 54");
     assert_eq!(inputs(&unit), 0);
-    answers(
-        &unit,
-        "2F 0F 01 00 00 10 02 00 00 27 41",
-        "2F 0F 01 00 00 10 53 B5",
-    );
+    answers(&unit, "2F 0F 01 00 00 10 02 00 00 27 41", "2F 0F 01 00 00 10 53 B5");
     assert_eq!(read(&unit, 3, 0x200, 9), [0, 0, 0, 0, 50, 0, 0, 0, 0]);
-    answers(
-        &unit,
-        "2F 03 20 00 00 03 08 45",
-        "2F 03 06 00 00 00 00 00 00 F4 D4",
-    );
+    answers(&unit, "2F 03 20 00 00 03 08 45", "2F 03 06 00 00 00 00 00 00 F4 D4");
     let clock = format!("2F 10 03 00 00 06 0C {} 1B 09", "00 ".repeat(12));
     answers(&unit, &clock, "2F 10 03 00 00 06 46 01");
     assert_eq!(write(&unit, 0x3000, &[0; 110]), Ok(()));
@@ -72,10 +49,7 @@ fn pst_examples() {
 async fn a_pst_is_silent_until_configured_and_again_after_a_power_cycle() {
     let (unit, request) = (Softstarter::new(Model::Pst), hex("2F 03 20 00 00 03 08 45"));
     assert_eq!(unit.exchange(&request), None);
-    assert_eq!(
-        write(&unit, 0x4050, &[0x3010, 0x0906, 99, 0x0600, 198, 0x2EE1, 0]),
-        Err(3)
-    );
+    assert_eq!(write(&unit, 0x4050, &[0x3010, 0x0906, 99, 0x0600, 198, 0x2EE1, 0]), Err(3));
     assert_eq!(unit.exchange(&request), None);
     unit.exchange(&hex(CONFIGURATION));
     assert!(unit.exchange(&request).is_some());
@@ -89,20 +63,10 @@ async fn a_pst_is_silent_until_configured_and_again_after_a_power_cycle() {
 
 #[test]
 fn units_can_differ_from_the_assumptions() {
-    assert_eq!(
-        ask(&patient(Model::Pst).mrp31().build(), 1, 0, 48, &[]),
-        Err(1)
-    );
+    assert_eq!(ask(&patient(Model::Pst).mrp31().build(), 1, 0, 48, &[]), Err(1));
     let moved = patient(Model::Pst).configuration_address(0x4053).build();
     assert_eq!(moved.exchange(&hex(CONFIGURATION)), None);
-    assert_eq!(
-        write(
-            &moved,
-            0x4053,
-            &[0x3010, 0x0906, 110, 0x0600, 220, 0x2EE1, 0]
-        ),
-        Ok(())
-    );
+    assert_eq!(write(&moved, 0x4053, &[0x3010, 0x0906, 110, 0x0600, 220, 0x2EE1, 0]), Ok(()));
 
     assert!(ask(&patient(Model::Pstx).build(), 15, 15, 1, &[1]).is_ok());
     let strict = patient(Model::Pstx).no_single_coil_writes().build();
@@ -112,15 +76,7 @@ fn units_can_differ_from_the_assumptions() {
     let shifted = patient(Model::Pstx).register_offset(0x100).build();
     assert_eq!(ask(&shifted, 4, 1, 11, &[]), Err(2));
     assert_eq!(read(&shifted, 4, 0x106, 1), [500]);
-    assert_eq!(
-        read(
-            &patient(Model::Pse).swapped_plug_text().build(),
-            3,
-            0x4000,
-            1
-        ),
-        [0x4953]
-    );
+    assert_eq!(read(&patient(Model::Pse).swapped_plug_text().build(), 3, 0x4000, 1), [0x4953]);
 }
 
 #[test]
@@ -145,10 +101,7 @@ fn what_the_manuals_do_not_offer_is_refused() {
     assert_eq!(ask(&pse, 3, 0x3000, 22, &[]), Err(2));
     assert_eq!(ask(&pse, 6, 0x3001, 5, &[]), Err(2));
     assert_eq!(write(&pse, 0x3000, &[1000]), Err(3));
-    assert_eq!(
-        pse.exchange(&hex(CONFIGURATION)),
-        Some(sealed(hex("2F 90 02")))
-    );
+    assert_eq!(pse.exchange(&hex(CONFIGURATION)), Some(sealed(hex("2F 90 02"))));
 }
 
 #[test]

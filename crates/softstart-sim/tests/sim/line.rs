@@ -16,14 +16,11 @@ fn endpoint(bus: Bus, server: &Server, settings: Settings) -> Endpoint {
 }
 
 async fn open(bus: Bus, server: &Server) -> Line {
-    Line::open(endpoint(bus, server, Settings::default()))
-        .await
-        .unwrap()
+    Line::open(endpoint(bus, server, Settings::default())).await.unwrap()
 }
 
 async fn hertz(line: &Line, address: u8) -> Result<Vec<u16>, Error> {
-    line.read_holding_registers(Unit::new(address).unwrap(), 0x206, 1)
-        .await
+    line.read_holding_registers(Unit::new(address).unwrap(), 0x206, 1).await
 }
 
 #[tokio::test(start_paused = true)]
@@ -31,49 +28,26 @@ async fn mixed_models_share_a_line_on_every_bus() {
     for bus in [Bus::Rtu, Bus::RtuTcp, Bus::Tcp] {
         let units = [(Model::Pstx, 1), (Model::Pse, 2), (Model::Pse, 40)]
             .map(|(model, at)| patient(model).address(at).build());
-        let server = units
-            .iter()
-            .fold(Server::builder(bus), |it, unit| it.unit(unit));
+        let server = units.iter().fold(Server::builder(bus), |it, unit| it.unit(unit));
         let server = server.in_memory().baud(19_200).start().await.unwrap();
         let line = open(bus, &server).await;
-        line.write_coils(Unit::new(1).unwrap(), 0, &[true, true, false, true])
-            .await
-            .unwrap();
-        assert_eq!(
-            units.each_ref().map(|unit| unit.state().is_energised()),
-            [true, false, false]
-        );
+        line.write_coils(Unit::new(1).unwrap(), 0, &[true, true, false, true]).await.unwrap();
+        assert_eq!(units.each_ref().map(|unit| unit.state().is_energised()), [true, false, false]);
         server.set_silent(1, true);
         assert!(hertz(&line, 2).await.is_err() && hertz(&line, 3).await.is_err());
         server.set_silent(1, false);
-        assert_eq!(
-            [
-                hertz(&line, 2).await.unwrap(),
-                hertz(&line, 40).await.unwrap()
-            ],
-            [[50]; 2]
-        );
-        assert_eq!(
-            (server.stats().requests, server.stats().gap_violations),
-            (5, 0)
-        );
+        assert_eq!([hertz(&line, 2).await.unwrap(), hertz(&line, 40).await.unwrap()], [[50]; 2]);
+        assert_eq!((server.stats().requests, server.stats().gap_violations), (5, 0));
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_paced_line_takes_the_time_on_the_wire() {
-    let server = Server::builder(Bus::Rtu)
-        .unit(&patient(Model::Pse).build())
-        .in_memory()
-        .baud(1200);
+    let server =
+        Server::builder(Bus::Rtu).unit(&patient(Model::Pse).build()).in_memory().baud(1200);
     let server = server.start().await.unwrap();
-    let line = Line::open(endpoint(
-        Bus::Rtu,
-        &server,
-        Settings::default().with_baud(1200),
-    ))
-    .await
-    .unwrap();
+    let line =
+        Line::open(endpoint(Bus::Rtu, &server, Settings::default().with_baud(1200))).await.unwrap();
     wait(100).await;
     let began = Instant::now();
     hertz(&line, 47).await.unwrap();
@@ -83,16 +57,11 @@ async fn a_paced_line_takes_the_time_on_the_wire() {
 
 #[tokio::test(start_paused = true)]
 async fn a_master_that_keeps_no_gap_is_counted() {
-    let server = Server::memory(Bus::Rtu, &patient(Model::Pse).build())
-        .await
-        .unwrap();
-    let line = Line::open(endpoint(
-        Bus::Rtu,
-        &server,
-        Settings::default().with_gap(Duration::ZERO),
-    ))
-    .await
-    .unwrap();
+    let server = Server::memory(Bus::Rtu, &patient(Model::Pse).build()).await.unwrap();
+    let line =
+        Line::open(endpoint(Bus::Rtu, &server, Settings::default().with_gap(Duration::ZERO)))
+            .await
+            .unwrap();
     for _ in 0..3 {
         hertz(&line, 47).await.unwrap();
     }
@@ -101,31 +70,15 @@ async fn a_master_that_keeps_no_gap_is_counted() {
 
 #[tokio::test(start_paused = true)]
 async fn a_unit_hears_only_its_own_baud_rate_and_only_a_plug_any_parity() {
-    let (pse, pstx) = (
-        patient(Model::Pse).build(),
-        patient(Model::Pstx).address(1).build(),
-    );
-    let server = Server::builder(Bus::Rtu)
-        .unit(&pse)
-        .unit(&pstx)
-        .in_memory()
-        .start()
-        .await
-        .unwrap();
+    let (pse, pstx) = (patient(Model::Pse).build(), patient(Model::Pstx).address(1).build());
+    let server =
+        Server::builder(Bus::Rtu).unit(&pse).unit(&pstx).in_memory().start().await.unwrap();
     let odd = Settings::default().with_parity(Parity::Odd);
     let line = Line::open(endpoint(Bus::Rtu, &server, odd)).await.unwrap();
-    assert!(
-        line.read_input_registers(Unit::new(1).unwrap(), 1, 1)
-            .await
-            .is_err()
-    );
-    line.write_register(Unit::new(47).unwrap(), 0x4064, 576)
-        .await
-        .unwrap();
+    assert!(line.read_input_registers(Unit::new(1).unwrap(), 1, 1).await.is_err());
+    line.write_register(Unit::new(47).unwrap(), 0x4064, 576).await.unwrap();
     assert!(hertz(&line, 47).await.is_err());
-    let line = Line::open(endpoint(Bus::Rtu, &server, odd.with_baud(57_600)))
-        .await
-        .unwrap();
+    let line = Line::open(endpoint(Bus::Rtu, &server, odd.with_baud(57_600))).await.unwrap();
     assert_eq!(hertz(&line, 47).await.unwrap(), [50]);
 }
 
@@ -146,10 +99,7 @@ async fn each_fault_strikes_once_and_in_its_own_way() {
         let server = Server::memory(Bus::Rtu, &unit).await.unwrap();
         let line = open(Bus::Rtu, &server).await;
         server.inject(fault).unwrap();
-        let error = line
-            .write_coils(Unit::new(47).unwrap(), 0x100, &[true])
-            .await
-            .err();
+        let error = line.write_coils(Unit::new(47).unwrap(), 0x100, &[true]).await.err();
         assert_eq!(
             error.map(|it| it.to_string()),
             expected.map(|it| Error::from(it).to_string()),
@@ -165,21 +115,13 @@ async fn each_fault_strikes_once_and_in_its_own_way() {
 #[tokio::test(start_paused = true)]
 async fn standing_faults_follow_the_seed_and_never_change_data() {
     async fn run(bus: Bus, seed: u64) -> Vec<bool> {
-        let server = Server::builder(bus)
-            .unit(&patient(Model::Pse).build())
-            .in_memory()
-            .seed(seed);
+        let server = Server::builder(bus).unit(&patient(Model::Pse).build()).in_memory().seed(seed);
         let server = server.start().await.unwrap();
         let line = open(bus, &server).await;
         Fault::all(bus).for_each(|fault| server.set_fault(fault, 0.05).unwrap());
         let mut answered = Vec::new();
         for _ in 0..200 {
-            answered.push(
-                hertz(&line, 47)
-                    .await
-                    .map(|words| assert_eq!(words, [50]))
-                    .is_ok(),
-            );
+            answered.push(hertz(&line, 47).await.map(|words| assert_eq!(words, [50])).is_ok());
             wait(50).await;
         }
         answered
@@ -194,13 +136,9 @@ async fn standing_faults_follow_the_seed_and_never_change_data() {
 
 #[tokio::test(start_paused = true)]
 async fn the_adapter_can_be_unplugged_and_the_server_dropped() {
-    let server = Server::memory(Bus::Rtu, &patient(Model::Pse).build())
-        .await
-        .unwrap();
-    let (line, port) = (
-        open(Bus::Rtu, &server).await,
-        endpoint(Bus::Rtu, &server, Settings::default()),
-    );
+    let server = Server::memory(Bus::Rtu, &patient(Model::Pse).build()).await.unwrap();
+    let (line, port) =
+        (open(Bus::Rtu, &server).await, endpoint(Bus::Rtu, &server, Settings::default()));
     hertz(&line, 47).await.unwrap();
     server.unplug();
     assert!(Line::open(port.clone()).await.is_err() && hertz(&line, 47).await.is_err());
@@ -214,24 +152,13 @@ async fn the_adapter_can_be_unplugged_and_the_server_dropped() {
 
 #[tokio::test(start_paused = true)]
 async fn urls_state_what_differs_from_the_defaults() {
-    let layout = Layout::STANDARD
-        .with_analog(&[None, Some(AnalogFunction::ActivePower)])
-        .unwrap();
+    let layout = Layout::STANDARD.with_analog(&[None, Some(AnalogFunction::ActivePower)]).unwrap();
     let pstx = patient(Model::Pstx).builtin_map().layout(layout).build();
-    let server = Server::builder(Bus::Rtu)
-        .unit(&patient(Model::Pst).address(5).build())
-        .unit(&pstx);
-    let server = server
-        .in_memory()
-        .parity(Parity::None)
-        .start()
-        .await
-        .unwrap();
-    let urls: Vec<_> = server
-        .urls()
-        .iter()
-        .map(|url| url.replace(server.target(), "PORT"))
-        .collect();
+    let server =
+        Server::builder(Bus::Rtu).unit(&patient(Model::Pst).address(5).build()).unit(&pstx);
+    let server = server.in_memory().parity(Parity::None).start().await.unwrap();
+    let urls: Vec<_> =
+        server.urls().iter().map(|url| url.replace(server.target(), "PORT")).collect();
     assert_eq!(
         urls,
         [

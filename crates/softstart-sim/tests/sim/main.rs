@@ -25,9 +25,7 @@ const BITS: [(Model, u32, u32, u32); 3] = [
 ];
 
 fn hex(text: &str) -> Vec<u8> {
-    text.split_whitespace()
-        .map(|byte| u8::from_str_radix(byte, 16).unwrap())
-        .collect()
+    text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
 }
 
 fn sealed(mut frame: Vec<u8>) -> Vec<u8> {
@@ -64,19 +62,12 @@ fn ask(
         frame.extend(data);
     }
     let reply = unit.exchange(&sealed(frame)).expect("a reply");
-    if reply[1] == function {
-        Ok(reply[2..reply.len() - 2].to_vec())
-    } else {
-        Err(reply[2])
-    }
+    if reply[1] == function { Ok(reply[2..reply.len() - 2].to_vec()) } else { Err(reply[2]) }
 }
 
 fn read(unit: &Softstarter, function: u8, address: u16, count: u16) -> Vec<u16> {
     let reply = ask(unit, function, address, count, &[]).unwrap();
-    reply[1..]
-        .chunks(2)
-        .map(|word| u16::from_be_bytes([word[0], word[1]]))
-        .collect()
+    reply[1..].chunks(2).map(|word| u16::from_be_bytes([word[0], word[1]])).collect()
 }
 
 fn write(unit: &Softstarter, address: u16, words: &[u16]) -> Result<(), u8> {
@@ -90,27 +81,13 @@ fn outputs(unit: &Softstarter, bits: u32) {
         Model::Pse => (0x100, 4),
         _ => (0x100, 2),
     };
-    ask(
-        unit,
-        15,
-        address,
-        8 * bytes as u16,
-        &bits.to_le_bytes()[..bytes],
-    )
-    .unwrap();
+    ask(unit, 15, address, 8 * bytes as u16, &bits.to_le_bytes()[..bytes]).unwrap();
 }
 
 fn inputs(unit: &Softstarter) -> u64 {
-    let (function, count) = if unit.model() == Model::Pst {
-        (1, 48)
-    } else {
-        (2, 16)
-    };
+    let (function, count) = if unit.model() == Model::Pst { (1, 48) } else { (2, 16) };
     let reply = ask(unit, function, 0, count, &[]).unwrap();
-    reply[1..]
-        .iter()
-        .rev()
-        .fold(0, |bits, &byte| bits << 8 | u64::from(byte))
+    reply[1..].iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte))
 }
 
 async fn wait(milliseconds: u64) {

@@ -9,8 +9,7 @@ use crate::*;
 #[tokio::test(start_paused = true)]
 async fn every_load_ramps_up_within_the_current_limit() {
     for ((model, _, start, _), (ramp, limit)) in
-        BITS.into_iter()
-            .zip([(5000, 400.0), (10_000, 700.0), (10_000, 400.0)])
+        BITS.into_iter().zip([(5000, 400.0), (10_000, 700.0), (10_000, 400.0)])
     {
         for load in [Load::Pump, Load::Fan, Load::Conveyor] {
             let unit = ready(patient(model).load(load));
@@ -28,10 +27,7 @@ async fn every_load_ramps_up_within_the_current_limit() {
             );
             wait(3_600_000).await;
             let state = unit.state();
-            assert!(
-                (75.0..90.0).contains(&state.current()) && state.speed() > 97.0,
-                "{state}"
-            );
+            assert!((75.0..90.0).contains(&state.current()) && state.speed() > 97.0, "{state}");
         }
     }
 }
@@ -59,18 +55,11 @@ async fn a_reversal_goes_through_the_soft_stop() {
     let began = Instant::now();
     outputs(&unit, 0b1010 | 1 << 12);
     wait(15_000).await;
-    let history: Vec<_> = unit
-        .take_history()
-        .into_iter()
-        .map(|it| ((it.at - began).as_millis(), it.entry))
-        .collect();
+    let history: Vec<_> =
+        unit.take_history().into_iter().map(|it| ((it.at - began).as_millis(), it.entry)).collect();
     assert_eq!(
         history[1..],
-        [
-            (0, Entry::Stopping),
-            (2000, Entry::Off),
-            (2000, Entry::Energised(Mode::Reverse))
-        ]
+        [(0, Entry::Stopping), (2000, Entry::Off), (2000, Entry::Energised(Mode::Reverse))]
     );
     assert!(unit.state().speed() < -97.0, "{}", unit.state());
 }
@@ -97,10 +86,7 @@ async fn every_mode_draws_current_until_stop() {
             let unit = ready(patient(model));
             outputs(&unit, 0b1010 | 1 << bit);
             wait(600_000).await;
-            assert!(
-                unit.state().mode() == Some(mode) && unit.state().current() > 10.0,
-                "{mode}"
-            );
+            assert!(unit.state().mode() == Some(mode) && unit.state().current() > 10.0, "{mode}");
             outputs(&unit, 0b1000 | 1 << bit);
             wait(2020).await;
             assert_eq!(unit.state().current(), 0.0, "{mode}");
@@ -132,29 +118,17 @@ async fn an_overload_trips_when_foretold_and_must_cool() {
 /// IEC 60947-4-2 gives each class a band of trip times at 7.2 times the set current, from cold.
 #[tokio::test(start_paused = true)]
 async fn trip_classes_keep_their_bands() {
-    for (class, band) in [
-        (0, 2.0..10.0),
-        (1, 4.0..10.0),
-        (2, 6.0..20.0),
-        (3, 9.0..30.0),
-    ] {
+    for (class, band) in [(0, 2.0..10.0), (1, 4.0..10.0), (2, 6.0..20.0), (3, 9.0..30.0)] {
         // The stalled motor draws 616 A, which is 7.2 times the setting.
-        let unit = ready(patient(Model::Pst).parameter(1, 0..=3000, 86).parameter(
-            14,
-            0..=3,
-            class,
-        ));
+        let unit =
+            ready(patient(Model::Pst).parameter(1, 0..=3000, 86).parameter(14, 0..=3, class));
         unit.set_load(100.0);
         outputs(&unit, 0b10_1010);
         let began = Instant::now();
         while unit.state().is_energised() {
             wait(100).await;
         }
-        assert!(
-            band.contains(&began.elapsed().as_secs_f64()),
-            "{class}: {:?}",
-            began.elapsed()
-        );
+        assert!(band.contains(&began.elapsed().as_secs_f64()), "{class}: {:?}", began.elapsed());
     }
 }
 
@@ -181,21 +155,15 @@ async fn slots_carry_their_functions_and_fine_ranges_wrap() {
         StartsHighPrecision,
     ];
     let digital = [None, Some(Flag::TorStatus), Some(Flag::StartFeedback)];
-    let layout = Layout::STANDARD
-        .with_analog(&analog.map(Some))
-        .unwrap()
-        .with_digital(&digital)
-        .unwrap();
+    let layout =
+        Layout::STANDARD.with_analog(&analog.map(Some)).unwrap().with_digital(&digital).unwrap();
     let unit = ready(patient(Model::Pstx).rated_current(700.0).layout(layout));
     assert_eq!(read(&unit, 4, 2, 8), [0, 0, 0, 4000, 750, 1, 0, 0]);
     outputs(&unit, 0b1011);
     assert_eq!(inputs(&unit), 0b100, "the inputs are refreshed every 20 ms");
     wait(500).await;
     let power = read(&unit, 4, 2, 2);
-    assert!(
-        power[1] > 655 && power[0].wrapping_sub(power[1].wrapping_mul(100)) < 100,
-        "{power:?}"
-    );
+    assert!(power[1] > 655 && power[0].wrapping_sub(power[1].wrapping_mul(100)) < 100, "{power:?}");
     unit.set_load(1.0);
     wait(10_000).await;
     assert!((380..440).contains(&read(&unit, 4, 4, 1)[0]));

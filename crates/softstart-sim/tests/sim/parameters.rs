@@ -4,9 +4,8 @@ use softstart_sim::{AnalogOutput, DateTime, Event, Model};
 
 use crate::*;
 
-const PSE_BLOCK: [u16; 22] = [
-    1000, 10, 0, 1, 40, 30, 70, 0, 0, 0, 2, 50, 1, 1, 0, 0, 5, 0, 0, 12, 0, 0,
-];
+const PSE_BLOCK: [u16; 22] =
+    [1000, 10, 0, 1, 40, 30, 70, 0, 0, 0, 2, 50, 1, 1, 0, 0, 5, 0, 0, 12, 0, 0];
 
 /// Runs a task as the manual says, and gives the response ID and the return value.
 async fn task(unit: &Softstarter, words: [u16; 3]) -> (u64, u16) {
@@ -32,19 +31,13 @@ async fn the_worked_examples_of_tasks() {
     wait(1500).await;
     assert_eq!(task(&unit, [0x10F9, 0, 0]).await, (1, 0xFFE7));
     assert_eq!(task(&unit, [0x40F9, 0, 0]).await, (1, 0xFFFF));
-    assert_eq!(
-        [24, 249].map(|number| unit.state().parameter(number)),
-        [Some(100), Some(-25)]
-    );
+    assert_eq!([24, 249].map(|number| unit.state().parameter(number)), [Some(100), Some(-25)]);
 }
 
 #[tokio::test(start_paused = true)]
 async fn tasks_are_refused_with_the_manuals_codes() {
-    let unit = ready(patient(Model::Pstx).read_only_parameter(7, 1).parameter(
-        8,
-        0..=100_000,
-        70_000,
-    ));
+    let unit =
+        ready(patient(Model::Pstx).read_only_parameter(7, 1).parameter(8, 0..=100_000, 70_000));
     assert_eq!(task(&unit, [0; 3]).await.0, 0);
     assert_eq!(task(&unit, [0x4008, 0, 0]).await, (1, 1));
     for (words, code) in [
@@ -79,11 +72,7 @@ async fn old_firmware_has_16_bits_and_an_analog_output_is_no_argument() {
 #[tokio::test(start_paused = true)]
 async fn clocks_are_set_and_run_on() {
     let [pstx, _, pst] = BITS.map(|row| ready(patient(row.0)));
-    let words = [
-        0x3000,
-        1 << 15 | 24 << 9 | 2 << 5 | 28,
-        23 << 11 | 59 << 5 | 29,
-    ];
+    let words = [0x3000, 1 << 15 | 24 << 9 | 2 << 5 | 28, 23 << 11 | 59 << 5 | 29];
     assert_eq!(task(&pstx, words).await.0, 1);
     assert_eq!(task(&pstx, words).await, (2, 5));
     write(&pst, 0x300, &[2024, 2, 28, 23, 59, 59]).unwrap();
@@ -92,10 +81,7 @@ async fn clocks_are_set_and_run_on() {
     ask(&pst, 15, 0x108, 1, &[0]).unwrap();
     wait(1000).await;
     for unit in [&pstx, &pst] {
-        assert_eq!(
-            unit.state().clock(),
-            DateTime::new(2024, 2, 29, 0, 0, 0).ok()
-        );
+        assert_eq!(unit.state().clock(), DateTime::new(2024, 2, 29, 0, 0, 0).ok());
     }
     wait(307 * 86_400_000).await;
     assert_eq!(pst.state().clock(), DateTime::new(2025, 1, 1, 0, 0, 0).ok());
@@ -105,9 +91,8 @@ async fn clocks_are_set_and_run_on() {
 async fn a_pse_block_takes_effect() {
     let (unit, mut block) = (ready(patient(Model::Pse)), PSE_BLOCK);
     // Ramps of 4 s and 3 s, a kick at 90 %, and underload protection with automatic reset.
-    (
-        block[1], block[2], block[3], block[9], block[11], block[15], block[17],
-    ) = (4, 1, 3, 1, 90, 1, 1);
+    (block[1], block[2], block[3], block[9], block[11], block[15], block[17]) =
+        (4, 1, 3, 1, 90, 1, 1);
     write(&unit, 0x3000, &block).unwrap();
     outputs(&unit, 0b10_0100);
     assert_eq!(unit.state().voltage(), 90.0);
@@ -135,39 +120,24 @@ async fn a_pse_names_a_rejected_parameter_until_it_is_cleared() {
     assert_eq!(read(&unit, 3, 0x2003, 1), [0]);
     block[0] = 1055;
     write(&unit, 0x3000, &block).unwrap();
-    assert_eq!(
-        (read(&unit, 3, 0x2003, 1)[0], unit.state().parameter(1)),
-        (0x0120, Some(1000))
-    );
+    assert_eq!((read(&unit, 3, 0x2003, 1)[0], unit.state().parameter(1)), (0x0120, Some(1000)));
     wait(11_000).await;
     write(&unit, 0x3000, &block).unwrap();
     assert_eq!(unit.state().parameter(1), Some(1055));
 
     let locked = ready(patient(Model::Pse).parameter_download_off());
     write(&locked, 0x3000, &block).unwrap();
-    assert_eq!(
-        (read(&locked, 3, 0x2003, 1)[0], locked.state().parameter(1)),
-        (0, Some(1000))
-    );
+    assert_eq!((read(&locked, 3, 0x2003, 1)[0], locked.state().parameter(1)), (0, Some(1000)));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_pst_keeps_three_rejections_and_obeys_the_rest() {
     let unit = ready(patient(Model::Pst));
-    let mut block: Vec<u16> = (1..=110)
-        .map(|number| unit.state().parameter(number).unwrap() as u16)
-        .collect();
-    for (number, value) in [
-        (1, 2000),
-        (2, 0),
-        (4, 71),
-        (7, 19),
-        (61, 9999),
-        (22, 1),
-        (25, 2),
-        (37, 1),
-        (44, 1),
-    ] {
+    let mut block: Vec<u16> =
+        (1..=110).map(|number| unit.state().parameter(number).unwrap() as u16).collect();
+    for (number, value) in
+        [(1, 2000), (2, 0), (4, 71), (7, 19), (61, 9999), (22, 1), (25, 2), (37, 1), (44, 1)]
+    {
         block[number - 1] = value;
     }
     write(&unit, 0x3000, &block).unwrap();
@@ -177,11 +147,7 @@ async fn a_pst_keeps_three_rejections_and_obeys_the_rest() {
 
     unit.set_load(0.1);
     wait(30_000).await;
-    assert_eq!(
-        inputs(&unit),
-        1 << 14 | 0x0303,
-        "an underload that is only indicated"
-    );
+    assert_eq!(inputs(&unit), 1 << 14 | 0x0303, "an underload that is only indicated");
     unit.set_load(1.4);
     wait(3000).await;
     assert_eq!(inputs(&unit), 1 << 23 | 0x0303);

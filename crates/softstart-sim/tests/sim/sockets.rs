@@ -22,11 +22,7 @@ async fn talk(
 }
 
 async fn serve(bus: Bus) -> Server {
-    Server::builder(bus)
-        .unit(&patient(Model::Pse).build())
-        .start()
-        .await
-        .unwrap()
+    Server::builder(bus).unit(&patient(Model::Pse).build()).start().await.unwrap()
 }
 
 #[tokio::test]
@@ -37,12 +33,7 @@ async fn a_busy_default_port_gives_way_and_a_stated_one_is_an_error() {
         .unit(&patient(Model::Pse).build())
         .listen(first.target().parse().unwrap());
     assert!(
-        third
-            .start()
-            .await
-            .unwrap_err()
-            .to_string()
-            .starts_with("cannot listen on 127.0.0.1:")
+        third.start().await.unwrap_err().to_string().starts_with("cannot listen on 127.0.0.1:")
     );
 }
 
@@ -52,15 +43,9 @@ async fn faults_put_their_bytes_on_the_line() {
     let mut stream = TcpStream::connect(server.target()).await.unwrap();
     server.inject(Fault::ForeignFrame).unwrap();
     let foreign = sealed(hex("F7 03 08 FF FF FF FF FF FF FF FF"));
-    assert_eq!(
-        talk(&mut stream, REQUEST, 26).await,
-        [foreign, hex(REPLY)].concat()
-    );
+    assert_eq!(talk(&mut stream, REQUEST, 26).await, [foreign, hex(REPLY)].concat());
     server.inject(Fault::Echo).unwrap();
-    assert_eq!(
-        talk(&mut stream, REQUEST, 21).await,
-        [hex(REQUEST), hex(REPLY)].concat()
-    );
+    assert_eq!(talk(&mut stream, REQUEST, 21).await, [hex(REQUEST), hex(REPLY)].concat());
     server.inject(Fault::StrayByte).unwrap();
     assert_eq!(talk(&mut stream, REQUEST, 14).await[..13], hex(REPLY));
     server.inject(Fault::NoiseAfter).unwrap();
@@ -73,15 +58,10 @@ async fn modbus_tcp_keeps_frames_whole_and_lets_replies_overtake() {
     let mut stream = TcpStream::connect(server.target()).await.unwrap();
     let request = |number| format!("00 {number} 00 00 00 06 FF 03 02 06 00 01 ");
     let reply = |number| hex(&format!("00 {number} 00 00 00 05 FF 03 02 00 32"));
-    server
-        .inject(Fault::Late(Duration::from_secs(3600)))
-        .unwrap();
+    server.inject(Fault::Late(Duration::from_secs(3600))).unwrap();
     server.inject(Fault::Pieces).unwrap();
     let requests = ["01", "02", "03"].map(request).concat();
-    assert_eq!(
-        talk(&mut stream, &requests, 22).await,
-        ["02", "03"].map(reply).concat()
-    );
+    assert_eq!(talk(&mut stream, &requests, 22).await, ["02", "03"].map(reply).concat());
     server.unplug();
     assert_eq!(stream.read(&mut [0]).await.unwrap_or(0), 0);
 }
@@ -91,19 +71,12 @@ async fn modbus_tcp_keeps_frames_whole_and_lets_replies_overtake() {
 async fn masters_come_and_go_on_a_pty() {
     use softstart_modbus::{Settings, open_serial};
 
-    let server = Server::builder(Bus::Rtu)
-        .unit(&patient(Model::Pse).build())
-        .paced(true)
-        .strict_baud();
+    let server =
+        Server::builder(Bus::Rtu).unit(&patient(Model::Pse).build()).paced(true).strict_baud();
     let server = server.start().await.unwrap();
-    assert_eq!(
-        server.url(),
-        format!("pse+rtu://{}?unit=47", server.target())
-    );
+    assert_eq!(server.url(), format!("pse+rtu://{}?unit=47", server.target()));
     let mut slow = open_serial(server.target(), Settings::default().with_baud(9600)).unwrap();
-    slow.write_all(&sealed(hex("2F 03 02 06 00 01")))
-        .await
-        .unwrap();
+    slow.write_all(&sealed(hex("2F 03 02 06 00 01"))).await.unwrap();
     while server.stats().requests == 0 {
         wait(5).await;
     }

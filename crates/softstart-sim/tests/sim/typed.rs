@@ -7,51 +7,27 @@ use crate::*;
 #[tokio::test(start_paused = true)]
 async fn commands_reach_all_units_or_one() {
     let units = [1, 2].map(|address| patient(Model::Pse).address(address).build());
-    let server = Server::builder(Bus::Rtu)
-        .unit(&units[0])
-        .unit(&units[1])
-        .in_memory();
+    let server = Server::builder(Bus::Rtu).unit(&units[0]).unit(&units[1]).in_memory();
     let server = server.start().await.unwrap();
-    assert!(
-        server
-            .command("start")
-            .unwrap()
-            .contains("\n2: starting (forward), local control")
-    );
-    assert!(
-        server
-            .command(" 2 Trip Phase loss hold\r\n")
-            .unwrap()
-            .ends_with("events: phase_loss")
-    );
+    assert!(server.command("start").unwrap().contains("\n2: starting (forward), local control"));
+    assert!(server.command(" 2 Trip Phase loss hold\r\n").unwrap().ends_with("events: phase_loss"));
     server.command("reset").unwrap();
-    assert_eq!(
-        units.each_ref().map(|unit| unit.state().is_tripped()),
-        [false, true]
-    );
+    assert_eq!(units.each_ref().map(|unit| unit.state().is_tripped()), [false, true]);
     for line in ["clear", "reset", "load 1,5"] {
         server.command(line).unwrap();
     }
     wait(20_000).await;
     assert!(units[1].state().current() > 130.0);
     assert_eq!(server.command("1 power off").unwrap(), "1: powered off");
-    assert_eq!(
-        server.command("fault late 0.2s 10%").unwrap(),
-        "late 200ms, 10 % of the time"
-    );
+    assert_eq!(server.command("fault late 0.2s 10%").unwrap(), "late 200ms, 10 % of the time");
     for fault in Fault::all(Bus::Rtu) {
-        assert_eq!(
-            server.command(&format!("fault {fault}")).unwrap(),
-            format!("{fault}, once")
-        );
+        assert_eq!(server.command(&format!("fault {fault}")).unwrap(), format!("{fault}, once"));
     }
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_wrong_command_says_what_is_expected() {
-    let server = Server::memory(Bus::Enip, &Softstarter::new(Model::Pstx))
-        .await
-        .unwrap();
+    let server = Server::memory(Bus::Enip, &Softstarter::new(Model::Pstx)).await.unwrap();
     for (line, words) in [
         ("trip", "phase_loss"),
         ("trip \u{1b}[2J", "\\u{1b}"),

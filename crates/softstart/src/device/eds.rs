@@ -19,9 +19,7 @@ pub(super) fn fill_in(spec: &mut EnipSpec) -> Result<(), String> {
     read.map_err(|error| in_file(&error))?;
     let eds = Eds::parse(&bytes).map_err(|error| in_file(&error))?;
 
-    let owner = eds
-        .connection(ConnectionKind::ExclusiveOwner)
-        .map_err(|error| in_file(&error))?;
+    let owner = eds.connection(ConnectionKind::ExclusiveOwner).map_err(|error| in_file(&error))?;
     let input_size = *spec.input_size.get_or_insert(owner.input_size);
     let output_size = *spec.output_size.get_or_insert(owner.output_size);
     if input_size < pstx::INPUT_SIZE || output_size < pstx::OUTPUT_SIZE {
@@ -44,9 +42,7 @@ pub(super) fn fill_in(spec: &mut EnipSpec) -> Result<(), String> {
         .iter()
         .filter(|offered| offered.kind == kind)
         .map(|offered| offered.output);
-    spec.heartbeat = spec
-        .heartbeat
-        .or(heartbeats.min_by_key(|&instance| instance != harmless));
+    spec.heartbeat = spec.heartbeat.or(heartbeats.min_by_key(|&instance| instance != harmless));
 
     if spec.key == Some(Key::FromEds) {
         let key = eds.key();

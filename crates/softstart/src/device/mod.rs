@@ -140,10 +140,7 @@ impl Device {
         options: impl IntoIterator<Item = (&'a str, &'a str)>,
     ) -> Result<Self, UrlError> {
         let spec = url::parse(url, options)?;
-        Ok(Self {
-            name: spec.url.as_str().into(),
-            spec: Arc::new(spec),
-        })
+        Ok(Self { name: spec.url.as_str().into(), spec: Arc::new(spec) })
     }
 
     /// Gives the unit a name, for statuses and errors.
@@ -228,10 +225,7 @@ impl fmt::Display for Device {
 
 impl fmt::Debug for Device {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Device")
-            .field("name", &self.name())
-            .field("url", &self.url())
-            .finish()
+        f.debug_struct("Device").field("name", &self.name()).field("url", &self.url()).finish()
     }
 }
 

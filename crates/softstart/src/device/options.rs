@@ -13,38 +13,18 @@ struct Scope {
     covers: fn(Model, Bus) -> bool,
 }
 
-const ALL: Scope = Scope {
-    text: "all buses",
-    covers: |_, _| true,
-};
-const MODBUS: Scope = Scope {
-    text: "Modbus",
-    covers: |_, bus| bus != Bus::Enip,
-};
-const SERIAL: Scope = Scope {
-    text: "rtu and rtu-tcp",
-    covers: |_, bus| matches!(bus, Bus::Rtu | Bus::RtuTcp),
-};
-const ENIP: Scope = Scope {
-    text: "enip",
-    covers: |_, bus| bus == Bus::Enip,
-};
-const PSTX: Scope = Scope {
-    text: "a PSTX",
-    covers: |model, _| model == Model::Pstx,
-};
+const ALL: Scope = Scope { text: "all buses", covers: |_, _| true };
+const MODBUS: Scope = Scope { text: "Modbus", covers: |_, bus| bus != Bus::Enip };
+const SERIAL: Scope =
+    Scope { text: "rtu and rtu-tcp", covers: |_, bus| matches!(bus, Bus::Rtu | Bus::RtuTcp) };
+const ENIP: Scope = Scope { text: "enip", covers: |_, bus| bus == Bus::Enip };
+const PSTX: Scope = Scope { text: "a PSTX", covers: |model, _| model == Model::Pstx };
 const PSTX_MODBUS: Scope = Scope {
     text: "a PSTX on Modbus",
     covers: |model, bus| model == Model::Pstx && bus != Bus::Enip,
 };
-const PSE: Scope = Scope {
-    text: "a PSE",
-    covers: |model, _| model == Model::Pse,
-};
-const PST: Scope = Scope {
-    text: "a PST",
-    covers: |model, _| model == Model::Pst,
-};
+const PSE: Scope = Scope { text: "a PSE", covers: |model, _| model == Model::Pse };
+const PST: Scope = Scope { text: "a PST", covers: |model, _| model == Model::Pst };
 
 /// What other Modbus tools call an option.
 const OTHER_NAMES: [(&str, &str); 7] = [
@@ -76,13 +56,7 @@ const fn option(
     help: &'static str,
     apply: Apply,
 ) -> UrlOption {
-    UrlOption {
-        name,
-        scope,
-        default,
-        help,
-        apply,
-    }
+    UrlOption { name, scope, default, help, apply }
 }
 
 fn put<T>(place: &mut T, value: Result<T, String>) -> Result<(), String> {
@@ -211,15 +185,10 @@ impl UrlOption {
                 let other = OTHER_NAMES.iter().find(|(other, ours)| {
                     same_name(other, name) && fitting().any(|fits| fits == *ours)
                 });
-                Err(
-                    match other
-                        .map(|&(_, ours)| ours)
-                        .or_else(|| closest(name, fitting()))
-                    {
-                        Some(meant) => format!("unknown option {name:?}; did you mean {meant}?"),
-                        None => format!("unknown option {name:?}; {}", here()),
-                    },
-                )
+                Err(match other.map(|&(_, ours)| ours).or_else(|| closest(name, fitting())) {
+                    Some(meant) => format!("unknown option {name:?}; did you mean {meant}?"),
+                    None => format!("unknown option {name:?}; {}", here()),
+                })
             }
         }
     }

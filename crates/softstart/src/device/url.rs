@@ -32,10 +32,7 @@ impl UrlError {
 
 impl From<String> for UrlError {
     fn from(message: String) -> Self {
-        Self {
-            message,
-            option: None,
-        }
+        Self { message, option: None }
     }
 }
 
@@ -78,16 +75,10 @@ fn set(
     name: &str,
     value: &str,
 ) -> Result<&'static str, UrlError> {
-    let at_fault = |message| UrlError {
-        message,
-        option: Some(name.to_owned()),
-    };
+    let at_fault = |message| UrlError { message, option: Some(name.to_owned()) };
     let option = UrlOption::find(name, spec).map_err(at_fault)?;
     if seen.contains(&option.name()) {
-        return Err(at_fault(format!(
-            "the option {} is given twice",
-            option.name()
-        )));
+        return Err(at_fault(format!("the option {} is given twice", option.name())));
     }
     seen.push(option.name());
     option.apply(spec, value.trim()).map_err(at_fault)?;
@@ -95,10 +86,8 @@ fn set(
 }
 
 fn decode(text: &str) -> Result<Cow<'_, str>, String> {
-    let decoded = percent_decode_str(text)
-        .decode_utf8()
-        .ok()
-        .filter(|text| !text.contains(char::is_control));
+    let decoded =
+        percent_decode_str(text).decode_utf8().ok().filter(|text| !text.contains(char::is_control));
     decoded.ok_or_else(|| format!("{text:?} has a % escape that is not printable UTF-8"))
 }
 
@@ -113,10 +102,7 @@ fn scheme_of(scheme: &str) -> Result<(Model, Bus), String> {
         .find(|known| known.name().eq_ignore_ascii_case(bus))
         .ok_or_else(|| format!("unknown bus {bus:?}: expected rtu, rtu-tcp, tcp or enip"))?;
     if bus == Bus::Enip && model != Model::Pstx {
-        return Err(format!(
-            "a {} has no EtherNet/IP: use rtu, rtu-tcp or tcp",
-            model.label()
-        ));
+        return Err(format!("a {} has no EtherNet/IP: use rtu, rtu-tcp or tcp", model.label()));
     }
     Ok((model, bus))
 }
@@ -153,16 +139,9 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
         .and_then(|host| host.strip_suffix(']'))
         .is_some_and(|host| host.parse::<std::net::Ipv6Addr>().is_ok());
     let numeric = host.chars().all(|c| c.is_ascii_digit() || c == '.');
-    let name = !numeric
-        && host
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+    let name = !numeric && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
     if !(name || host.parse::<Ipv4Addr>().is_ok() || ipv6 && bus != Bus::Enip) {
-        let hint = if host.starts_with('/') {
-            "; a serial port needs the bus rtu"
-        } else {
-            ""
-        };
+        let hint = if host.starts_with('/') { "; a serial port needs the bus rtu" } else { "" };
         return Err(format!(
             "{host:?} is no address or host name: expected one such as 192.0.2.10{hint}"
         ));
@@ -177,9 +156,7 @@ fn serial_port(target: &str) -> Result<String, String> {
     if target.is_empty() {
         Err("the serial port is missing: write rtu:///dev/ttyUSB0 or rtu://COM3".to_owned())
     } else if target.starts_with("dev/") {
-        Err(format!(
-            "the port's path needs its own slash: write rtu:///{target}"
-        ))
+        Err(format!("the port's path needs its own slash: write rtu:///{target}"))
     } else if host.parse::<Ipv4Addr>().is_ok() {
         Err(format!(
             "{target} is no serial port: use the bus rtu-tcp for a device server, or tcp for Modbus TCP"
@@ -224,10 +201,8 @@ fn finish(mut spec: Spec) -> Result<Spec, UrlError> {
         return Err("key=eds needs the option eds=FILE".to_owned().into());
     }
     #[cfg(feature = "enip")]
-    super::eds::fill_in(&mut spec.enip).map_err(|message| UrlError {
-        message,
-        option: Some("eds".to_owned()),
-    })?;
+    super::eds::fill_in(&mut spec.enip)
+        .map_err(|message| UrlError { message, option: Some("eds".to_owned()) })?;
     if spec.bus != Bus::Enip {
         let modbus = &mut spec.modbus;
         let unit = modbus.unit.ok_or_else(|| "the unit's address is missing: add ?unit=N, with the fieldbus address on its keypad".to_owned())?;

@@ -23,27 +23,15 @@ pub(super) fn number<T: TryFrom<u32>>(text: &str, range: RangeInclusive<u32>) ->
         .ok()
         .filter(|number| range.contains(number))
         .and_then(|number| number.try_into().ok());
-    number.ok_or_else(|| {
-        format!(
-            "expected a number from {} to {}",
-            range.start(),
-            range.end()
-        )
-    })
+    number.ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
 }
 
 pub(super) fn one_of<T: Copy>(text: &str, choices: &[(&str, T)]) -> Parsed<T> {
-    let found = choices
-        .iter()
-        .find(|(name, _)| name.eq_ignore_ascii_case(text));
+    let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
     found.map(|&(_, value)| value).ok_or_else(|| {
         format!(
             "expected {}",
-            choices
-                .iter()
-                .map(|(name, _)| *name)
-                .collect::<Vec<_>>()
-                .join(" or ")
+            choices.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(" or ")
         )
     })
 }
@@ -55,22 +43,14 @@ pub(super) fn boolean(text: &str) -> Parsed<bool> {
 pub(super) fn duration(text: &str, milliseconds: RangeInclusive<u64>) -> Parsed<Duration> {
     let range =
         Duration::from_millis(*milliseconds.start())..=Duration::from_millis(*milliseconds.end());
-    let duration = humantime::parse_duration(text)
-        .ok()
-        .filter(|duration| range.contains(duration));
+    let duration = humantime::parse_duration(text).ok().filter(|duration| range.contains(duration));
     duration.ok_or_else(|| {
-        format!(
-            "expected a time with its unit, from {:?} to {:?}",
-            range.start(),
-            range.end()
-        )
+        format!("expected a time with its unit, from {:?} to {:?}", range.start(), range.end())
     })
 }
 
 pub(super) fn unit(text: &str) -> Parsed<Unit> {
-    let unit = number(text, 0..=255)
-        .ok()
-        .and_then(|address| Unit::new(address).ok());
+    let unit = number(text, 0..=255).ok().and_then(|address| Unit::new(address).ok());
     unit.ok_or_else(|| {
         let hint = match text {
             "0" => "; 0 is a broadcast, which is never sent to motors",
@@ -84,10 +64,7 @@ pub(super) fn unit(text: &str) -> Parsed<Unit> {
 }
 
 pub(super) fn baud(text: &str) -> Parsed<u32> {
-    let baud = text
-        .parse()
-        .ok()
-        .filter(|baud| pstx::BAUD_RATES.contains(baud));
+    let baud = text.parse().ok().filter(|baud| pstx::BAUD_RATES.contains(baud));
     baud.ok_or_else(|| format!("expected one of {:?}", pstx::BAUD_RATES))
 }
 
@@ -98,7 +75,7 @@ pub(super) fn key(text: &str) -> Parsed<Key> {
     let [vendor, kind, product, major, minor] = text.split([',', '.']).collect::<Vec<_>>()[..]
     else {
         return Err(
-            "expected eds, or VENDOR,TYPE,PRODUCT,MAJOR.MINOR as in 90,43,55,1.1".to_owned(),
+            "expected eds, or VENDOR,TYPE,PRODUCT,MAJOR.MINOR as in 90,43,55,1.1".to_owned()
         );
     };
     let word = |text| number(text, 0..=0xFFFF);
@@ -131,25 +108,15 @@ fn slots<T: Copy>(
 
 pub(super) fn digital_slots(spec: &mut Spec, text: &str) -> Parsed<()> {
     let functions = slots(text, DIGITAL_FUNCTIONS, Flag::name, Flag::from_name)?;
-    spec.layout = spec
-        .layout
-        .with_digital(&functions)
-        .map_err(|error| error.to_string())?;
+    spec.layout = spec.layout.with_digital(&functions).map_err(|error| error.to_string())?;
     spec.digital_stated = true;
     Ok(())
 }
 
 pub(super) fn analog_slots(spec: &mut Spec, text: &str) -> Parsed<()> {
-    let functions = slots(
-        text,
-        AnalogFunction::ALL,
-        AnalogFunction::name,
-        AnalogFunction::from_name,
-    )?;
-    spec.layout = spec
-        .layout
-        .with_analog(&functions)
-        .map_err(|error| error.to_string())?;
+    let functions =
+        slots(text, AnalogFunction::ALL, AnalogFunction::name, AnalogFunction::from_name)?;
+    spec.layout = spec.layout.with_analog(&functions).map_err(|error| error.to_string())?;
     spec.analog_stated = true;
     Ok(())
 }
@@ -159,12 +126,7 @@ pub(super) fn analog_outputs(spec: &mut Spec, text: &str) -> Parsed<()> {
         let (first, second) = (AnalogOutput::Internal, AnalogOutput::External);
         let output = one_of(
             name.trim(),
-            &[
-                (first.name(), first),
-                (second.name(), second),
-                ("1", first),
-                ("2", second),
-            ],
+            &[(first.name(), first), (second.name(), second), ("1", first), ("2", second)],
         )?;
         spec.analog_outputs[output.word() - 1] = true;
     }

@@ -24,9 +24,7 @@ impl Configurator {
             .ok_or_else(|| self.lacks("parameter block"))?;
         let _turn = self.shared.turn.lock().await;
         if self.device.model() == Model::Pse && self.refresh().await?.state() == State::Ramping {
-            return Err(self.error(Cause::MotorRunning(
-                "a PSE takes no parameters during a ramp",
-            )));
+            return Err(self.error(Cause::MotorRunning("a PSE takes no parameters during a ramp")));
         }
         // Clearing also wipes a PSE's record of its last fault, so it is done only when needed.
         if !self.rejections().await?.is_empty() {
@@ -38,10 +36,7 @@ impl Configurator {
                 return Err(self.error(Cause::Unexpected(text)));
             }
         }
-        self.transport
-            .write(block, words)
-            .await
-            .map_err(|cause| self.error(cause))?;
+        self.transport.write(block, words).await.map_err(|cause| self.error(cause))?;
         for _ in 0..LOOKS {
             tokio::time::sleep(BETWEEN_LOOKS).await;
             let unknown = |error: Error| {

@@ -53,8 +53,7 @@ impl Controller {
     /// Takes the unit out of local control. No run request stands then, so no motor starts; one that
     /// was started locally is stopped.
     pub async fn switch_to_remote(&self) -> Result<(), Error> {
-        self.pulse(Output::SwitchToRemote, "switch to remote control")
-            .await
+        self.pulse(Output::SwitchToRemote, "switch to remote control").await
     }
 
     /// Restarts the EtherNet/IP module, so that changed communication settings take effect. The link
@@ -73,10 +72,7 @@ impl Controller {
             }
         }
         let losses = self.shared.with(|unit, _| unit.link.losses);
-        match self
-            .pulse(Output::RefreshParameters, "refresh of parameters")
-            .await
-        {
+        match self.pulse(Output::RefreshParameters, "refresh of parameters").await {
             // Losing the link in mid-pulse is the restart.
             Err(_) if self.shared.with(|unit, _| unit.link.losses) != losses => Ok(()),
             result => result,
@@ -93,10 +89,7 @@ impl Controller {
                 self.command(|unit, _| unit.outputs.hold(mask, false));
             }
         });
-        self.confirm(what, mark, CONFIRM_LIMIT, |unit| {
-            unit.outputs.unit_has(mask)
-        })
-        .await?;
+        self.confirm(what, mark, CONFIRM_LIMIT, |unit| unit.outputs.unit_has(mask)).await?;
         undo.store(false, Ordering::Relaxed);
         Ok(())
     }

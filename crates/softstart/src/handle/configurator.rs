@@ -43,11 +43,7 @@ impl Configurator {
             if unit.can_write {
                 Some(Ok(()))
             } else {
-                unit.fatal
-                    .1
-                    .clone()
-                    .filter(|_| unit.fatal.0 != fatal)
-                    .map(Err)
+                unit.fatal.1.clone().filter(|_| unit.fatal.0 != fatal).map(Err)
             }
         };
         let result = configurator.shared.wait(CONNECT_LIMIT, connected).await;
@@ -75,10 +71,7 @@ impl Configurator {
     /// Sets the clock of a PSTX or PST, which keeps local time without a zone.
     pub async fn set_clock(&self, time: DateTime) -> Result<(), Error> {
         let _turn = self.shared.turn.lock().await;
-        match (
-            self.device.model(),
-            self.device.spec.modbus.map.output_words(),
-        ) {
+        match (self.device.model(), self.device.spec.modbus.map.output_words()) {
             (Model::Pstx, _) => match self.task(Task::SetClock(time)).await? {
                 Ok(_) | Err(TaskError::NoError) => Ok(()),
                 Err(error) => Err(self.error(Cause::Task("setting the clock".to_owned(), error))),
@@ -98,8 +91,7 @@ impl Configurator {
 
     /// Clears the diagnostic words of a PSE or PST. It resets no trip.
     pub async fn clear_diagnostics(&self) -> Result<(), Error> {
-        self.pulse(Output::ClearDiagnostics, "reset of diagnostics")
-            .await
+        self.pulse(Output::ClearDiagnostics, "reset of diagnostics").await
     }
 
     /// Changes the baud rate of a PSE's or PST's fieldbus plug. The unit is then offline until it is
@@ -139,10 +131,7 @@ impl Configurator {
 
     /// The mask of an output, or the error that this model does not have `what`.
     pub(super) fn mask(&self, output: Output, what: &str) -> Result<u32, Error> {
-        self.device
-            .model()
-            .output_mask(output)
-            .ok_or_else(|| self.lacks(what))
+        self.device.model().output_mask(output).ok_or_else(|| self.lacks(what))
     }
 
     /// Sets an output for at least 100 ms. A pulse that has begun ends by itself.
@@ -169,14 +158,11 @@ impl Configurator {
             })
         };
         let mark = self.shared.wait(2 * CONFIRM_LIMIT, begin).await;
-        let mark = mark
-            .unwrap_or_else(|| Err(self.failure()))
-            .map_err(|cause| self.error(cause))?;
+        let mark =
+            mark.unwrap_or_else(|| Err(self.failure())).map_err(|cause| self.error(cause))?;
         self.transport.wake();
         let confirmed = self
-            .confirm(what, mark, 2 * CONFIRM_LIMIT, |unit| {
-                !unit.outputs.is_pulsing(mask)
-            })
+            .confirm(what, mark, 2 * CONFIRM_LIMIT, |unit| !unit.outputs.is_pulsing(mask))
             .await;
         if confirmed.is_err() {
             self.command(|unit, _| unit.outputs.end_pulses(mask));
@@ -193,9 +179,7 @@ impl Configurator {
         done: impl Fn(&Unit) -> bool,
     ) -> Result<(), Error> {
         let check = |unit: &mut Unit, _| {
-            mark.failure(unit, what)
-                .map(Err)
-                .or_else(|| done(unit).then_some(Ok(())))
+            mark.failure(unit, what).map(Err).or_else(|| done(unit).then_some(Ok(())))
         };
         let result = self.shared.wait(limit, check).await;
         result
@@ -215,11 +199,7 @@ pub(super) struct Mark {
 
 impl Mark {
     pub fn of(unit: &Unit, mask: u32) -> Self {
-        Self {
-            losses: unit.link.losses,
-            mask,
-            refusals: unit.outputs.refusals(mask),
-        }
+        Self { losses: unit.link.losses, mask, refusals: unit.outputs.refusals(mask) }
     }
 
     pub fn refusal(self, unit: &Unit) -> Option<Cause> {

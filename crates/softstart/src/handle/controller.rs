@@ -68,13 +68,10 @@ impl Controller {
             .with(|unit, now| (now, self.control(unit).map(|control| control.generation)));
         let placed = self
             .shared
-            .wait(2 * CONFIRM_LIMIT, |unit, now| {
-                self.place(unit, mode, generation, asked, now)
-            })
+            .wait(2 * CONFIRM_LIMIT, |unit, now| self.place(unit, mode, generation, asked, now))
             .await;
-        let (request, mark) = placed
-            .unwrap_or_else(|| Err(self.failure()))
-            .map_err(|cause| self.error(cause))?;
+        let (request, mark) =
+            placed.unwrap_or_else(|| Err(self.failure())).map_err(|cause| self.error(cause))?;
 
         let confirmed = AtomicBool::new(false);
         let _unless_confirmed = OnDrop(|| {
@@ -96,9 +93,9 @@ impl Controller {
                 (None, Some(Withdrawal::Tripped)) => Some(Err(Cause::Tripped(
                     unit.status(&self.device, now).events().unwrap_or_default(),
                 ))),
-                _ if generation != request => Some(Err(Cause::Withdrawn(
-                    withdrawal.unwrap_or(Withdrawal::Stopped),
-                ))),
+                _ if generation != request => {
+                    Some(Err(Cause::Withdrawn(withdrawal.unwrap_or(Withdrawal::Stopped))))
+                }
                 _ => unit.outputs.unit_has(mask).then_some(Ok(())),
             }
         };
@@ -120,10 +117,8 @@ impl Controller {
         now: Instant,
     ) -> Option<Result<(u64, Mark), Cause>> {
         let status = unit.status(&self.device, now);
-        let (mark, lock_out) = (
-            Mark::of(unit, unit.mask(Output::Run(mode))),
-            lock_out(unit, &status, now),
-        );
+        let (mark, lock_out) =
+            (Mark::of(unit, unit.mask(Output::Run(mode))), lock_out(unit, &status, now));
         // A reset has to be over, and a stop must not be overtaken.
         let must_wait = unit.outputs.is_pulsing(unit.mask(Output::Reset)) || unit.stop_is_pending();
         let can_write = unit.can_write;
@@ -139,19 +134,12 @@ impl Controller {
         } else if inputs.may_be_tripped(&self.device) {
             Cause::Tripped(status.events().unwrap_or_default())
         } else if status.remote() != Some(false) {
-            return Some(
-                control
-                    .start(mode, inputs, now)
-                    .map(|request| (request, mark)),
-            );
+            return Some(control.start(mode, inputs, now).map(|request| (request, mark)));
         } else if now - status.age().unwrap_or_default() < asked + REACTION {
             // Auto mode may have been set only a moment ago.
             return None;
         } else {
-            lock_out.map_or_else(
-                || Cause::NotRemote(advice::not_remote(&status)),
-                Cause::LockedOut,
-            )
+            lock_out.map_or_else(|| Cause::NotRemote(advice::not_remote(&status)), Cause::LockedOut)
         };
         Some(Err(refusal))
     }
@@ -181,10 +169,8 @@ impl Controller {
         self.command(|unit, _| unit.withdraw(Withdrawal::Stopped));
         loop {
             let was_locked_out = self.lock_out().is_some();
-            self.pulse_with(Output::Reset, "reset", |unit| {
-                unit.withdraw(Withdrawal::Stopped)
-            })
-            .await?;
+            self.pulse_with(Output::Reset, "reset", |unit| unit.withdraw(Withdrawal::Stopped))
+                .await?;
             let Some(events) = self.remaining_trip().await? else {
                 return Ok(());
             };
@@ -203,9 +189,8 @@ impl Controller {
         loop {
             let last_look = Instant::now() >= patience;
             let status = self.refresh().await?;
-            let tripped = status
-                .telegrams()
-                .is_some_and(|inputs| inputs.may_be_tripped(&self.device));
+            let tripped =
+                status.telegrams().is_some_and(|inputs| inputs.may_be_tripped(&self.device));
             if !tripped || last_look {
                 return Ok(status.events().filter(|_| tripped));
             }
@@ -214,8 +199,7 @@ impl Controller {
 
     /// Extends the lease by its term. It does not bring back a run request that has lapsed.
     pub fn renew(&self) {
-        self.shared
-            .with(|unit, now| self.control(unit).map(|control| control.renew(now)));
+        self.shared.with(|unit, now| self.control(unit).map(|control| control.renew(now)));
     }
 
     /// The run request that stands.
@@ -231,8 +215,7 @@ impl Controller {
     /// How much longer a PSE may ignore commands, if its inputs point to a fieldbus fault. It
     /// takes none until it has had 10 s of unbroken requests, which this handle is supplying.
     pub fn lock_out(&self) -> Option<Duration> {
-        self.shared
-            .with(|unit, now| lock_out(unit, &unit.status(&self.device, now), now))
+        self.shared.with(|unit, now| lock_out(unit, &unit.status(&self.device, now), now))
     }
 
     /// Stops the motor at once, keeps the link through the soft stop, and lets go of the unit. Auto
@@ -268,23 +251,13 @@ impl Controller {
     async fn finish_closing(self) -> Result<(), Error> {
         let verdict = |unit: &mut Unit, _| match &unit.verdict {
             Some((id, verdict)) if *id == self.id => Some(verdict.clone()),
-            _ if unit
-                .control
-                .as_ref()
-                .is_some_and(|control| control.id == self.id) =>
-            {
-                None
-            }
+            _ if unit.control.as_ref().is_some_and(|control| control.id == self.id) => None,
             _ => Some(Err(Cause::Conflict(
                 "another controller has taken the unit, and its stop, before closing had ended"
                     .to_owned(),
             ))),
         };
-        let result = self
-            .shared
-            .wait(Duration::MAX, verdict)
-            .await
-            .unwrap_or(Ok(()));
+        let result = self.shared.wait(Duration::MAX, verdict).await.unwrap_or(Ok(()));
         let monitor = self.monitor();
         drop(self);
         let result = result.map_err(|cause| monitor.error(cause));
@@ -293,9 +266,7 @@ impl Controller {
     }
 
     fn control<'u>(&self, unit: &'u mut Unit) -> Option<&'u mut Control> {
-        unit.control
-            .as_mut()
-            .filter(|control| control.id == self.id)
+        unit.control.as_mut().filter(|control| control.id == self.id)
     }
 }
 
@@ -324,10 +295,7 @@ impl Drop for Controller {
         let began = std::time::Instant::now();
         let must_wait = |unit: &mut Unit, _| {
             let given_up = unit.verdict.as_ref().is_some_and(|(id, _)| *id == self.id);
-            let limit = if self
-                .control(unit)
-                .is_some_and(|control| control.stop_is_new)
-            {
+            let limit = if self.control(unit).is_some_and(|control| control.stop_is_new) {
                 DROP_SEND
             } else {
                 DROP_CONFIRM

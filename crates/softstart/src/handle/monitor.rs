@@ -37,10 +37,7 @@ impl Monitor {
     {
         let monitor = Self::attach(device.try_into()?).await?;
         monitor.refresh().await?;
-        monitor
-            .transport
-            .admit(false)
-            .map_err(|cause| monitor.error(cause))?;
+        monitor.transport.admit(false).map_err(|cause| monitor.error(cause))?;
         Ok(monitor)
     }
 
@@ -52,22 +49,14 @@ impl Monitor {
         Error: From<D::Error>,
     {
         let monitor = Self::attach(device.try_into()?).await?;
-        monitor
-            .transport
-            .admit(false)
-            .map_err(|cause| monitor.error(cause))?;
+        monitor.transport.admit(false).map_err(|cause| monitor.error(cause))?;
         Ok(monitor)
     }
 
     async fn attach(device: Device) -> Result<Self, Error> {
-        let (shared, transport) = transport::attach(&device)
-            .await
-            .map_err(|cause| cause.on(&device))?;
-        Ok(Self {
-            device,
-            shared,
-            transport,
-        })
+        let (shared, transport) =
+            transport::attach(&device).await.map_err(|cause| cause.on(&device))?;
+        Ok(Self { device, shared, transport })
     }
 
     /// The unit.
@@ -96,20 +85,11 @@ impl Monitor {
                     && (unit.link.misses >= 3 && waited >= SILENCE_LIMIT
                         || waited >= CONFIRM_LIMIT);
                 let failing = waited >= 2 * CONFIRM_LIMIT;
-                unit.link
-                    .failure
-                    .clone()
-                    .filter(|_| silent || failing)
-                    .map(Err)
+                unit.link.failure.clone().filter(|_| silent || failing).map(Err)
             }
         };
-        let result = self
-            .shared
-            .wait(PATIENCE + 3 * self.device.spec.timeout, check)
-            .await;
-        result
-            .unwrap_or_else(|| Err(self.failure()))
-            .map_err(|cause| self.error(cause))
+        let result = self.shared.wait(PATIENCE + 3 * self.device.spec.timeout, check).await;
+        result.unwrap_or_else(|| Err(self.failure())).map_err(|cause| self.error(cause))
     }
 
     /// The statuses from now on, beginning with the latest.
@@ -136,10 +116,7 @@ impl Monitor {
 
     /// The identity of a fieldbus plug or an EtherNet/IP module. A PSTX has none on Modbus.
     pub async fn identity(&self) -> Result<Identity, Error> {
-        self.transport
-            .identity()
-            .await
-            .map_err(|cause| self.error(cause))
+        self.transport.identity().await.map_err(|cause| self.error(cause))
     }
 
     /// The diagnostic words of a PSE or PST.
@@ -151,15 +128,9 @@ impl Monitor {
             .map
             .diagnostics()
             .ok_or_else(|| self.lacks("diagnostic words"))?;
-        let bytes = self
-            .transport
-            .read(block)
-            .await
-            .map_err(|cause| self.error(cause))?;
+        let bytes = self.transport.read(block).await.map_err(|cause| self.error(cause))?;
         Diagnostics::decode(&self.device, &bytes).ok_or_else(|| {
-            self.error(Cause::Unexpected(
-                "the diagnostic words have a wrong length".to_owned(),
-            ))
+            self.error(Cause::Unexpected("the diagnostic words have a wrong length".to_owned()))
         })
     }
 
@@ -192,10 +163,7 @@ impl Monitor {
     }
 
     pub(super) fn lacks(&self, what: &str) -> Error {
-        self.error(Cause::Unsupported(format!(
-            "a {} has no {what}",
-            self.device.model().label()
-        )))
+        self.error(Cause::Unsupported(format!("a {} has no {what}", self.device.model().label())))
     }
 }
 

@@ -77,10 +77,7 @@ impl ControllerBuilder {
         if let WhenRunning::TakeOver(mode) = self.when_running {
             monitor.check_mode(mode)?;
         }
-        monitor
-            .transport
-            .admit(true)
-            .map_err(|cause| monitor.error(cause))?;
+        monitor.transport.admit(true).map_err(|cause| monitor.error(cause))?;
         let (id, fatal, mark) = monitor
             .command(|unit, now| self.take_control(unit, &monitor.device, now))
             .map_err(|cause| monitor.error(cause))?;
@@ -101,20 +98,14 @@ impl ControllerBuilder {
             } else if unit.fatal.0 != fatal {
                 let sent = |cause| Cause::unconfirmed("stop", cause);
                 let cause = unit.fatal.1.clone();
-                cause.map(|cause| {
-                    Err(if control.is_opening() {
-                        cause
-                    } else {
-                        sent(cause)
-                    })
-                })
+                cause.map(|cause| Err(if control.is_opening() { cause } else { sent(cause) }))
             } else if !delivered
                 && !control.is_opening()
                 && now - *first_sent.get_or_insert(now) >= CONFIRM_LIMIT
             {
-                Some(Err(mark.refusal(unit).unwrap_or_else(|| {
-                    Cause::unconfirmed("stop", unit.link.cause())
-                })))
+                Some(Err(mark
+                    .refusal(unit)
+                    .unwrap_or_else(|| Cause::unconfirmed("stop", unit.link.cause()))))
             } else {
                 None
             }
@@ -133,11 +124,7 @@ impl ControllerBuilder {
         device: &Device,
         now: tokio::time::Instant,
     ) -> Result<(u64, u64, Mark), Cause> {
-        if unit
-            .control
-            .as_ref()
-            .is_some_and(|control| control.closing.is_none())
-        {
+        if unit.control.as_ref().is_some_and(|control| control.closing.is_none()) {
             return Err(Cause::Conflict(
                 "this process already has a controller for the unit".to_owned(),
             ));

@@ -22,13 +22,11 @@ impl Configurator {
         let _turn = self.shared.turn.lock().await;
         let lower = self.task(Task::ReadLower(parameter.number())).await?;
         let lower = lower.map_err(|error| self.refusal(parameter, error))?;
-        Ok(
-            match self.task(Task::ReadUpper(parameter.number())).await? {
-                Ok(upper) => i32::from(upper) << 16 | i32::from(lower),
-                Err(_) if parameter.is_signed() => (lower as i16).into(),
-                Err(_) => lower.into(),
-            },
-        )
+        Ok(match self.task(Task::ReadUpper(parameter.number())).await? {
+            Ok(upper) => i32::from(upper) << 16 | i32::from(lower),
+            Err(_) if parameter.is_signed() => (lower as i16).into(),
+            Err(_) => lower.into(),
+        })
     }
 
     /// Writes a PSTX parameter's raw value, as [`Parameter::parse`] and [`Parameter::encode`] give
@@ -47,21 +45,13 @@ impl Configurator {
         } else {
             u16::try_from(raw).is_ok()
         };
-        if !fits_16_bits
-            && self
-                .task(Task::ReadUpper(parameter.number()))
-                .await?
-                .is_err()
-        {
+        if !fits_16_bits && self.task(Task::ReadUpper(parameter.number())).await?.is_err() {
             self.task(Task::ReadLower(parameter.number()))
                 .await?
                 .map_err(|error| self.refusal(parameter, error))?;
             return Err(self.error(Cause::Unsupported(format!("{name}: this unit's firmware takes 16-bit values, and the raw value {raw} does not fit"))));
         }
-        self.task(write)
-            .await?
-            .map(drop)
-            .map_err(|error| self.refusal(parameter, error))
+        self.task(write).await?.map(drop).map_err(|error| self.refusal(parameter, error))
     }
 
     fn refusal(&self, parameter: &Parameter<'_>, error: TaskError) -> Error {
@@ -99,12 +89,8 @@ impl Configurator {
     /// Runs one task. The caller holds the unit's turn.
     pub(super) async fn task(&self, task: Task) -> Result<Result<u16, TaskError>, Error> {
         self.check_arguments(task)?;
-        let words = task
-            .encode()
-            .map_err(|error| self.error(Cause::Time(error)))?;
-        let mark = self
-            .shared
-            .with(|unit, _| Mark::of(unit, unit.mask(Output::TaskToggle)));
+        let words = task.encode().map_err(|error| self.error(Cause::Time(error)))?;
+        let mark = self.shared.with(|unit, _| Mark::of(unit, unit.mask(Output::TaskToggle)));
         let begin = |unit: &mut Unit, _| match mark.failure(unit, "task") {
             _ if !unit.link.is_up() || !unit.can_write => Some(Err(unit.link.cause())),
             Some(Cause::Unconfirmed { cause, .. }) => Some(Err(*cause)),
@@ -126,16 +112,10 @@ impl Configurator {
             }
         });
         self.transport.wake();
-        let what = if matches!(task, Task::Write(..) | Task::SetClock(_)) {
-            "write"
-        } else {
-            "read"
-        };
+        let what =
+            if matches!(task, Task::Write(..) | Task::SetClock(_)) { "write" } else { "read" };
         let answered = |unit: &mut Unit, _| {
-            unit.handshake
-                .take_answer()
-                .map(Ok)
-                .or_else(|| mark.failure(unit, what).map(Err))
+            unit.handshake.take_answer().map(Ok).or_else(|| mark.failure(unit, what).map(Err))
         };
         let cause = match self.shared.wait(PATIENCE, answered).await {
             Some(Ok(Answer::Executed(value))) => return Ok(Ok(value)),

@@ -34,17 +34,9 @@ impl Backup {
         let total = table.rows.len();
         for (done, row) in table.rows.iter().enumerate() {
             let parameter = row.parameter();
-            progress(Progress {
-                done,
-                total,
-                parameter,
-            });
+            progress(Progress { done, total, parameter });
             match unit.read_parameter(&parameter).await {
-                Ok(raw) => entries.push(Entry {
-                    model,
-                    row: row.clone(),
-                    raw,
-                }),
+                Ok(raw) => entries.push(Entry { model, row: row.clone(), raw }),
                 Err(error) => match error.cause() {
                     Cause::Task(_, why) if skipped.len() + 1 < total => {
                         skipped.push((row.clone(), *why))
@@ -68,9 +60,7 @@ impl Backup {
 
     /// The parameters that the unit would not give, and why.
     pub fn skipped(&self) -> impl ExactSizeIterator<Item = (Parameter<'_>, TaskError)> {
-        self.skipped
-            .iter()
-            .map(|(row, why)| (row.parameter(), *why))
+        self.skipped.iter().map(|(row, why)| (row.parameter(), *why))
     }
 
     /// The text of a parameter file, for [`text::write`](crate::text::write). It restores the same
@@ -86,52 +76,29 @@ impl Backup {
                 "It covers the {} parameters that have a value below, and none of the unit's others.",
                 self.entries.len()
             ),
-            format!(
-                "Skipped, because the unit refused to give them: {}.",
-                self.skipped.len()
-            ),
+            format!("Skipped, because the unit refused to give them: {}.", self.skipped.len()),
         ];
         let read = self.entries.iter().map(|entry| {
             let parameter = entry.parameter();
             let value = portable(&parameter, entry.raw);
             let is_raw = value.starts_with("raw");
-            let note = if is_raw {
-                format!("read as {entry}")
-            } else {
-                "read".to_owned()
-            };
-            Item {
-                parameter,
-                value,
-                note,
-            }
+            let note = if is_raw { format!("read as {entry}") } else { "read".to_owned() };
+            Item { parameter, value, note }
         });
         let skipped = self.skipped().map(|(parameter, why)| Item {
             parameter,
             value: String::new(),
             note: format!("skipped: {why}"),
         });
-        render::text(
-            form,
-            Model::Pstx,
-            &heading,
-            &read.chain(skipped).collect::<Vec<_>>(),
-        )
+        render::text(form, Model::Pstx, &heading, &read.chain(skipped).collect::<Vec<_>>())
     }
 }
 
 /// The value in engineering units if both the user's table and the model's own take it for `raw`.
 pub(super) fn portable(parameter: &Parameter<'_>, raw: i32) -> String {
     let value = Decimal::new(raw.into(), parameter.decimals());
-    let own = Model::Pstx
-        .parameters()
-        .iter()
-        .find(|own| own.number() == parameter.number());
-    if own
-        .into_iter()
-        .chain([parameter])
-        .all(|row| row.encode(value) == Ok(raw))
-    {
+    let own = Model::Pstx.parameters().iter().find(|own| own.number() == parameter.number());
+    if own.into_iter().chain([parameter]).all(|row| row.encode(value) == Ok(raw)) {
         value.trimmed().to_string()
     } else {
         format!("raw {raw}")

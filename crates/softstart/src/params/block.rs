@@ -18,9 +18,7 @@ pub(super) fn leader(model: Model, number: ParameterNumber) -> Option<&'static P
 }
 
 pub(super) fn rated_current(entries: &[Entry]) -> Option<i32> {
-    let rated = entries
-        .iter()
-        .find(|entry| entry.row.number().get() == RATED_CURRENT);
+    let rated = entries.iter().find(|entry| entry.row.number().get() == RATED_CURRENT);
     rated.map(Entry::raw)
 }
 
@@ -66,29 +64,18 @@ impl Block {
         if rated.is_none() {
             problems.add(None, no_rated_current(model));
         }
-        let mut block = Self {
-            model,
-            words: Vec::new(),
-            entries: Vec::new(),
-            defaults: Vec::new(),
-        };
+        let mut block =
+            Self { model, words: Vec::new(), entries: Vec::new(), defaults: Vec::new() };
         for parameter in model.parameters() {
             let number = parameter.number();
-            let given = file
-                .entries()
-                .iter()
-                .find(|entry| entry.row.number() == number)
-                .map(Entry::raw);
+            let given =
+                file.entries().iter().find(|entry| entry.row.number() == number).map(Entry::raw);
             let followed = leader(model, number).and(rated);
             let lowest = parameter.range().map_or(0, |(min, _)| min);
             let raw = given.or(followed).or(parameter.default()).unwrap_or(lowest);
             block.words.push(raw as u16);
             if parameter.is_writable() {
-                let entry = Entry {
-                    model,
-                    row: Row::Model(parameter),
-                    raw,
-                };
+                let entry = Entry { model, row: Row::Model(parameter), raw };
                 if given.is_none() && number.get() != RATED_CURRENT {
                     block.defaults.push(entry.clone());
                 }
@@ -96,11 +83,8 @@ impl Block {
             }
         }
         if !allow_defaults && !block.defaults.is_empty() {
-            let names: Vec<_> = block
-                .defaults
-                .iter()
-                .map(|entry| entry.parameter().name())
-                .collect();
+            let names: Vec<_> =
+                block.defaults.iter().map(|entry| entry.parameter().name()).collect();
             problems.add(None, format!(
                 "a {} takes its parameters only all at once, and the file leaves out {}: add them, or ask for their defaults. Left out: {}",
                 model.label(),

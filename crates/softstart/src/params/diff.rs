@@ -77,11 +77,7 @@ impl<'a> Diff<'a> {
         for (done, entry) in wanted.iter().enumerate() {
             check_model(entry.model, unit)?;
             let parameter = entry.parameter();
-            progress(Progress {
-                done,
-                total: wanted.len(),
-                parameter,
-            });
+            progress(Progress { done, total: wanted.len(), parameter });
             let raw = unit.read_parameter(&parameter).await?;
             if raw != entry.raw {
                 changes.push(Change {
@@ -108,18 +104,12 @@ impl<'a> Diff<'a> {
     pub async fn apply(&mut self, mut progress: impl FnMut(Progress<'_>)) -> Result<(), Error> {
         let total = self.changes.len();
         for (done, change) in self.changes.iter_mut().enumerate() {
-            let Change {
-                wanted, outcome, ..
-            } = change;
+            let Change { wanted, outcome, .. } = change;
             if *outcome == Outcome::Verified {
                 continue;
             }
             let parameter = wanted.parameter();
-            progress(Progress {
-                done,
-                total,
-                parameter,
-            });
+            progress(Progress { done, total, parameter });
             let earlier = std::mem::replace(outcome, Outcome::InDoubt);
             if let Err(error) = self.unit.write_parameter(&parameter, wanted.raw).await {
                 *outcome = match error.cause() {

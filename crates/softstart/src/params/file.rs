@@ -55,10 +55,7 @@ impl ParameterFile {
         let path = path.as_ref();
         let file = Self::from_text(&text::read(path, MAX_SIZE)?, table.into());
         let file = file.map_err(|error| error.in_file(path))?;
-        Ok(Self {
-            path: Some(path.to_owned()),
-            ..file
-        })
+        Ok(Self { path: Some(path.to_owned()), ..file })
     }
 
     /// Like [`load`](Self::load), from a file's text.
@@ -89,12 +86,7 @@ impl ParameterFile {
         let model = model(&contents.models, table)?;
         let own = Table::new(model);
         let table = table.unwrap_or(&own);
-        let mut file = Self {
-            path: None,
-            model,
-            entries: Vec::new(),
-            blank_lines: Vec::new(),
-        };
+        let mut file = Self { path: None, model, entries: Vec::new(), blank_lines: Vec::new() };
         let problems = &mut contents.problems;
         let mut seen = HashMap::new();
         let mut followers = Vec::new();
@@ -148,11 +140,7 @@ fn contents(text: &str, table: Option<&Table>) -> Result<Contents, FileError> {
         Ok(top) => return from_toml::read(&top),
         Err(error) => error,
     };
-    let code = || {
-        text.lines()
-            .map(str::trim)
-            .filter(|line| !line.starts_with('#'))
-    };
+    let code = || text.lines().map(str::trim).filter(|line| !line.starts_with('#'));
     if code().any(|line| line.to_ascii_lowercase().starts_with("[parameters]")) {
         return Err(not_toml);
     }
@@ -171,9 +159,7 @@ fn model(mentions: &[(usize, String)], table: Option<&Table>) -> Result<Model, F
     for (line, name) in mentions {
         let fail = |message: String| FileError::new(Some(*line), message);
         let stated = Model::parse(name).ok_or_else(|| {
-            fail(format!(
-                "unknown model {name:?}: expected pstx, pse, pst or pstb"
-            ))
+            fail(format!("unknown model {name:?}: expected pstx, pse, pst or pstb"))
         })?;
         let expected = *model.get_or_insert(stated);
         if stated != expected {
@@ -185,20 +171,13 @@ fn model(mentions: &[(usize, String)], table: Option<&Table>) -> Result<Model, F
         }
     }
     model.ok_or_else(|| {
-        FileError::new(
-            None,
-            "the file does not say which model it is for: state the model",
-        )
+        FileError::new(None, "the file does not say which model it is for: state the model")
     })
 }
 
 /// The parameter that a line means, after checking all else that the line says about it.
 fn row(table: &Table, line: &Line) -> Result<Row, String> {
-    let key = if line.number.is_empty() {
-        &line.name
-    } else {
-        &line.number
-    };
+    let key = if line.number.is_empty() { &line.name } else { &line.number };
     if key.is_empty() {
         return Err(format!("the value {} has no name", line.value));
     }
@@ -213,11 +192,7 @@ fn row(table: &Table, line: &Line) -> Result<Row, String> {
     let row = match (number, decimals) {
         _ if is_in_doubt => table.row(&line.name)?.clone(),
         (Some(number), Some(decimals)) if describes_itself && table.numbered(number).is_none() => {
-            let unit = if number::is_no_unit(&line.unit) {
-                ""
-            } else {
-                &line.unit
-            };
+            let unit = if number::is_no_unit(&line.unit) { "" } else { &line.unit };
             Row::from(Described {
                 unit: number::mend_unit(&printable(unit)),
                 ..Described::new(number, &line.name, decimals)
@@ -228,24 +203,14 @@ fn row(table: &Table, line: &Line) -> Result<Row, String> {
     let parameter = row.parameter();
     let (name, unit) = (parameter.name(), parameter.unit());
     if !line.number.is_empty() && number != Some(parameter.number()) {
-        Err(format!(
-            "{name} has the number {}, not {}",
-            parameter.number(),
-            line.number
-        ))
+        Err(format!("{name} has the number {}, not {}", parameter.number(), line.number))
     } else if let Some(stated) = decimals.filter(|&stated| stated != parameter.decimals()) {
-        Err(format!(
-            "{name} has {} decimals, not {stated}",
-            parameter.decimals()
-        ))
+        Err(format!("{name} has {} decimals, not {stated}", parameter.decimals()))
     } else if !unit.is_empty()
         && !number::is_no_unit(&line.unit)
         && !number::same_unit(unit, &line.unit)
     {
-        Err(format!(
-            "{name} is in {unit}, not in {}; units are not converted",
-            line.unit
-        ))
+        Err(format!("{name} is in {unit}, not in {}; units are not converted", line.unit))
     } else {
         Ok(row)
     }

@@ -19,33 +19,24 @@ pub(super) fn read(text: &str, table: Option<&Table>) -> Result<Option<Contents>
     let Some(sheet) = Sheet::parse(text, is_header)? else {
         return Ok(None);
     };
-    if sheet
-        .index(Column::Name)
-        .or(sheet.index(Column::Number))
-        .is_none()
-    {
+    if sheet.index(Column::Name).or(sheet.index(Column::Number)).is_none() {
         let message = "the parameters are given by their places in the keypad's menu, such as 13.8: add a column with their names or fieldbus IDs";
         return Err(FileError::new(Some(sheet.header.line), message));
     }
     let is_known = |name: &str| match table {
         _ if !name.contains(char::is_alphabetic) => false,
         Some(table) => table.lookup(name).is_some(),
-        None => Model::ALL
-            .iter()
-            .flat_map(|model| model.parameters())
-            .any(|row| row.is_named(name)),
+        None => {
+            Model::ALL.iter().flat_map(|model| model.parameters()).any(|row| row.is_named(name))
+        }
     };
     let values = sheet.rows.iter().map(|row| sheet.cell(row, Column::Value));
-    let mut contents = Contents {
-        marks: Marks::of(values),
-        ..Contents::default()
-    };
+    let mut contents = Contents { marks: Marks::of(values), ..Contents::default() };
 
     for row in &sheet.above {
         let text = row.cells.join(" ");
-        let words = text
-            .split([' ', '#', '=', ':', '"', ',', ';', '\t'])
-            .filter(|word| !word.is_empty());
+        let words =
+            text.split([' ', '#', '=', ':', '"', ',', ';', '\t']).filter(|word| !word.is_empty());
         let line = line(&sheet, row);
         let is_numbered =
             parameter_number(&line.number).is_some() && number::split(&line.value).is_some();
@@ -88,9 +79,7 @@ pub(super) fn read(text: &str, table: Option<&Table>) -> Result<Option<Contents>
             contents.problems.add(row.line, message);
         } else {
             let model = sheet.cell(row, Column::Model);
-            contents
-                .models
-                .extend((!model.is_empty()).then(|| (row.line, model.to_owned())));
+            contents.models.extend((!model.is_empty()).then(|| (row.line, model.to_owned())));
             let format = sheet.cell(row, Column::Format);
             if format.parse::<u32>().is_ok() {
                 check_format(row, format)?;
@@ -120,11 +109,7 @@ fn line(sheet: &Sheet, row: &Record) -> Line {
 /// Whether the column after the values is one of numbers.
 fn numbers_follow(sheet: &Sheet) -> bool {
     let next = sheet.index(Column::Value).map_or(0, |index| index + 1);
-    let numbers = sheet
-        .rows
-        .iter()
-        .filter(|row| number::split(row.at(next)).is_some())
-        .count();
+    let numbers = sheet.rows.iter().filter(|row| number::split(row.at(next)).is_some()).count();
     match sheet.kind(next) {
         Some(Column::Unit | Column::Note | Column::Name | Column::Model) => false,
         Some(_) => true,
@@ -164,16 +149,12 @@ fn damage(
         let is_uncut =
             is_numbered || has_value && begins_with_name(whole, &[',', ';', '\t', '=', ' ']);
         return if is_alone && !is_known(whole) && is_uncut {
-            Some(format!(
-                "{whole:?} is one cell: this file's separator is {separator:?}"
-            ))
+            Some(format!("{whole:?} is one cell: this file's separator is {separator:?}"))
         } else if is_known(name)
             && !numbers_follow
             && number::split(next).is_some_and(|(_, rest)| rest.is_empty())
         {
-            Some(format!(
-                "{name} has no value, but {next} stands in the next column"
-            ))
+            Some(format!("{name} has no value, but {next} stands in the next column"))
         } else {
             None
         };
@@ -186,17 +167,14 @@ fn damage(
     });
     let is_bit = |text: &str| {
         let rows = Model::Pst.parameters().iter();
-        rows.flat_map(|row| row.mask_bits())
-            .any(|bit| same_name(bit, text))
+        rows.flat_map(|row| row.mask_bits()).any(|bit| same_name(bit, text))
     };
     if separator == ',' && is_whole && is_fraction && (is_long || !numbers_follow) {
         Some(format!(
             "{value},{next} is split at its comma: write a decimal point, or put the value in quotes"
         ))
     } else if is_bit(value) && is_bit(next) {
-        Some(format!(
-            "{value}{separator}{next} is split into cells: join a mask's names with +"
-        ))
+        Some(format!("{value}{separator}{next} is split into cells: join a mask's names with +"))
     } else {
         None
     }

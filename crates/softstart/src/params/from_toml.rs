@@ -9,24 +9,17 @@ use crate::text::document::{self, Entry, Item};
 
 pub(super) fn read(top: &[Entry]) -> Result<Contents, FileError> {
     document::check_format(top)?;
-    let mut contents = Contents {
-        marks: Marks::POINT,
-        ..Contents::default()
-    };
+    let mut contents = Contents { marks: Marks::POINT, ..Contents::default() };
     for entry in top.iter().filter(|entry| !entry.is("format")) {
         match &entry.value {
             Item::Table(parameters) if entry.is("parameters") => {
                 for entry in parameters {
-                    contents
-                        .lines
-                        .extend(contents.problems.note(entry.line, line(entry)));
+                    contents.lines.extend(contents.problems.note(entry.line, line(entry)));
                 }
             }
             _ if entry.is("model") => {
                 let name = contents.problems.note(entry.line, entry.text());
-                contents
-                    .models
-                    .extend(name.map(|name| (entry.line, name.to_owned())));
+                contents.models.extend(name.map(|name| (entry.line, name.to_owned())));
             }
             _ => {
                 let hint = did_you_mean(&entry.key, ["format", "model", "parameters"]);
@@ -43,16 +36,9 @@ pub(super) fn read(top: &[Entry]) -> Result<Contents, FileError> {
 
 fn line(entry: &Entry) -> Result<Line, String> {
     let key = &entry.key;
-    let mut line = Line {
-        line: entry.line,
-        ..Line::default()
-    };
+    let mut line = Line { line: entry.line, ..Line::default() };
     let is_number = parameter_number(key).is_some();
-    *if is_number {
-        &mut line.number
-    } else {
-        &mut line.name
-    } = key.clone();
+    *if is_number { &mut line.number } else { &mut line.name } = key.clone();
     let Item::Table(fields) = &entry.value else {
         line.value = value(entry)?;
         return Ok(line);

@@ -13,10 +13,7 @@ pub(super) struct Marks {
 }
 
 impl Marks {
-    pub const POINT: Self = Self {
-        point: true,
-        comma: false,
-    };
+    pub const POINT: Self = Self { point: true, comma: false };
 
     /// Looks at the numbers that can be read in only one way.
     pub fn of<'a>(cells: impl IntoIterator<Item = &'a str>) -> Self {
@@ -36,25 +33,20 @@ impl Marks {
 pub(super) fn split(text: &str) -> Option<(&str, &str)> {
     let text = text.trim();
     let is_digit = |text: &str| text.starts_with(|c: char| c.is_ascii_digit());
-    let mut rest = text
-        .strip_prefix(MINUS)
-        .or(text.strip_prefix('+'))
-        .unwrap_or(text);
+    let mut rest = text.strip_prefix(MINUS).or(text.strip_prefix('+')).unwrap_or(text);
     let mut any = false;
     loop {
         // `1..5` is a range, not 1 and .5.
-        let after_mark = rest
-            .strip_prefix(['.', ','])
-            .or(rest.strip_prefix(GROUPING).filter(|_| any));
+        let after_mark =
+            rest.strip_prefix(['.', ',']).or(rest.strip_prefix(GROUPING).filter(|_| any));
         let Some(digits) = after_mark.or(Some(rest)).filter(|digits| is_digit(digits)) else {
             break;
         };
         rest = digits.trim_start_matches(|c: char| c.is_ascii_digit());
         any = true;
     }
-    let exponent = rest
-        .strip_prefix(['e', 'E'])
-        .map(|rest| rest.strip_prefix(['+', '-']).unwrap_or(rest));
+    let exponent =
+        rest.strip_prefix(['e', 'E']).map(|rest| rest.strip_prefix(['+', '-']).unwrap_or(rest));
     if let Some(digits) = exponent.filter(|digits| is_digit(digits)) {
         rest = digits.trim_start_matches(|c: char| c.is_ascii_digit());
     }
@@ -87,10 +79,7 @@ pub(super) fn readings(text: &str) -> (Option<Decimal>, Option<Decimal>) {
     if whole.contains(mark) {
         (number(text, ""), None)
     } else {
-        (
-            number(whole, fraction),
-            number(text, "").filter(|_| exponent.is_empty()),
-        )
+        (number(whole, fraction), number(text, "").filter(|_| exponent.is_empty()))
     }
 }
 
@@ -101,13 +90,8 @@ fn shift(number: Decimal, exponent: &str) -> Option<Decimal> {
     let number = number.trimmed();
     let decimals = i16::from(number.decimals()) - i16::from(exponent.parse::<i8>().ok()?);
     let factor = 10_i64.checked_pow(decimals.min(0).unsigned_abs().into())?;
-    let decimals = u8::try_from(decimals.max(0))
-        .ok()
-        .filter(|&decimals| decimals <= 18)?;
-    Some(Decimal::new(
-        number.mantissa().checked_mul(factor)?,
-        decimals,
-    ))
+    let decimals = u8::try_from(decimals.max(0)).ok().filter(|&decimals| decimals <= 18)?;
+    Some(Decimal::new(number.mantissa().checked_mul(factor)?, decimals))
 }
 
 /// The raw value for a number from [`split`]. Where a mark may be decimal or group thousands, the
@@ -122,11 +106,8 @@ pub(super) fn encode(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Res
         return as_decimal;
     };
     let is_point = text.contains('.');
-    let (this, other) = if is_point {
-        (marks.point, marks.comma)
-    } else {
-        (marks.comma, marks.point)
-    };
+    let (this, other) =
+        if is_point { (marks.point, marks.comma) } else { (marks.comma, marks.point) };
     let needs_all_digits = is_point && parameter.decimals() >= 3;
     match as_decimal {
         Ok(raw) if !other && (this && parameter.decimals() > 0 || needs_all_digits) => Ok(raw),
@@ -134,9 +115,7 @@ pub(super) fn encode(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Res
         _ => {
             let decimal = decimal.trimmed();
             let clear = if decimal.decimals() == 3 { "0" } else { "" };
-            Err(format!(
-                "ambiguous: write {decimal}{clear} or {thousands}, whichever is meant"
-            ))
+            Err(format!("ambiguous: write {decimal}{clear} or {thousands}, whichever is meant"))
         }
     }
 }
@@ -158,10 +137,7 @@ pub(super) fn without_exponent(cell: &str) -> Option<String> {
         split(cell).filter(|(digits, rest)| rest.is_empty() && digits.contains(['e', 'E']))?;
     let number = readings(digits).0?.trimmed();
     // Three decimals could be taken for thousands.
-    Some(format!(
-        "{number}{}",
-        if number.decimals() == 3 { "0" } else { "" }
-    ))
+    Some(format!("{number}{}", if number.decimals() == 3 { "0" } else { "" }))
 }
 
 /// Whether a cell names no unit.
@@ -171,15 +147,8 @@ pub(super) fn is_no_unit(text: &str) -> bool {
 
 fn unit(text: &str) -> String {
     // The degree sign is dropped, since every code page has it elsewhere.
-    let text = text
-        .to_lowercase()
-        .replace('℃', "c")
-        .replace('ω', "ohm")
-        .replace(['µ', 'μ'], "u");
-    let letters: String = text
-        .chars()
-        .filter(|&c| c.is_ascii_alphanumeric() || c == '%')
-        .collect();
+    let text = text.to_lowercase().replace('℃', "c").replace('ω', "ohm").replace(['µ', 'μ'], "u");
+    let letters: String = text.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '%').collect();
     match letters.as_str() {
         "sec" | "secs" | "second" | "seconds" => "s",
         "minute" | "minutes" | "mins" => "min",

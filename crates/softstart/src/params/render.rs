@@ -28,10 +28,8 @@ pub(super) struct Item<'a> {
 pub fn template(table: &Table, form: Form) -> String {
     let model = table.model();
     let item = |parameter| {
-        let value = match (
-            block::leader(model, Parameter::number(&parameter)),
-            parameter.default(),
-        ) {
+        let value = match (block::leader(model, Parameter::number(&parameter)), parameter.default())
+        {
             (Some(leader), _) => leader.name().to_owned(),
             (_, None) => String::new(),
             (_, Some(raw)) if model == Model::Pstx => backup::portable(&parameter, raw),
@@ -45,17 +43,9 @@ pub fn template(table: &Table, form: Form) -> String {
         };
         let parts = [allowed(&parameter), parameter.description().to_owned()];
         let parts: Vec<_> = parts.into_iter().filter(|part| !part.is_empty()).collect();
-        Item {
-            parameter,
-            value,
-            note: parts.join("; "),
-        }
+        Item { parameter, value, note: parts.join("; ") }
     };
-    let items: Vec<_> = table
-        .parameters()
-        .filter(Parameter::is_writable)
-        .map(item)
-        .collect();
+    let items: Vec<_> = table.parameters().filter(Parameter::is_writable).map(item).collect();
     let advice = match model {
         Model::Pstx => {
             "Only parameters with a value are written: remove those that are to stay as they are."
@@ -66,12 +56,7 @@ pub fn template(table: &Table, form: Form) -> String {
             model.parameters()[0].name()
         ),
     };
-    text(
-        form,
-        model,
-        &[format!("Factory values of a {}.", model.label()), advice],
-        &items,
-    )
+    text(form, model, &[format!("Factory values of a {}.", model.label()), advice], &items)
 }
 
 fn allowed(parameter: &Parameter<'_>) -> String {
@@ -97,22 +82,12 @@ struct Identity<'a> {
 }
 
 fn identity<'a>(model: Model, parameter: &Parameter<'a>) -> Identity<'a> {
-    let own = model
-        .parameters()
-        .iter()
-        .find(|own| own.number() == parameter.number());
+    let own = model.parameters().iter().find(|own| own.number() == parameter.number());
     let is_own = own.is_some_and(|own| own.name() == parameter.name());
-    let is_taken = model
-        .parameters()
-        .iter()
-        .any(|own| own.is_named(parameter.name()));
+    let is_taken = model.parameters().iter().any(|own| own.is_named(parameter.name()));
     Identity {
         is_own,
-        name: if is_own || own.is_none() && !is_taken {
-            parameter.name()
-        } else {
-            ""
-        },
+        name: if is_own || own.is_none() && !is_taken { parameter.name() } else { "" },
         unit: if own.is_none_or(|own| own.unit() == parameter.unit()) {
             parameter.unit()
         } else {
@@ -136,44 +111,21 @@ fn toml(model: Model, heading: &[String], items: &[Item<'_>]) -> String {
         text += &format!("# {}\n", line.replace(char::is_control, " "));
     }
     text += &format!("format = {FORMAT}\nmodel = \"{model}\"\n\n[parameters]\n");
-    for Item {
-        parameter,
-        value,
-        note,
-    } in items
-    {
-        let Identity {
-            is_own,
-            name,
-            unit,
-            decimals,
-        } = identity(model, parameter);
+    for Item { parameter, value, note } in items {
+        let Identity { is_own, name, unit, decimals } = identity(model, parameter);
         let is_number = parameter.choices().next().is_none() && value.parse::<Decimal>().is_ok();
-        let value = if is_number {
-            value.clone()
-        } else {
-            quoted(value)
-        };
+        let value = if is_number { value.clone() } else { quoted(value) };
         let number = parameter.number();
         let mut remarks = Vec::new();
         let line = if let Some(decimals) = decimals {
-            let fields = [("unit", unit), ("name", name)]
-                .into_iter()
-                .filter(|(_, text)| !text.is_empty());
-            let fields: String = fields
-                .map(|(key, text)| format!(", {key} = {}", quoted(text)))
-                .collect();
+            let fields =
+                [("unit", unit), ("name", name)].into_iter().filter(|(_, text)| !text.is_empty());
+            let fields: String =
+                fields.map(|(key, text)| format!(", {key} = {}", quoted(text))).collect();
             format!("{number} = {{ value = {value}, decimals = {decimals}{fields} }}")
         } else {
             remarks.push(unit);
-            format!(
-                "{} = {value}",
-                if is_own {
-                    name.to_owned()
-                } else {
-                    number.to_string()
-                }
-            )
+            format!("{} = {value}", if is_own { name.to_owned() } else { number.to_string() })
         };
         remarks.extend(name.is_empty().then_some(parameter.name()));
         remarks.extend((note != "read").then_some(note.as_str()));
@@ -188,35 +140,16 @@ fn toml(model: Model, heading: &[String], items: &[Item<'_>]) -> String {
 
 fn csv(model: Model, items: &[Item<'_>]) -> String {
     let mut text = String::from("name,value,unit,number,decimals,model,note\n");
-    for Item {
-        parameter,
-        value,
-        note,
-    } in items
-    {
-        let Identity {
-            name,
-            unit,
-            decimals,
-            ..
-        } = identity(model, parameter);
-        let decimals = decimals
-            .map(|decimals| decimals.to_string())
-            .unwrap_or_default();
+    for Item { parameter, value, note } in items {
+        let Identity { name, unit, decimals, .. } = identity(model, parameter);
+        let decimals = decimals.map(|decimals| decimals.to_string()).unwrap_or_default();
         let note = if name.is_empty() {
             format!("{}: {note}", printable(parameter.name()))
         } else {
             note.clone()
         };
-        let cells = [
-            name,
-            value,
-            unit,
-            &parameter.number().to_string(),
-            &decimals,
-            model.name(),
-            &note,
-        ];
+        let cells =
+            [name, value, unit, &parameter.number().to_string(), &decimals, model.name(), &note];
         text += &(cells.map(cell).join(",") + "\n");
     }
     text
@@ -224,14 +157,6 @@ fn csv(model: Model, items: &[Item<'_>]) -> String {
 
 fn cell(text: &str) -> String {
     let is_formula = text.starts_with(['=', '+', '-', '@']) && text.parse::<Decimal>().is_err();
-    let text = if is_formula {
-        format!("'{text}")
-    } else {
-        text.to_owned()
-    };
-    if text.contains([',', ';', '"']) {
-        format!("\"{}\"", text.replace('"', "\"\""))
-    } else {
-        text
-    }
+    let text = if is_formula { format!("'{text}") } else { text.to_owned() };
+    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }

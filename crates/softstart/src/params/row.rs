@@ -32,20 +32,14 @@ impl Described {
     pub fn new(number: ParameterNumber, label: &str, decimals: u8) -> Self {
         let label = printable(label);
         let lower = label.to_lowercase();
-        let words = lower
-            .split(|c: char| !c.is_alphanumeric())
-            .filter(|word| !word.is_empty());
+        let words = lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
         let mut name = words.collect::<Vec<_>>().join("_");
         if !name.contains(char::is_alphabetic) {
             name = format!("parameter_{number}");
         }
         Self {
             number,
-            label: if label.is_empty() {
-                name.clone()
-            } else {
-                label
-            },
+            label: if label.is_empty() { name.clone() } else { label },
             name,
             alias: None,
             menu: String::new(),
@@ -69,11 +63,7 @@ impl Described {
         if let Some(default) = self.default {
             parameter = parameter.with_default(default);
         }
-        if self.signed {
-            parameter.signed()
-        } else {
-            parameter
-        }
+        if self.signed { parameter.signed() } else { parameter }
     }
 }
 
@@ -112,9 +102,7 @@ impl Row {
     /// that is needed to read the value back from 16 bits.
     pub fn admitting(&self, raw: i32) -> Self {
         let old = self.parameter();
-        let inside = old
-            .range()
-            .is_none_or(|(min, max)| (min..=max).contains(&raw));
+        let inside = old.range().is_none_or(|(min, max)| (min..=max).contains(&raw));
         if inside && (raw >= 0 || old.is_signed()) {
             return self.clone();
         }
@@ -153,10 +141,7 @@ impl Entry {
     }
 
     pub(super) fn with_raw(&self, raw: i32) -> Self {
-        Self {
-            raw,
-            ..self.clone()
-        }
+        Self { raw, ..self.clone() }
     }
 }
 

@@ -85,16 +85,9 @@ impl Sheet {
     /// `None` if, with any separator, no row has headings that `is_header` accepts.
     pub fn parse(text: &str, is_header: fn(&[Column]) -> bool) -> Result<Option<Self>, FileError> {
         if text.lines().count() > MAX_ROWS
-            && text
-                .lines()
-                .filter(|line| line.contains(char::is_alphanumeric))
-                .count()
-                > MAX_ROWS
+            && text.lines().filter(|line| line.contains(char::is_alphanumeric)).count() > MAX_ROWS
         {
-            return Err(FileError::new(
-                None,
-                format!("the file has more than {MAX_ROWS} rows"),
-            ));
+            return Err(FileError::new(None, format!("the file has more than {MAX_ROWS} rows")));
         }
         let text = format!("{text}\n{END}");
         for separator in *b",;\t|" {
@@ -118,13 +111,7 @@ impl Sheet {
             let is_comment = |row: &Record| row.at(0).starts_with('#') && !is_cell_error(row.at(0));
             rows.retain(|row| !is_repeat(row) && !is_comment(row));
             let columns = columns(&header, &rows)?;
-            return Ok(Some(Self {
-                separator: separator.into(),
-                above,
-                header,
-                rows,
-                columns,
-            }));
+            return Ok(Some(Self { separator: separator.into(), above, header, rows, columns }));
         }
         Ok(None)
     }
@@ -152,17 +139,11 @@ fn is_cell_error(cell: &str) -> bool {
 
 fn columns(header: &Record, rows: &[Record]) -> Result<Vec<(Column, usize)>, FileError> {
     let ranks = header.cells.iter().enumerate();
-    let mut ranks: Vec<_> = ranks
-        .filter_map(|(index, cell)| Some((rank(cell)?, index)))
-        .collect();
+    let mut ranks: Vec<_> = ranks.filter_map(|(index, cell)| Some((rank(cell)?, index))).collect();
     ranks.sort_unstable();
     let mut columns: Vec<(Column, usize)> = Vec::new();
     for (rank, index) in ranks {
-        let cells = || {
-            rows.iter()
-                .map(|row| row.at(index))
-                .filter(|cell| !cell.is_empty())
-        };
+        let cells = || rows.iter().map(|row| row.at(index)).filter(|cell| !cell.is_empty());
         let most =
             |is: fn(&str) -> bool| cells().filter(|cell| is(cell)).count() * 2 > cells().count();
         let column = match HEADINGS[rank].0 {
@@ -196,18 +177,13 @@ fn columns(header: &Record, rows: &[Record]) -> Result<Vec<(Column, usize)>, Fil
 
 fn records(text: &str, separator: u8) -> Vec<Record> {
     let mut builder = csv::ReaderBuilder::new();
-    builder
-        .delimiter(separator)
-        .has_headers(false)
-        .flexible(true);
+    builder.delimiter(separator).has_headers(false).flexible(true);
     let (mut line, mut counted) = (1, 0);
     let mut records = Vec::new();
     // Text in memory with rows of any length has no errors.
     for record in builder.from_reader(text.as_bytes()).records().flatten() {
         // The reader's position lies before the empty lines that it has skipped.
-        let before = record
-            .position()
-            .map_or(counted, |position| position.byte() as usize);
+        let before = record.position().map_or(counted, |position| position.byte() as usize);
         let start = text.len() - text[before..].trim_start_matches('\n').len();
         line += text[counted..start].matches('\n').count();
         counted = start;
@@ -222,10 +198,8 @@ fn records(text: &str, separator: u8) -> Vec<Record> {
 /// Undoes what keeps a cell text in a spreadsheet: `'10` and `="10"`.
 fn unwrap_cell(cell: &str) -> String {
     let cell = cell.trim();
-    let between = |open, close| {
-        cell.strip_prefix(open)
-            .and_then(|cell: &str| cell.strip_suffix(close))
-    };
+    let between =
+        |open, close| cell.strip_prefix(open).and_then(|cell: &str| cell.strip_suffix(close));
     let inner = between("=\"", '"')
         .or(between("\"", '"'))
         .or(between("'", '\''))

@@ -53,9 +53,7 @@ impl Table {
 
     fn from_text(model: Model, text: &str) -> Result<Self, FileError> {
         let mut table = Self::new(model);
-        table
-            .check_open()
-            .map_err(|error| FileError::new(None, error.0))?;
+        table.check_open().map_err(|error| FileError::new(None, error.0))?;
         let added = user_table::read(text)?;
         table.rows.retain(|row| {
             let replaces = |new: &Described| new.number == row.number() || row.is_named(&new.label);
@@ -72,8 +70,7 @@ impl Table {
         if let Err(place) = self.rows.binary_search_by_key(&number, Row::number) {
             self.check_open()?;
             let decimals = check_decimals(decimals.into()).map_err(ParameterError)?;
-            self.rows
-                .insert(place, Described::new(number, "", decimals).into());
+            self.rows.insert(place, Described::new(number, "", decimals).into());
         }
         Ok(())
     }
@@ -136,14 +133,9 @@ impl Table {
         let named: Vec<_> = self.rows.iter().filter(|row| row.is_named(name)).collect();
         if !named.is_empty() {
             let numbers: Vec<_> = named.iter().map(|row| row.number().to_string()).collect();
-            format!(
-                "{name:?} is the name of parameters {}: use the number",
-                numbers.join(" and ")
-            )
+            format!("{name:?} is the name of parameters {}: use the number", numbers.join(" and "))
         } else if let Some(place) = menu(name) {
-            let there = self
-                .parameters()
-                .find(|row| menu(row.menu()) == Some(place));
+            let there = self.parameters().find(|row| menu(row.menu()) == Some(place));
             let hint = there.map_or_else(
                 || "its name, or its fieldbus ID from the parameter list".to_owned(),
                 |row| format!("{} or {}", row.name(), row.number()),
@@ -175,9 +167,7 @@ impl Table {
 
 pub(super) fn check_decimals(decimals: u32) -> Result<u8, String> {
     let most = Parameter::MAX_DECIMALS;
-    let checked = u8::try_from(decimals)
-        .ok()
-        .filter(|&decimals| decimals <= most);
+    let checked = u8::try_from(decimals).ok().filter(|&decimals| decimals <= most);
     checked.ok_or_else(|| format!("expected 0 to {most} decimals, found {decimals}"))
 }
 
@@ -198,17 +188,13 @@ fn whole(text: &str) -> Option<u32> {
 /// `52`, or the name `parameter_52`.
 pub(super) fn parameter_number(text: &str) -> Option<ParameterNumber> {
     let text = text.trim().to_ascii_lowercase();
-    let digits = text
-        .strip_prefix("parameter")
-        .map_or(&*text, |rest| rest.trim_start_matches(['_', ' ']));
+    let digits =
+        text.strip_prefix("parameter").map_or(&*text, |rest| rest.trim_start_matches(['_', ' ']));
     ParameterNumber::new(whole(digits)?.try_into().ok()?)
 }
 
 /// The menu and the item of `13.8` or `13.08`.
 pub(super) fn menu(text: &str) -> Option<(u16, u16)> {
     let (menu, item) = text.split_once(['.', ','])?;
-    Some((
-        menu.parse().ok()?,
-        item.parse().ok().filter(|&item| item != 0)?,
-    ))
+    Some((menu.parse().ok()?, item.parse().ok().filter(|&item| item != 0)?))
 }

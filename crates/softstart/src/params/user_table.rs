@@ -33,18 +33,11 @@ pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
             _ => "",
         };
     if !missing.is_empty() {
-        return Err(FileError::new(
-            Some(sheet.header.line),
-            format!("{missing}: {NEEDS}"),
-        ));
+        return Err(FileError::new(Some(sheet.header.line), format!("{missing}: {NEEDS}")));
     }
     let numeric = [Column::Range, Column::Min, Column::Max, Column::Default];
-    let marks = Marks::of(
-        sheet
-            .rows
-            .iter()
-            .flat_map(|row| numeric.map(|column| sheet.cell(row, column))),
-    );
+    let marks =
+        Marks::of(sheet.rows.iter().flat_map(|row| numeric.map(|column| sheet.cell(row, column))));
     let mut problems = Problems::default();
     let mut lines = HashMap::new();
     let mut rows = Vec::new();
@@ -63,10 +56,7 @@ pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
         match lines.insert(row.number, record.line) {
             Some(first) => problems.add(
                 record.line,
-                format!(
-                    "parameter {} is given twice, also on line {first}",
-                    row.number
-                ),
+                format!("parameter {} is given twice, also on line {first}", row.number),
             ),
             None => rows.push(row),
         }
@@ -85,10 +75,7 @@ fn tell_apart(rows: &mut [Described]) {
     for row in &*rows {
         *counts.entry(row.name.replace('_', "")).or_default() += 1;
     }
-    for row in rows
-        .iter_mut()
-        .filter(|row| counts[&row.name.replace('_', "")] > 1)
-    {
+    for row in rows.iter_mut().filter(|row| counts[&row.name.replace('_', "")] > 1) {
         row.name = format!("{}_{}", row.name, row.number);
     }
 }
@@ -98,14 +85,8 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     let cell = |column| sheet.cell(record, column);
     let is_blank = |text: &str| !text.contains(char::is_alphanumeric) || same_name(text, "n/a");
     let (id, label) = (cell(Column::Number), cell(Column::Name));
-    let facts = [
-        Column::Decimals,
-        Column::Range,
-        Column::Min,
-        Column::Max,
-        Column::Default,
-        Column::Unit,
-    ];
+    let facts =
+        [Column::Decimals, Column::Range, Column::Min, Column::Max, Column::Default, Column::Unit];
     let is_title = facts.iter().all(|&column| cell(column).is_empty());
     let has_own_menu = sheet.index(Column::Menu).is_some();
     if is_blank(id) && is_blank(label)
@@ -113,12 +94,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     {
         return Ok(None);
     }
-    if record
-        .cells
-        .iter()
-        .skip(sheet.header.cells.len())
-        .any(|cell| !cell.is_empty())
-    {
+    if record.cells.iter().skip(sheet.header.cells.len()).any(|cell| !cell.is_empty()) {
         return Err(format!(
             "the row has more cells than the header: put text with a {:?} in quotes",
             sheet.separator
@@ -150,9 +126,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     }
     let limits = match (cell(Column::Min), cell(Column::Max)) {
         (min, max) if is_blank(min) != is_blank(max) => {
-            return Err(about(
-                "only one limit is given: give both, or neither".to_owned(),
-            ));
+            return Err(about("only one limit is given: give both, or neither".to_owned()));
         }
         (min, _) if is_blank(min) => split_range(cell(Column::Range)).map_err(about)?,
         limits => Some(limits),
@@ -163,9 +137,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
             limit(&mut row, max, marks).map_err(about)?,
         );
         if low > high {
-            return Err(about(format!(
-                "the range from {min} to {max} runs backwards"
-            )));
+            return Err(about(format!("the range from {min} to {max} runs backwards")));
         }
         row.range = Some((low, high));
     }
@@ -183,11 +155,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     }
     row.unit = number::mend_unit(&row.unit);
     row.signed = row.default.is_some_and(|default| default < 0);
-    if let Some(own) = Model::Pstx
-        .parameters()
-        .iter()
-        .find(|own| own.number() == number)
-    {
+    if let Some(own) = Model::Pstx.parameters().iter().find(|own| own.number() == number) {
         inherit(&mut row, own);
     }
     Ok(Some(row))
@@ -216,12 +184,8 @@ fn split_range(text: &str) -> Result<Option<(&str, &str)>, String> {
     };
     let cuts = TO.iter().filter_map(|to| Some((rest.find(to)?, to.len())));
     let cut = cuts.min_by_key(|&(at, _)| at);
-    let ends = cut.map(|(at, length)| {
-        (
-            &text[..text.len() - rest.len() + at],
-            rest[at + length..].trim(),
-        )
-    });
+    let ends =
+        cut.map(|(at, length)| (&text[..text.len() - rest.len() + at], rest[at + length..].trim()));
     let is_end =
         |end: &str| number::split(end).is_some_and(|(_, unit)| !unit.contains([',', ';', '=']));
     match ends {
@@ -238,11 +202,8 @@ fn limit(row: &mut Described, text: &str, marks: Marks) -> Result<i32, String> {
         row.unit = printable(unit);
     }
     if !unit.is_empty() && !number::same_unit(&row.unit, unit) {
-        let expected = if row.unit.is_empty() {
-            String::new()
-        } else {
-            format!(" in {}", row.unit)
-        };
+        let expected =
+            if row.unit.is_empty() { String::new() } else { format!(" in {}", row.unit) };
         return Err(format!("{text:?} is no number{expected}"));
     }
     number::encode(&row.parameter(), digits, marks).map_err(|cause| format!("{text}: {cause}"))

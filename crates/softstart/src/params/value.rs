@@ -22,11 +22,7 @@ pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result
         _ => parse(&parameter, text, marks),
     };
     let raw = raw.map_err(|cause| format!("{name} = {}: {cause}", text.escape_debug()))?;
-    Ok(Entry {
-        model,
-        row: row.admitting(raw),
-        raw,
-    })
+    Ok(Entry { model, row: row.admitting(raw), raw })
 }
 
 fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, String> {
@@ -44,30 +40,26 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
             "ambiguous: if these are bits, as the keypad shows them, write {bits}"
         ));
     }
-    let hex = text
-        .strip_prefix("0x")
-        .and_then(|digits| u16::from_str_radix(digits, 16).ok());
+    let hex = text.strip_prefix("0x").and_then(|digits| u16::from_str_radix(digits, 16).ok());
     let unit = parameter.unit();
     match (plain, hex) {
         (Some((digits, _)), _) => number::encode(parameter, digits, marks),
-        (_, Some(bits)) if unit.is_empty() => parameter
-            .encode(i32::from(bits).into())
-            .map_err(|error| error.to_string()),
+        (_, Some(bits)) if unit.is_empty() => {
+            parameter.encode(i32::from(bits).into()).map_err(|error| error.to_string())
+        }
         _ if !parameter.mask_bits().is_empty() => {
             parameter.parse(text).map_err(|error| error.to_string())
         }
         _ if !unit.is_empty() => Err(format!("expected a number in {unit}")),
-        _ => Err(
-            "expected a number without a unit; a PSTX's choices go by their raw numbers".to_owned(),
-        ),
+        _ => {
+            Err("expected a number without a unit; a PSTX's choices go by their raw numbers"
+                .to_owned())
+        }
     }
 }
 
 /// A PSTX prints its masks of seven event groups in binary.
 pub(super) fn keypad_bits(parameter: &Parameter<'_>, text: &str) -> Option<i32> {
     let is_mask = parameter.range() == Some((0, 127)) && parameter.decimals() == 0;
-    u8::from_str_radix(text, 2)
-        .ok()
-        .filter(|_| is_mask)
-        .map(i32::from)
+    u8::from_str_radix(text, 2).ok().filter(|_| is_mask).map(i32::from)
 }

@@ -20,13 +20,7 @@ pub(super) struct Guess {
 
 impl Guess {
     fn new(models: &'static [Model], reason: &'static str) -> Self {
-        Self {
-            models,
-            reason,
-            builtin_map: false,
-            baud: None,
-            unconfigured: false,
-        }
+        Self { models, reason, builtin_map: false, baud: None, unconfigured: false }
     }
 }
 
@@ -46,29 +40,17 @@ pub(super) struct Questions<'a> {
 
 impl<'a> Questions<'a> {
     pub fn new(port: &'a mut Port, unit: Unit, timeout: Duration) -> Self {
-        Self {
-            port,
-            unit,
-            timeout,
-            lost: false,
-            only_exception_01: true,
-        }
+        Self { port, unit, timeout, lost: false, only_exception_01: true }
     }
 
     pub async fn guess(mut self) -> Guess {
         let guess = self.by_replies().await;
         if self.lost {
-            Guess::new(
-                Model::ALL,
-                "some reads got no sound reply, so the model cannot be told",
-            )
+            Guess::new(Model::ALL, "some reads got no sound reply, so the model cannot be told")
         } else if self.only_exception_01 {
             let reason =
                 "it answers every read with exception 01, as a PST may that is not configured yet";
-            Guess {
-                unconfigured: true,
-                ..Guess::new(&[], reason)
-            }
+            Guess { unconfigured: true, ..Guess::new(&[], reason) }
         } else {
             guess
         }
@@ -79,9 +61,9 @@ impl<'a> Questions<'a> {
         let (pse, pst) = (Model::Pse.register_map(), Model::Pst.register_map());
         if matches!(info, Answer::Served(_)) || self.serves(pst.diagnostics()).await {
             let word = |field: Field| match &info {
-                Answer::Served(words) => words
-                    .get(usize::from(field.block().address() - plug::INFO.address()))
-                    .copied(),
+                Answer::Served(words) => {
+                    words.get(usize::from(field.block().address() - plug::INFO.address())).copied()
+                }
                 _ => None,
             };
             let as_pse = self.serves(pse.diagnostics()).await;
@@ -106,20 +88,11 @@ impl<'a> Questions<'a> {
                 ),
             };
             let baud = word(Field::BaudRate).map(|word| u32::from(word) * 100);
-            return Guess {
-                baud: baud.filter(|baud| plug::BAUD_RATES.contains(baud)),
-                ..guess
-            };
+            return Guess { baud: baud.filter(|baud| plug::BAUD_RATES.contains(baud)), ..guess };
         }
         for (map, reason) in [
-            (
-                pstx::ANYBUS_MAP,
-                "it has the inputs of the Anybus register map",
-            ),
-            (
-                pstx::BUILTIN_MAP,
-                "it has the inputs of the built-in register map",
-            ),
+            (pstx::ANYBUS_MAP, "it has the inputs of the Anybus register map"),
+            (pstx::BUILTIN_MAP, "it has the inputs of the built-in register map"),
         ] {
             if self.serves(Some(map.input_bits())).await
                 && self.serves(Some(map.input_words())).await
@@ -179,9 +152,8 @@ mod tests {
     /// The guess at unit 47, a slave that serves every read and has `word` in all its registers.
     async fn models_of_one_that_serves_all(word: u16) -> &'static [Model] {
         let mut listener = memory::Listener::new();
-        let mut port = Port::open(Endpoint::serial(listener.name(), Settings::default()))
-            .await
-            .unwrap();
+        let mut port =
+            Port::open(Endpoint::serial(listener.name(), Settings::default())).await.unwrap();
         let (mut wire, _) = listener.accept().await;
         tokio::spawn(async move {
             let (mut frame, mut out) = ([0; 8], [0; rtu::MAX_FRAME]);
@@ -192,9 +164,7 @@ mod tests {
                     1 | 2 => Response::Bits(Bits::new(&[0; 8], words.len()).unwrap()),
                     _ => Response::Words(Words::new(&words)),
                 };
-                wire.write_all(asked.reply(Ok(response), &mut out).unwrap())
-                    .await
-                    .unwrap();
+                wire.write_all(asked.reply(Ok(response), &mut out).unwrap()).await.unwrap();
             }
         });
         Questions::new(&mut port, Unit::new(47).unwrap(), Duration::from_secs(60))
@@ -205,10 +175,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_plug_that_refuses_no_read_may_be_either_model_and_another_slave_is_neither() {
-        assert_eq!(
-            models_of_one_that_serves_all(47).await,
-            [Model::Pse, Model::Pst]
-        );
+        assert_eq!(models_of_one_that_serves_all(47).await, [Model::Pse, Model::Pst]);
         assert_eq!(models_of_one_that_serves_all(0).await, []);
     }
 }

@@ -108,9 +108,8 @@ impl LineSearch {
             }
             Err(error) => return Err(Cause::Modbus(error).alone()),
         };
-        if let Some(done) = self
-            .probes
-            .pop_front_if(|it| (it.unit, it.settings) == (probe.unit, probe.settings))
+        if let Some(done) =
+            self.probes.pop_front_if(|it| (it.unit, it.settings) == (probe.unit, probe.settings))
         {
             self.remaining = self.remaining.saturating_sub(self.cost(&done));
         }
@@ -122,11 +121,7 @@ impl LineSearch {
                 it.unit != probe.unit && (all || it.likely || rates.contains(&it.settings.baud()))
             });
         }
-        Ok(Some(Progress {
-            unit: probe.unit.get(),
-            settings: probe.settings,
-            found,
-        }))
+        Ok(Some(Progress { unit: probe.unit.get(), settings: probe.settings, found }))
     }
 
     /// Before the settings change or anything is written, waits for replies that are still due. After
@@ -141,11 +136,7 @@ impl LineSearch {
         let late_replies = port.counters().late_replies;
         if std::mem::replace(&mut self.late_replies, late_replies) < late_replies {
             for (probe, _) in self.overdue.drain(..) {
-                self.probes.push_front(Probe {
-                    kind: Kind::PatientRead,
-                    likely: true,
-                    ..probe
-                });
+                self.probes.push_front(Probe { kind: Kind::PatientRead, likely: true, ..probe });
             }
             self.keep(|_| true);
         }
@@ -181,9 +172,7 @@ impl LineSearch {
 
     async fn guess(&mut self, probe: Probe, timeout: Duration) -> Result<Guess, LineError> {
         let port = self.open(probe.settings).await?;
-        Ok(Questions::new(port, probe.unit, timeout.max(LATE))
-            .guess()
-            .await)
+        Ok(Questions::new(port, probe.unit, timeout.max(LATE)).guess().await)
     }
 
     async fn configure(&mut self, probe: Probe, timeout: Duration) -> Result<Heard, LineError> {
@@ -232,26 +221,19 @@ impl LineSearch {
     }
 
     async fn open(&mut self, settings: Settings) -> Result<&mut Port, LineError> {
-        let settings = if self.echo {
-            settings.with_echo(true)
-        } else {
-            settings
-        };
-        let port = match self
-            .port
-            .take()
-            .filter(|port| port.endpoint().settings() == Some(settings))
-        {
-            Some(port) => port,
-            None => {
-                self.late_replies = 0;
-                Port::open(match self.scan.bus {
-                    Bus::Rtu => Endpoint::serial(&self.scan.target, settings),
-                    _ => Endpoint::rtu_over_tcp(&self.scan.target, settings),
-                })
-                .await?
-            }
-        };
+        let settings = if self.echo { settings.with_echo(true) } else { settings };
+        let port =
+            match self.port.take().filter(|port| port.endpoint().settings() == Some(settings)) {
+                Some(port) => port,
+                None => {
+                    self.late_replies = 0;
+                    Port::open(match self.scan.bus {
+                        Bus::Rtu => Endpoint::serial(&self.scan.target, settings),
+                        _ => Endpoint::rtu_over_tcp(&self.scan.target, settings),
+                    })
+                    .await?
+                }
+            };
         self.opened_once = true;
         Ok(self.port.insert(port))
     }
@@ -271,19 +253,13 @@ impl LineSearch {
             Parity::Odd => "&parity=odd",
             Parity::None => "&parity=none",
         };
-        place += if guess.builtin_map {
-            "&map=builtin"
-        } else {
-            ""
-        };
+        place += if guess.builtin_map { "&map=builtin" } else { "" };
         place += if self.echo { "&echo=true" } else { "" };
         if let Some(timeout) = timeout {
             place += &format!("&timeout={}ms", timeout.as_millis());
         }
-        let moved = self
-            .scan
-            .configuration_address
-            .filter(|&it| it != pst::CONFIGURATION.address());
+        let moved =
+            self.scan.configuration_address.filter(|&it| it != pst::CONFIGURATION.address());
         if let (Some(address), [Model::Pst]) = (moved, guess.models) {
             place += &format!("&config-address={address:04X}h");
         }

@@ -33,13 +33,9 @@ impl NetworkScan {
     /// 4096 addresses as `192.0.2.10-192.0.2.20`, `192.0.2.10-20` or `192.0.2.0/24`.
     pub fn new(url: &str) -> Result<Self, UrlError> {
         let wrong = |why: &str| UrlError::from(format!("{url:?} is no target to search: {why}"));
-        let target = url
-            .split_once("://")
-            .filter(|(bus, _)| bus.eq_ignore_ascii_case("enip"));
-        let target = target
-            .ok_or_else(|| wrong("it must begin with enip://"))?
-            .1
-            .trim_end_matches('/');
+        let target = url.split_once("://").filter(|(bus, _)| bus.eq_ignore_ascii_case("enip"));
+        let target =
+            target.ok_or_else(|| wrong("it must begin with enip://"))?.1.trim_end_matches('/');
         let wait = Duration::from_secs(1);
         if let Some((network, host)) = memory::lookup(target) {
             let addresses = host.ip().to_bits()..=host.ip().to_bits();
@@ -63,22 +59,11 @@ impl NetworkScan {
         if addresses.is_empty() {
             return Err(wrong("the range ends before it begins"));
         } else if addresses.end() - addresses.start() >= MOST_ADDRESSES {
-            return Err(wrong(&format!(
-                "a range has at most {MOST_ADDRESSES} addresses"
-            )));
-        } else if ends
-            .iter()
-            .any(|end| end.is_unspecified() || end.is_multicast())
-        {
+            return Err(wrong(&format!("a range has at most {MOST_ADDRESSES} addresses")));
+        } else if ends.iter().any(|end| end.is_unspecified() || end.is_multicast()) {
             return Err(wrong("no unit has such an address"));
         }
-        Ok(Self {
-            network: Network::system(),
-            addresses,
-            port,
-            in_memory: None,
-            wait,
-        })
+        Ok(Self { network: Network::system(), addresses, port, in_memory: None, wait })
     }
 
     /// How long answers are waited for: 1 ms to 10 s, by default 1 s.
@@ -90,23 +75,16 @@ impl NetworkScan {
     /// The addresses that will be asked.
     pub fn targets(&self) -> impl Iterator<Item = SocketAddrV4> + use<> {
         let port = self.port;
-        self.addresses
-            .clone()
-            .map(move |bits| SocketAddrV4::new(Ipv4Addr::from_bits(bits), port))
+        self.addresses.clone().map(move |bits| SocketAddrV4::new(Ipv4Addr::from_bits(bits), port))
     }
 
     /// Asks every address who it is, reads the input assembly of those that answer to guess the
     /// model, and hands each to `found`. A single address that ignores UDP is asked over TCP.
     pub async fn run(&self, mut found: impl FnMut(Found)) -> Result<(), Error> {
-        let answers = Discovery::new(&self.network)
-            .wait(self.wait)
-            .run(self.targets())
-            .await;
+        let answers = Discovery::new(&self.network).wait(self.wait).run(self.targets()).await;
         let answers = answers.map_err(|error| Cause::Enip(error).alone())?;
-        let mut devices: Vec<_> = answers
-            .into_iter()
-            .map(|it| (it.address, Some(it.identity)))
-            .collect();
+        let mut devices: Vec<_> =
+            answers.into_iter().map(|it| (it.address, Some(it.identity))).collect();
         if devices.is_empty() && self.addresses.start() == self.addresses.end() {
             devices.extend(self.targets().map(|address| (address, None)));
         }
@@ -114,17 +92,9 @@ impl NetworkScan {
             let examine = |(address, identity): &(_, Option<_>)| {
                 self.clone().examine(*address, identity.clone())
             };
-            let mut examined = batch
-                .iter()
-                .map(examine)
-                .collect::<JoinSet<_>>()
-                .join_all()
-                .await;
+            let mut examined = batch.iter().map(examine).collect::<JoinSet<_>>().join_all().await;
             examined.sort_by_key(|&(address, _)| address);
-            examined
-                .into_iter()
-                .filter_map(|(_, it)| it)
-                .for_each(&mut found);
+            examined.into_iter().filter_map(|(_, it)| it).for_each(&mut found);
         }
         Ok(())
     }
@@ -142,17 +112,12 @@ impl NetworkScan {
                 Err(_) => return (address, None),
             },
         };
-        let inputs = client
-            .get_attribute(class::ASSEMBLY, pstx::INPUT, DATA_ATTRIBUTE)
-            .await;
+        let inputs = client.get_attribute(class::ASSEMBLY, pstx::INPUT, DATA_ATTRIBUTE).await;
         let (models, reason): (&[Model], _) =
             if identity.product_name.to_uppercase().contains("PSTX") {
                 (&[Model::Pstx], "its product name says so")
             } else if inputs.is_ok_and(|data| data.len() == pstx::INPUT_SIZE.into()) {
-                (
-                    &[Model::Pstx],
-                    "its assembly 100 has 24 bytes, as other devices' may too",
-                )
+                (&[Model::Pstx], "its assembly 100 has 24 bytes, as other devices' may too")
             } else {
                 (&[], "neither its name nor its input assembly is a PSTX's")
             };
@@ -195,11 +160,7 @@ fn addresses(text: &str) -> Option<RangeInclusive<u32>> {
         Some(first + edge..=first + hosts - edge)
     } else if let Some((first, last)) = text.split_once('-') {
         let first = bits(first)?;
-        let last_octet = || {
-            last.parse()
-                .ok()
-                .map(|octet: u8| first & !0xFF | u32::from(octet))
-        };
+        let last_octet = || last.parse().ok().map(|octet: u8| first & !0xFF | u32::from(octet));
         Some(first..=bits(last).or_else(last_octet)?)
     } else {
         bits(text).map(|address| address..=address)

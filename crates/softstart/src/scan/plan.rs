@@ -58,9 +58,7 @@ impl LineScan {
     /// server (`rtu-tcp://192.0.2.20:4001`), which keeps the line's settings itself.
     pub fn new(port: &str) -> Result<Self, UrlError> {
         let (bus, target) = port.split_once("://").unwrap_or(("rtu", port));
-        if !["rtu", "rtu-tcp"]
-            .iter()
-            .any(|known| known.eq_ignore_ascii_case(bus))
+        if !["rtu", "rtu-tcp"].iter().any(|known| known.eq_ignore_ascii_case(bus))
             || target.contains('?')
         {
             return Err(format!(
@@ -145,18 +143,11 @@ impl LineScan {
                     (parity_rank, baud_rank) == (0, 0)
                         || suits_plug && plug::baud_rate(unit.get()) == Some(baud)
                 };
-                let configure = self
-                    .configuration_address
-                    .filter(|_| suits_plug)
-                    .map(|_| Kind::Configure);
+                let configure =
+                    self.configuration_address.filter(|_| suits_plug).map(|_| Kind::Configure);
                 for kind in [Kind::Read].into_iter().chain(configure) {
                     sweeps.extend(self.units.iter().map(|&unit| {
-                        let probe = Probe {
-                            settings,
-                            unit,
-                            kind,
-                            likely: is_likely(unit),
-                        };
+                        let probe = Probe { settings, unit, kind, likely: is_likely(unit) };
                         ((!probe.likely, baud < 9600, parity_rank), probe)
                     }));
                 }
@@ -186,10 +177,7 @@ mod tests {
     #[test]
     fn every_baud_rate_of_every_model_is_tried() {
         assert!(
-            pstx::BAUD_RATES
-                .iter()
-                .chain(plug::BAUD_RATES)
-                .all(|rate| BAUD_RATES.contains(rate))
+            pstx::BAUD_RATES.iter().chain(plug::BAUD_RATES).all(|rate| BAUD_RATES.contains(rate))
         );
         assert_eq!(LineScan::new("COM3").unwrap().probes().len(), 247 * 9 * 3);
     }

@@ -67,19 +67,14 @@ fn legacy(bytes: &[u8]) -> String {
         return western(bytes).into_owned();
     }
     let chunks = bytes.utf8_chunks();
-    chunks
-        .flat_map(|chunk| [chunk.valid().into(), western(chunk.invalid())])
-        .collect()
+    chunks.flat_map(|chunk| [chunk.valid().into(), western(chunk.invalid())]).collect()
 }
 
 /// Refuses a name that was saved in another script's code page. Taken as Windows-1252, that gives
 /// runs of accented letters which no language has. In a comment they do no harm.
 pub(crate) fn check_legible(name: &str) -> Result<(), String> {
     let is_western = |c: char| !c.is_ascii() && !WINDOWS_1252.encode(c.encode_utf8(&mut [0; 4])).2;
-    if name
-        .split(|c| !is_western(c))
-        .any(|run| run.chars().count() >= 4)
-    {
+    if name.split(|c| !is_western(c)).any(|run| run.chars().count() >= 4) {
         return Err(format!(
             "{name:?} seems to be in a code page other than Windows-1252: save the file as UTF-8"
         ));
@@ -91,10 +86,7 @@ fn utf32(bytes: &[u8], word: fn([u8; 4]) -> u32) -> Option<Cow<'static, str>> {
     let (words, []) = bytes.as_chunks() else {
         return None;
     };
-    words
-        .iter()
-        .map(|&four| char::from_u32(word(four)))
-        .collect()
+    words.iter().map(|&four| char::from_u32(word(four))).collect()
 }
 
 /// Drops byte-order marks, zero-width spaces and DOS's end mark, and ends each line in `\n`.

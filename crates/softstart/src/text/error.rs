@@ -51,11 +51,7 @@ impl Problem {
 
 impl FileError {
     pub(crate) fn new(line: Option<usize>, message: impl AsRef<str>) -> Self {
-        Self {
-            path: None,
-            problems: vec![Problem::new(line, message.as_ref())],
-            more: false,
-        }
+        Self { path: None, problems: vec![Problem::new(line, message.as_ref())], more: false }
     }
 
     pub(crate) fn in_file<'a>(mut self, path: impl Into<Option<&'a Path>>) -> Self {
@@ -122,10 +118,6 @@ impl Problems {
         self.0.sort_by_key(|problem| problem.line);
         let more = self.is_full();
         self.0.truncate(MAX_PROBLEMS);
-        Err(FileError {
-            path: None,
-            problems: self.0,
-            more,
-        })
+        Err(FileError { path: None, problems: self.0, more })
     }
 }

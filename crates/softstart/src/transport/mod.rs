@@ -78,9 +78,7 @@ fn runtime(device: &Device) -> Result<Handle, Cause> {
         return Ok(Handle::current());
     }
     let start = || {
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let handle = runtime.handle().clone();
         std::thread::Builder::new()
             .name("softstart-io".to_owned())
@@ -89,7 +87,5 @@ fn runtime(device: &Device) -> Result<Handle, Cause> {
     };
     let started =
         RUNTIME.get_or_init(|| start().map_err(|error: std::io::Error| error.to_string()));
-    started
-        .clone()
-        .map_err(|error| Cause::Offline(format!("cannot start the I/O thread: {error}")))
+    started.clone().map_err(|error| Cause::Offline(format!("cannot start the I/O thread: {error}")))
 }

@@ -99,11 +99,7 @@ impl Control {
                 Output::Run(_) | Output::Stop | Output::NotStop | Output::AutoMode | Output::Enable
             )
         };
-        let rows = device
-            .model()
-            .outputs()
-            .iter()
-            .filter(|row| motor(row.meaning()));
+        let rows = device.model().outputs().iter().filter(|row| motor(row.meaning()));
         Self {
             id,
             device: device.clone(),
@@ -140,9 +136,7 @@ impl Control {
             (WhenRunning::Stop, _) | (_, Some(false)) => None,
             (_, None) => return Err(Cause::MotorStateUnknown),
             (WhenRunning::Refuse, _) => {
-                return Err(Cause::MotorRunning(
-                    "stop it first, or choose to take it over",
-                ));
+                return Err(Cause::MotorRunning("stop it first, or choose to take it over"));
             }
             // Holding the start bit through a soft stop would start the motor anew.
             (WhenRunning::TakeOver(mode), _)
@@ -155,9 +149,7 @@ impl Control {
             (WhenRunning::TakeOver(mode), _) => Some(mode),
         };
         self.motion = Motion::default();
-        self.request
-            .into_iter()
-            .for_each(|mode| self.motion.started(mode));
+        self.request.into_iter().for_each(|mode| self.motion.started(mode));
         if energised == Some(true) {
             self.motion.found_on();
         }
@@ -170,15 +162,9 @@ impl Control {
             .request
             .and_then(|mode| self.model().run_bits(mode))
             .unwrap_or_else(|| self.model().stop_bits());
-        let handing_over = self
-            .closing
-            .as_ref()
-            .is_some_and(|closing| closing.handing_over.is_some());
-        bits & !self
-            .model()
-            .output_mask(Output::AutoMode)
-            .filter(|_| handing_over)
-            .unwrap_or(0)
+        let handing_over =
+            self.closing.as_ref().is_some_and(|closing| closing.handing_over.is_some());
+        bits & !self.model().output_mask(Output::AutoMode).filter(|_| handing_over).unwrap_or(0)
     }
 
     /// The motor bits are leaving.
@@ -235,8 +221,7 @@ impl Control {
         }
         if !self.motion.is_off() {
             let has_stop = self.request.is_none() && outputs.unit_has(self.mask);
-            self.motion
-                .observe(inputs.energised(&self.device), has_stop, asked);
+            self.motion.observe(inputs.energised(&self.device), has_stop, asked);
         }
         if self.request.is_none() {
             return;
@@ -290,12 +275,7 @@ impl Control {
         failure: impl Fn() -> Cause,
         now: Instant,
     ) -> Option<Closed> {
-        let done = |result| {
-            Some(Closed {
-                result,
-                stays_pending: false,
-            })
-        };
+        let done = |result| Some(Closed { result, stays_pending: false });
         let delivered = outputs.unit_has(outputs.cyclic);
         let closing = self.closing.as_mut()?;
         if let Some(since) = closing.handing_over {
@@ -310,10 +290,8 @@ impl Control {
         }
         if closing.confirmed.is_none() && !delivered {
             let result = || Err(Cause::unconfirmed("stop", failure()));
-            return (now - closing.since >= CONFIRM_LIMIT).then(|| Closed {
-                result: result(),
-                stays_pending: true,
-            });
+            return (now - closing.since >= CONFIRM_LIMIT)
+                .then(|| Closed { result: result(), stays_pending: true });
         }
         let confirmed = *closing.confirmed.get_or_insert(now);
         let Some((inputs, asked)) = inputs else {
@@ -332,18 +310,10 @@ impl Control {
         let energised = inputs.energised(&self.device);
         if energised.is_none() {
             // The stop is all that can be done for a motor that cannot be seen.
-            done(if closing.hand_over {
-                Err(Cause::MotorStateUnknown)
-            } else {
-                Ok(())
-            })
+            done(if closing.hand_over { Err(Cause::MotorStateUnknown) } else { Ok(()) })
         } else if energised == Some(false) && self.motion.is_off() {
             closing.handing_over = closing.hand_over.then_some(now);
-            if closing.hand_over {
-                None
-            } else {
-                done(Ok(()))
-            }
+            if closing.hand_over { None } else { done(Ok(())) }
         } else if energised == Some(true)
             && inputs.remote(&self.device) == Some(false)
             && asked >= confirmed + REACTION

@@ -34,10 +34,7 @@ const LINGER: Duration = Duration::from_secs(1);
 /// they are found.
 pub(crate) fn image_mask(device: &Device) -> u32 {
     let all = u32::MAX >> (32 - device.spec.modbus.map.output_bits().count());
-    device
-        .model()
-        .output_mask(Output::Relay(Relay::K4))
-        .map_or(all, |first_relay| first_relay - 1)
+    device.model().output_mask(Output::Relay(Relay::K4)).map_or(all, |first_relay| first_relay - 1)
 }
 
 #[derive(Debug)]
@@ -68,11 +65,7 @@ pub(crate) struct Unit {
 
 impl Unit {
     pub fn new(device: &Device, now: Instant) -> Self {
-        let task_inputs = [
-            Input::TaskToggle,
-            Input::TaskResponse(0),
-            Input::TaskResponse(1),
-        ];
+        let task_inputs = [Input::TaskToggle, Input::TaskResponse(0), Input::TaskResponse(1)];
         Self {
             device: device.clone(),
             epoch: now,
@@ -112,11 +105,10 @@ impl Unit {
 
     /// Whether the unit keeps its line or its connection open.
     pub fn is_wanted(&self, now: Instant) -> bool {
-        let closing = self.control.as_ref().is_some_and(|control| {
-            self.verdict
-                .as_ref()
-                .is_none_or(|(id, _)| *id != control.id)
-        });
+        let closing = self
+            .control
+            .as_ref()
+            .is_some_and(|control| self.verdict.as_ref().is_none_or(|(id, _)| *id != control.id));
         self.handles > 0
             || closing
             || self.outputs.is_pulsing(u32::MAX) && now < self.left_at + LINGER
@@ -137,10 +129,7 @@ impl Unit {
     /// Applies all that follows from the time and from the last change. It runs before and after
     /// every access, so no frame is ever made from a request that should have been withdrawn.
     pub fn tick(&mut self, now: Instant) {
-        let running = self
-            .control
-            .as_ref()
-            .is_some_and(|control| control.request.is_some());
+        let running = self.control.as_ref().is_some_and(|control| control.request.is_some());
         if self.link.has_expired(running, now) {
             self.lose_link();
         }
@@ -168,18 +157,11 @@ impl Unit {
         }
         self.outputs.set(control.mask, control.bits());
         if control.closing.is_some() {
-            let inputs = self
-                .readings
-                .fresh(now)
-                .zip(self.readings.bits.map(|bits| bits.at));
+            let inputs = self.readings.fresh(now).zip(self.readings.bits.map(|bits| bits.at));
             let closed = control.advance_closing(&self.outputs, inputs, || self.link.cause(), now);
             if let Some(closed) = closed {
                 control.call_off_hand_over();
-                if self
-                    .verdict
-                    .as_ref()
-                    .is_none_or(|(id, _)| *id != control.id)
-                {
+                if self.verdict.as_ref().is_none_or(|(id, _)| *id != control.id) {
                     self.verdict = Some((control.id, closed.result));
                 }
                 if !closed.stays_pending {
@@ -217,11 +199,7 @@ impl Unit {
     /// These output bits are leaving now.
     pub fn sending(&mut self, mask: u32, bits: u32, now: Instant) {
         self.outputs.sending(mask, bits);
-        if let Some(control) = self
-            .control
-            .as_mut()
-            .filter(|control| control.mask & mask != 0)
-        {
+        if let Some(control) = self.control.as_mut().filter(|control| control.mask & mask != 0) {
             control.sending(now);
         }
     }
@@ -253,34 +231,24 @@ impl Unit {
     pub fn words_read(&mut self, words: WordBytes, asked: Instant) {
         self.readings.set_words(words, asked);
         if self.device.model() == Model::Pstx {
-            self.handshake
-                .value_read(pstx::Inputs::from_modbus(&[0; 2], &words).task_value());
+            self.handshake.value_read(pstx::Inputs::from_modbus(&[0; 2], &words).task_value());
         }
     }
 
     /// Holds the run request against the inputs that were just handed in.
     pub fn observe(&mut self, now: Instant) {
-        if let (Some(control), Some(inputs), Some(bits)) = (
-            &mut self.control,
-            self.readings.fresh(now),
-            self.readings.bits,
-        ) {
+        if let (Some(control), Some(inputs), Some(bits)) =
+            (&mut self.control, self.readings.fresh(now), self.readings.bits)
+        {
             control.observe(&inputs, &self.outputs, bits.at, now);
         }
     }
 
     /// Whether this is a PSE with a fault, whose name stands in its diagnostics.
     pub fn needs_named_events(&self) -> bool {
-        let fault = || {
-            Model::Pse
-                .input_mask(Input::Event(Event::GeneralFault))
-                .unwrap_or(0)
-        };
+        let fault = || Model::Pse.input_mask(Input::Event(Event::GeneralFault)).unwrap_or(0);
         self.device.model() == Model::Pse
-            && self
-                .readings
-                .bits
-                .is_some_and(|bits| bits.value & fault() != 0)
+            && self.readings.bits.is_some_and(|bits| bits.value & fault() != 0)
     }
 
     /// Whether every telegram of a status was asked for at `since` or later.

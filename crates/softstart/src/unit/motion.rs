@@ -58,11 +58,7 @@ impl Motion {
         let direction = Direction::of(mode);
         // Braking or heating does not make a motor forget which way it turns.
         let kept = self.direction.filter(|_| direction == Direction::Still);
-        *self = Self {
-            direction: kept.or(Some(direction)),
-            seen: false,
-            stopped_at: None,
-        };
+        *self = Self { direction: kept.or(Some(direction)), seen: false, stopped_at: None };
     }
 
     /// Takes inputs that were asked for at `asked`, and whether the unit has a stop.

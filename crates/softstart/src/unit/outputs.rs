@@ -81,10 +81,7 @@ impl Outputs {
     pub fn is_settled(&self) -> bool {
         self.pending() == 0
             && self.pulsed == 0
-            && self
-                .analog
-                .iter()
-                .all(|word| word.wanted.is_none() || word.delivered)
+            && self.analog.iter().all(|word| word.wanted.is_none() || word.delivered)
     }
 
     pub fn unit_has(&self, mask: u32) -> bool {
@@ -114,11 +111,7 @@ impl Outputs {
 
     /// A number that changes whenever a write of one of these bits is refused.
     pub fn refusals(&self, mask: u32) -> u32 {
-        let counts = self
-            .refusals
-            .iter()
-            .enumerate()
-            .filter(|(bit, _)| mask >> bit & 1 != 0);
+        let counts = self.refusals.iter().enumerate().filter(|(bit, _)| mask >> bit & 1 != 0);
         counts.fold(0, |sum, (_, &count)| sum.wrapping_add(count))
     }
 
@@ -126,9 +119,7 @@ impl Outputs {
     pub fn forget(&mut self) {
         self.end_pulses(u32::MAX);
         self.known = 0;
-        self.analog
-            .iter_mut()
-            .for_each(|word| word.delivered = false);
+        self.analog.iter_mut().for_each(|word| word.delivered = false);
     }
 
     /// No handle writes any more, so another master may.
@@ -141,17 +132,10 @@ impl Outputs {
             return;
         }
         let delivered = self.has & self.known;
-        for pulse in self
-            .pulses
-            .iter_mut()
-            .filter(|pulse| delivered & pulse.mask != 0)
-        {
+        for pulse in self.pulses.iter_mut().filter(|pulse| delivered & pulse.mask != 0) {
             pulse.ends.get_or_insert(now + PULSE);
         }
-        let over = self
-            .pulses
-            .iter()
-            .filter(|pulse| pulse.ends.is_some_and(|ends| now >= ends));
+        let over = self.pulses.iter().filter(|pulse| pulse.ends.is_some_and(|ends| now >= ends));
         self.end_pulses(over.fold(0, |mask, pulse| mask | pulse.mask));
         self.pulsed &= self.wanted | self.has | !self.known;
     }

@@ -36,10 +36,7 @@ pub(crate) struct Readings {
 impl Readings {
     /// A change of the `ignored` bits says nothing about the motor.
     pub fn set_bits(&mut self, value: u64, ignored: u64, at: Instant) {
-        if self
-            .bits
-            .is_none_or(|old| (old.value ^ value) & !ignored != 0)
-        {
+        if self.bits.is_none_or(|old| (old.value ^ value) & !ignored != 0) {
             self.changed_at = Some(at);
         }
         self.bits = Some(Sample { value, at });
@@ -57,17 +54,13 @@ impl Readings {
     }
 
     pub fn clear(&mut self) {
-        *self = Self {
-            version: self.version + 1,
-            longer_limit: self.longer_limit,
-            ..Self::default()
-        };
+        *self =
+            Self { version: self.version + 1, longer_limit: self.longer_limit, ..Self::default() };
     }
 
     /// Whether the words are from before the bits last changed.
     pub fn words_lag(&self) -> bool {
-        self.words
-            .is_none_or(|words| Some(words.at) < self.changed_at)
+        self.words.is_none_or(|words| Some(words.at) < self.changed_at)
     }
 
     /// Whether the bits have just changed, and the words that go with them are about to come.
@@ -85,10 +78,7 @@ impl Readings {
         let recent = |at| now - at <= MEASUREMENT_LIMIT.max(self.longer_limit);
         Some(Telegrams {
             bits: self.bits?.value,
-            words: self
-                .words
-                .filter(|words| recent(words.at))
-                .map(|words| words.value),
+            words: self.words.filter(|words| recent(words.at)).map(|words| words.value),
             words_lag: self.words_lag(),
             named_events: self
                 .named_events

@@ -67,9 +67,7 @@ impl Shared {
             if let Some(found) = self.with(&mut check) {
                 return Some(found);
             }
-            let left = limit
-                .checked_sub(started.elapsed())
-                .filter(|left| !left.is_zero())?;
+            let left = limit.checked_sub(started.elapsed()).filter(|left| !left.is_zero())?;
             if glance.is_elapsed() {
                 glance.as_mut().reset(Instant::now() + left.min(GLANCE));
             }

@@ -31,10 +31,7 @@ impl Telegrams {
     }
 
     pub fn input(&self, device: &Device, input: Input) -> Option<bool> {
-        device
-            .model()
-            .input_mask(input)
-            .map(|mask| self.bits & mask != 0)
+        device.model().input_mask(input).map(|mask| self.bits & mask != 0)
     }
 
     pub fn flags<'a>(&self, device: &'a Device) -> impl Iterator<Item = (Flag, bool)> + use<'a> {
@@ -50,27 +47,18 @@ impl Telegrams {
     }
 
     pub fn flag(&self, device: &Device, flag: Flag) -> Option<bool> {
-        self.flags(device)
-            .find(|&(found, _)| found == flag)
-            .map(|(_, on)| on)
+        self.flags(device).find(|&(found, _)| found == flag).map(|(_, on)| on)
     }
 
     pub fn events(&self, device: &Device) -> Events {
         let mut events = Events::default();
-        for row in device
-            .model()
-            .inputs()
-            .iter()
-            .filter(|row| row.is_set(self.bits))
-        {
+        for row in device.model().inputs().iter().filter(|row| row.is_set(self.bits)) {
             if let Input::Event(event) = row.meaning() {
                 events.insert(event);
             }
         }
         if events.contains(Event::GeneralFault) {
-            self.named_events
-                .iter()
-                .for_each(|event| events.insert(event));
+            self.named_events.iter().for_each(|event| events.insert(event));
             let names_it =
                 |event: Event| event != Event::GeneralFault && event.severity() == Severity::Fault;
             if !self.named_events.is_empty() || events.iter().any(names_it) {
@@ -127,20 +115,13 @@ impl Telegrams {
             let event = self.input(device, Input::Event(Event::Unidentified)) == Some(true);
             // A current from before the event says nothing about now.
             let energised = || {
-                if self.words_lag {
-                    self.run_bit(device)
-                } else {
-                    self.energised(device)
-                }
+                if self.words_lag { self.run_bit(device) } else { self.energised(device) }
             };
             event && self.ready(device) == Some(false) && energised() != Some(true)
         } else {
             // Current with the run bit clear is a shunt fault here, not a running motor.
             self.run_bit(device) == Some(false)
-                && self
-                    .events(device)
-                    .iter()
-                    .any(|event| event.severity() != Severity::Warning)
+                && self.events(device).iter().any(|event| event.severity() != Severity::Warning)
         }
     }
 
@@ -148,10 +129,7 @@ impl Telegrams {
     pub fn at_top_of_ramp(&self, device: &Device) -> Option<bool> {
         use Flag::*;
         let sequence = |(flag, on)| {
-            on && matches!(
-                flag,
-                Sequence1TorStatus | Sequence2TorStatus | Sequence3TorStatus
-            )
+            on && matches!(flag, Sequence1TorStatus | Sequence2TorStatus | Sequence3TorStatus)
         };
         let by_voltage =
             || Some(self.value(device, Quantity::MotorVoltage)?.number()? >= Decimal::from(100));
@@ -196,11 +174,7 @@ fn rescaled(
         return (quantity, value);
     }
     let slot = |wanted| {
-        inputs
-            .slots(&device.spec.layout)
-            .find(|&(function, _)| function == wanted)?
-            .1
-            .number()
+        inputs.slots(&device.spec.layout).find(|&(function, _)| function == wanted)?.1.number()
     };
     let fine = slot(AnalogFunction::ReactivePower)
         .map(|var| Decimal::new(var.mantissa(), var.decimals() + 3));

@@ -62,10 +62,6 @@ fn writing_replaces_only_when_asked_and_leaves_nothing_behind() {
     text::write(&path, "three", true).unwrap();
     assert_eq!(fs::read_to_string(&path).unwrap(), "three");
     assert_refused(text::write(folder.path(), "", true), None, "folder");
-    assert_refused(
-        text::write(folder.path().join("no/a"), "", true),
-        None,
-        "folder",
-    );
+    assert_refused(text::write(folder.path().join("no/a"), "", true), None, "folder");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
 }

@@ -15,17 +15,13 @@ use softstart::params::ParameterFile;
 use softstart::text::FileError;
 
 fn sample(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("tests/samples")
-        .join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/samples").join(name)
 }
 
 /// Each parameter's number and raw value.
 fn raws(file: &ParameterFile) -> Vec<(u16, i32)> {
     let entries = file.entries().iter();
-    entries
-        .map(|entry| (entry.parameter().number().get(), entry.raw()))
-        .collect()
+    entries.map(|entry| (entry.parameter().number().get(), entry.raw())).collect()
 }
 
 #[track_caller]
@@ -36,9 +32,6 @@ fn assert_refused<T: Debug>(
 ) {
     let error = result.expect_err(words);
     let problem = &error.problems()[0];
-    assert!(
-        problem.message().contains(words),
-        "{words:?} is not in: {error}"
-    );
+    assert!(problem.message().contains(words), "{words:?} is not in: {error}");
     assert_eq!(problem.line(), line.into(), "{error}");
 }

@@ -32,19 +32,11 @@ fn mistakes_come_with_their_line() {
         (format!("{url}unit = 2"), 3, "twice"),
         (format!("{url}{url}"), 3, "duplicate"),
         (format!("{url}baud = 1979-05-27"), 3, "date"),
-        (
-            format!("format = 2\n{url}future = 1"),
-            1,
-            "update softstart",
-        ),
+        (format!("format = 2\n{url}future = 1"), 1, "update softstart"),
         (url.replace("device", "devices"), 1, "did you mean device?"),
         (url.replace("url", "uri"), 1, "url is missing"),
         (url.replace(".a", ".'a/b'"), 1, "a name has"),
-        (
-            url.replace(".a", &format!(".{}", "a".repeat(65))),
-            1,
-            "a name has",
-        ),
+        (url.replace(".a", &format!(".{}", "a".repeat(65))), 1, "a name has"),
         (url.replace('\'', "”"), 2, "straight quotes"),
         (url.replace("pse", "psx"), 2, "unknown model"),
     ] {
@@ -62,26 +54,10 @@ fn units_that_clash_are_refused() {
             "address 40 on COM3 is taken by a (line 1)",
         ),
         ("pse+rtu://COM3?unit=40", "pse+rtu://COM3?unit=1", "9600"),
-        (
-            "pstx+rtu://COM3?unit=1",
-            "pstx+rtu://COM3?unit=2&parity=odd",
-            "same settings",
-        ),
-        (
-            "pstx+rtu://COM3?unit=1",
-            "pstx+rtu://COM3?unit=2&echo=true",
-            "with echo",
-        ),
-        (
-            "pstx+tcp://192.0.2.1",
-            "pstx+rtu-tcp://192.0.2.1:502?unit=2",
-            "same settings",
-        ),
-        (
-            "pstx+enip://192.0.2.1",
-            "pstx+enip://192.0.2.1:44818",
-            "is taken",
-        ),
+        ("pstx+rtu://COM3?unit=1", "pstx+rtu://COM3?unit=2&parity=odd", "same settings"),
+        ("pstx+rtu://COM3?unit=1", "pstx+rtu://COM3?unit=2&echo=true", "with echo"),
+        ("pstx+tcp://192.0.2.1", "pstx+rtu-tcp://192.0.2.1:502?unit=2", "same settings"),
+        ("pstx+enip://192.0.2.1", "pstx+enip://192.0.2.1:44818", "is taken"),
     ] {
         assert_refused(Plant::parse(&two(first, second)), 3, words);
     }
@@ -107,10 +83,8 @@ fn an_eds_lies_beside_the_plant_file() {
     let folder = tempfile::tempdir().unwrap();
     let eds = softstart_sim::Softstarter::new(Model::Pstx).eds().unwrap();
     std::fs::write(folder.path().join("unit.eds"), eds).unwrap();
-    let text = two(
-        "pstx+enip://192.0.2.1?eds=unit.eds&rpi=10ms",
-        "pstx+enip://192.0.2.2",
-    ) + "eds = 'unit.eds'";
+    let text = two("pstx+enip://192.0.2.1?eds=unit.eds&rpi=10ms", "pstx+enip://192.0.2.2")
+        + "eds = 'unit.eds'";
     let path = folder.path().join("softstart.toml");
     std::fs::write(&path, &text).unwrap();
     assert_eq!(Plant::load(&path).unwrap().devices().len(), 2);

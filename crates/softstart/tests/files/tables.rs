@@ -24,21 +24,12 @@ fn facts(table: &Table, name: &str) -> String {
 fn the_sample_is_read_by_fieldbus_id_and_not_by_menu() {
     let table = Table::load(Model::Pstx, sample("table.csv")).unwrap();
     assert_eq!(table.parameters().len(), 21 + 2);
-    assert_eq!(
-        facts(&table, "sample_time"),
-        "300 2 Some((25, 120050)) Some(150) s"
-    );
-    assert_eq!(
-        facts(&table, "Sample temperature"),
-        "301 0 Some((-40, 250)) Some(-5) °C"
-    );
+    assert_eq!(facts(&table, "sample_time"), "300 2 Some((25, 120050)) Some(150) s");
+    assert_eq!(facts(&table, "Sample temperature"), "301 0 Some((-40, 250)) Some(-5) °C");
     assert_eq!(facts(&table, "eol_class"), "56 0 None None ");
     assert_eq!(facts(&table, "eol_out"), "84 0 Some((0, 127)) Some(2) ");
     assert_eq!(facts(&table, "54"), "54 1 Some((5, 80)) Some(40) xIe");
-    assert_eq!(
-        facts(&table, "Curr imb level"),
-        facts(&table, "current_imbalance_level")
-    );
+    assert_eq!(facts(&table, "Curr imb level"), facts(&table, "current_imbalance_level"));
     for absent in ["0", "13", "90", "eol_operation", "90.01", "90.1"] {
         assert!(table.find(absent).is_err(), "{absent}");
     }
@@ -69,13 +60,7 @@ fn a_users_row_replaces_the_models_of_that_name_or_number() {
     assert_eq!(facts(&table, "kick_start_time"), "25 1 None None ");
     assert_eq!(facts(&table, "52"), "52 0 None None ");
     assert!(table.find("24").is_err() && table.find("locked_rotor_delay_time").is_err());
-    assert!(
-        table
-            .find("twin")
-            .unwrap_err()
-            .to_string()
-            .contains("400 and 401")
-    );
+    assert!(table.find("twin").unwrap_err().to_string().contains("400 and 401"));
     assert_eq!(facts(&table, "twin_401"), "401 1 None None ");
 }
 
@@ -99,16 +84,8 @@ fn a_table_that_would_need_a_guess_is_refused() {
     ] {
         assert_refused(table(&format!("{head}{row}")), 4, words);
     }
-    assert_refused(
-        table("Parameter number,Name,Decimals\n13.8,A,2"),
-        1,
-        "menu numbers",
-    );
-    assert_refused(
-        table("number,name,decimals,min,max\n1,A,0,,5"),
-        2,
-        "only one limit",
-    );
+    assert_refused(table("Parameter number,Name,Decimals\n13.8,A,2"), 1, "menu numbers");
+    assert_refused(table("number,name,decimals,min,max\n1,A,0,,5"), 2, "only one limit");
     assert_refused(table("number,name\n1,A"), 1, "decimals are missing");
     assert_refused(Table::parse(Model::Pse, head), None, "only a PSTX");
 }

@@ -23,10 +23,7 @@ fn pstx(text: &str) -> ParameterFile {
 }
 
 fn outcomes(diff: &Diff) -> Vec<Outcome> {
-    diff.changes()
-        .iter()
-        .map(|change| change.outcome())
-        .collect()
+    diff.changes().iter().map(|change| change.outcome()).collect()
 }
 
 fn writes(sim: &Softstarter) -> Vec<(u16, i32)> {
@@ -34,26 +31,19 @@ fn writes(sim: &Softstarter) -> Vec<(u16, i32)> {
         Entry::Task(Task::Write(number, raw)) => Some((number.get(), raw)),
         _ => None,
     };
-    sim.take_history()
-        .into_iter()
-        .filter_map(|record| write(record.entry))
-        .collect()
+    sim.take_history().into_iter().filter_map(|record| write(record.entry)).collect()
 }
 
 #[tokio::test(start_paused = true)]
 async fn apply_writes_only_what_differs() {
     for bus in [Bus::Rtu, Bus::Enip] {
-        let sim = Softstarter::builder(Model::Pstx)
-            .parameter(67, 170..=850, 690)
-            .build();
+        let sim = Softstarter::builder(Model::Pstx).parameter(67, 170..=850, 690).build();
         let (_server, unit) = open(bus, &sim).await;
         let mut seen = Vec::new();
         let file = pstx(THREE);
-        let mut diff = Diff::read(&unit, file.entries(), |step| {
-            seen.push((step.done, step.total))
-        })
-        .await
-        .unwrap();
+        let mut diff = Diff::read(&unit, file.entries(), |step| seen.push((step.done, step.total)))
+            .await
+            .unwrap();
         assert_eq!(seen, [(0, 3), (1, 3), (2, 3)]);
         assert_eq!(diff.changes()[0].before().to_string(), "0.5 s");
         assert_eq!(writes(&sim), []);
@@ -66,39 +56,23 @@ async fn apply_writes_only_what_differs() {
 
 #[tokio::test(start_paused = true)]
 async fn a_refusal_ends_the_job_and_says_how_far_it_came() {
-    let sim = Softstarter::builder(Model::Pstx)
-        .read_only_parameter(67, 400)
-        .build();
+    let sim = Softstarter::builder(Model::Pstx).read_only_parameter(67, 400).build();
     let (_server, unit) = open(Bus::Rtu, &sim).await;
-    let mut diff = Diff::read(&unit, pstx(THREE).entries(), |_| {})
-        .await
-        .unwrap();
-    assert_eq!(
-        diff.apply(|_| {}).await.unwrap_err().category(),
-        Category::Refused
-    );
+    let mut diff = Diff::read(&unit, pstx(THREE).entries(), |_| {}).await.unwrap();
+    assert_eq!(diff.apply(|_| {}).await.unwrap_err().category(), Category::Refused);
     assert_eq!(outcomes(&diff), [Verified, Refused, NotWritten]);
-    assert_eq!(
-        [24, 67, 249].map(|number| sim.state().parameter(number).unwrap()),
-        [100, 400, 40]
-    );
+    assert_eq!([24, 67, 249].map(|number| sim.state().parameter(number).unwrap()), [100, 400, 40]);
 }
 
 #[tokio::test(start_paused = true)]
 async fn the_record_is_true_wherever_the_job_is_cancelled_or_the_cable_pulled() {
     let mut met = Vec::new();
-    for (bus, pull) in [
-        (Bus::Rtu, false),
-        (Bus::Rtu, true),
-        (Bus::Enip, false),
-        (Bus::Enip, true),
-    ] {
+    for (bus, pull) in [(Bus::Rtu, false), (Bus::Rtu, true), (Bus::Enip, false), (Bus::Enip, true)]
+    {
         for milliseconds in (0..600).step_by(47) {
             let sim = Softstarter::new(Model::Pstx);
             let (server, unit) = open(bus, &sim).await;
-            let mut diff = Diff::read(&unit, pstx(THREE).entries(), |_| {})
-                .await
-                .unwrap();
+            let mut diff = Diff::read(&unit, pstx(THREE).entries(), |_| {}).await.unwrap();
             let interrupt = async {
                 tokio::time::sleep(Duration::from_millis(milliseconds)).await;
                 if pull {
@@ -110,23 +84,15 @@ async fn the_record_is_true_wherever_the_job_is_cancelled_or_the_cable_pulled() 
             server.set_silent(0, false);
             tokio::time::sleep(Duration::from_secs(4)).await;
             for change in diff.changes() {
-                let has = sim
-                    .state()
-                    .parameter(change.wanted().parameter().number().get())
-                    .unwrap();
+                let has =
+                    sim.state().parameter(change.wanted().parameter().number().get()).unwrap();
                 match change.outcome() {
                     NotWritten => assert_eq!(has, change.before().raw()),
                     Written | Verified => assert_eq!(has, change.wanted().raw()),
                     other => assert_eq!(other, InDoubt),
                 }
             }
-            assert!(
-                outcomes(&diff)
-                    .iter()
-                    .filter(|&&outcome| outcome == InDoubt)
-                    .count()
-                    <= 1
-            );
+            assert!(outcomes(&diff).iter().filter(|&&outcome| outcome == InDoubt).count() <= 1);
             met.extend(outcomes(&diff));
             diff.apply(|_| {}).await.unwrap();
             assert_eq!(
@@ -136,11 +102,7 @@ async fn the_record_is_true_wherever_the_job_is_cancelled_or_the_cable_pulled() 
             unit.close().await;
         }
     }
-    assert!(
-        [NotWritten, InDoubt, Written, Verified]
-            .iter()
-            .all(|outcome| met.contains(outcome))
-    );
+    assert!([NotWritten, InDoubt, Written, Verified].iter().all(|outcome| met.contains(outcome)));
 }
 
 #[tokio::test(start_paused = true)]
@@ -163,24 +125,14 @@ async fn a_backup_restores_the_same_raw_values_with_and_without_its_table() {
     let build = |builder, &(number, raw): &(u16, i32)| {
         softstart_sim::SoftstarterBuilder::parameter(builder, number, i32::MIN..=i32::MAX, raw)
     };
-    let sim = special
-        .iter()
-        .fold(Softstarter::builder(Model::Pstx), build)
-        .build();
+    let sim = special.iter().fold(Softstarter::builder(Model::Pstx), build).build();
     let (_server, unit) = open(Bus::Rtu, &sim).await;
     let backup = Backup::read(&unit, &table, |_| {}).await.unwrap();
-    assert_eq!(
-        backup
-            .skipped()
-            .map(|(row, _)| row.name())
-            .collect::<Vec<_>>(),
-        ["absent"]
-    );
+    assert_eq!(backup.skipped().map(|(row, _)| row.name()).collect::<Vec<_>>(), ["absent"]);
 
     let numbers = table.parameters().map(|row| row.number().get());
-    let expected: Vec<_> = numbers
-        .filter_map(|number| Some((number, sim.state().parameter(number)?)))
-        .collect();
+    let expected: Vec<_> =
+        numbers.filter_map(|number| Some((number, sim.state().parameter(number)?))).collect();
     for form in [Form::Toml, Form::Csv] {
         let text = backup.to_text(form);
         assert!(text.contains("skipped: illegal parameter number"), "{text}");
@@ -191,31 +143,21 @@ async fn a_backup_restores_the_same_raw_values_with_and_without_its_table() {
         }
     }
     let csv = backup.to_text(Form::Csv);
-    assert!(
-        !csv.split([',', '\n', '"'])
-            .any(|cell| cell.starts_with(['=', '@', '+'])),
-        "{csv}"
-    );
+    assert!(!csv.split([',', '\n', '"']).any(|cell| cell.starts_with(['=', '@', '+'])), "{csv}");
 
     let wide = special.map(|(number, _)| (number, 0));
-    let other = wide
-        .iter()
-        .fold(Softstarter::builder(Model::Pstx), build)
-        .build();
+    let other = wide.iter().fold(Softstarter::builder(Model::Pstx), build).build();
     let (_server, unit) = open(Bus::Enip, &other).await;
-    let mut diff = Diff::read(&unit, pstx(&csv).entries(), |_| {})
-        .await
-        .unwrap();
+    let mut diff = Diff::read(&unit, pstx(&csv).entries(), |_| {}).await.unwrap();
     diff.apply(|_| {}).await.unwrap();
     assert_eq!(writes(&other), special);
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_block_reaches_the_unit_and_a_rejection_is_named() {
-    for (model, name, raw, last) in [
-        (Model::Pse, "pse.toml", 1055, 1),
-        (Model::Pst, "pst.csv", 1050, 74),
-    ] {
+    for (model, name, raw, last) in
+        [(Model::Pse, "pse.toml", 1055, 1), (Model::Pst, "pst.csv", 1050, 74)]
+    {
         let block =
             Block::with_defaults(&ParameterFile::load(sample(name), &Table::new(model)).unwrap())
                 .unwrap();

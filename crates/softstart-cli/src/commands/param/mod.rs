@@ -138,32 +138,16 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
             show::list(&table.load(model)?, context);
             Ok(())
         }
-        Action::Get {
-            device,
-            names,
-            known,
-        } => {
+        Action::Get { device, names, known } => {
             let device = readable(&device)?;
             read::get(&device, &known.table_for(&names)?, &names, context).await
         }
-        Action::Set {
-            device,
-            name,
-            value,
-            known,
-        } => {
+        Action::Set { device, name, value, known } => {
             let device = readable(&device)?;
-            let entry = known
-                .table_for(&[&name])?
-                .entry(&name, &value)
-                .map_err(Failure::usage)?;
+            let entry = known.table_for(&[&name])?.entry(&name, &value).map_err(Failure::usage)?;
             write::set(&device, entry, context).await
         }
-        Action::Template {
-            model,
-            table,
-            output,
-        } => {
+        Action::Template { model, table, output } => {
             let table = table.load(model)?;
             output.check()?;
             let text = params::template(&table, output.form());
@@ -176,12 +160,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
             }
             Ok(())
         }
-        Action::Backup {
-            device,
-            also,
-            known,
-            output,
-        } => {
+        Action::Backup { device, also, known, output } => {
             let device = readable(&device)?;
             let table = known.table(Model::Pstx, also)?;
             output.check()?;
@@ -204,20 +183,11 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
             }
             Ok(())
         }
-        Action::Diff {
-            device,
-            file,
-            known,
-        } => {
+        Action::Diff { device, file, known } => {
             let device = readable(&device)?;
             read::diff(&device, &known.file(&file, Some(Model::Pstx))?, context).await
         }
-        Action::Apply {
-            device,
-            file,
-            defaults,
-            known,
-        } => {
+        Action::Apply { device, file, defaults, known } => {
             let device = context.device(&device)?;
             let file = known.file(&file, Some(device.model()))?;
             write::apply(&device, &file, defaults, context).await

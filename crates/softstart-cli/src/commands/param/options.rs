@@ -10,12 +10,7 @@ use crate::failure::{Failure, Outcome};
 
 pub fn number(text: &str) -> Result<ParameterNumber, String> {
     let number = text.trim().parse().ok().and_then(ParameterNumber::new);
-    number.ok_or_else(|| {
-        format!(
-            "expected a parameter's number, 0 to {}",
-            ParameterNumber::MAX
-        )
-    })
+    number.ok_or_else(|| format!("expected a parameter's number, 0 to {}", ParameterNumber::MAX))
 }
 
 #[derive(clap::Args)]
@@ -54,9 +49,7 @@ impl Known {
         let mut table = self.table.load(model)?;
         if let Some(decimals) = self.decimals {
             let mut numbers = numbers.into_iter();
-            numbers
-                .try_for_each(|number| table.add(number, decimals))
-                .map_err(Failure::usage)?;
+            numbers.try_for_each(|number| table.add(number, decimals)).map_err(Failure::usage)?;
         }
         Ok(table)
     }

@@ -39,15 +39,9 @@ pub async fn backup(device: &Device, table: &Table, output: &Output, context: &C
     let backup = backup.map_err(|error| Failure::from(error).hint("No backup was written"))?;
 
     let text = backup.to_text(output.form());
-    let covered: Vec<_> = backup
-        .entries()
-        .iter()
-        .map(|entry| entry.parameter().number().get())
-        .collect();
-    let skipped: Vec<_> = backup
-        .skipped()
-        .map(|(row, _)| row.number().get())
-        .collect();
+    let covered: Vec<_> =
+        backup.entries().iter().map(|entry| entry.parameter().number().get()).collect();
+    let skipped: Vec<_> = backup.skipped().map(|(row, _)| row.number().get()).collect();
     match output.save(&text)? {
         Some(file) => context.print(
             format!("{device}: saved {} in {file}", show::count(covered.len())),
@@ -61,11 +55,7 @@ pub async fn backup(device: &Device, table: &Table, output: &Output, context: &C
         None => console::raw(text),
     }
     for (row, why) in backup.skipped() {
-        console::note(format!(
-            "note: skipped {} (number {}): {why}",
-            row.name(),
-            row.number()
-        ));
+        console::note(format!("note: skipped {} (number {}): {why}", row.name(), row.number()));
     }
     console::note(format!(
         "note: this backup covers {} (numbers {}) and none of the unit's others; --table FILE adds more",

@@ -12,10 +12,7 @@ use crate::{console, show};
 const BETWEEN_REPORTS: Duration = Duration::from_secs(1);
 
 pub fn count(parameters: usize) -> String {
-    format!(
-        "{parameters} parameter{}",
-        if parameters == 1 { "" } else { "s" }
-    )
+    format!("{parameters} parameter{}", if parameters == 1 { "" } else { "s" })
 }
 
 fn setting(parameter: &Parameter<'_>, raw: i32) -> Json {
@@ -36,12 +33,7 @@ pub fn json(parameter: &Parameter<'_>, raw: i32) -> Json {
 }
 
 pub fn text(parameter: &Parameter<'_>, raw: i32) -> String {
-    let text = format!(
-        "{} = {} {}",
-        parameter.name(),
-        parameter.decode(raw),
-        parameter.unit()
-    );
+    let text = format!("{} = {} {}", parameter.name(), parameter.decode(raw), parameter.unit());
     text.trim_end().to_owned()
 }
 
@@ -79,24 +71,15 @@ pub fn progress(device: &Device, doing: &str) -> impl FnMut(Progress<'_>) {
 
 pub fn list(table: &Table, context: &Context) {
     if context.json() {
-        return table
-            .parameters()
-            .for_each(|row| console::result(row_json(&row)));
+        return table.parameters().for_each(|row| console::result(row_json(&row)));
     }
-    let heading = [
-        "number", "name", "unit", "decimals", "default", "menu", "values",
-    ]
-    .map(str::to_owned);
-    let rows: Vec<_> = [heading]
-        .into_iter()
-        .chain(table.parameters().map(|row| row_text(&row)))
-        .collect();
+    let heading =
+        ["number", "name", "unit", "decimals", "default", "menu", "values"].map(str::to_owned);
+    let rows: Vec<_> =
+        [heading].into_iter().chain(table.parameters().map(|row| row_text(&row))).collect();
     let width = |column: usize| {
         let cells = rows[1..].iter().map(|row| row[column].chars().count());
-        cells
-            .max()
-            .filter(|&width| width > 0)
-            .map(|width| width.max(rows[0][column].len()))
+        cells.max().filter(|&width| width > 0).map(|width| width.max(rows[0][column].len()))
     };
     let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
     for row in &rows {
@@ -129,9 +112,7 @@ fn row_text(row: &Parameter<'_>) -> [String; 7] {
         row.name().to_owned(),
         row.unit().to_owned(),
         row.decimals().to_string(),
-        row.default()
-            .map(|raw| row.decode(raw).to_string())
-            .unwrap_or_default(),
+        row.default().map(|raw| row.decode(raw).to_string()).unwrap_or_default(),
         row.menu().to_owned(),
         match row.description() {
             "" => values,

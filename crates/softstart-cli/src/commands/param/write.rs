@@ -49,10 +49,7 @@ async fn change(
     wanted: &[Entry],
     context: &Context,
 ) -> Outcome<(Vec<Change>, Outcome)> {
-    if let Some(output) = AnalogOutput::ALL
-        .iter()
-        .find(|&&it| device.has_analog_output(it))
-    {
+    if let Some(output) = AnalogOutput::ALL.iter().find(|&&it| device.has_analog_output(it)) {
         return Err(Failure::usage(format!(
             "{device}: writing needs both task arguments, and the option ao says that {} is an analog output; set it to FBT Argument on the keypad",
             output.label()
@@ -80,10 +77,7 @@ async fn change_open(
     for change in diff.changes() {
         console::note(format!("to change: {}", show::change_text(change)));
     }
-    context.confirm(&format!(
-        "Write {} to {device}?",
-        show::count(diff.changes().len())
-    ))?;
+    context.confirm(&format!("Write {} to {device}?", show::count(diff.changes().len())))?;
 
     let mut shutdown = context.shutdown()?;
     let ended = tokio::select! {
@@ -91,9 +85,7 @@ async fn change_open(
         () = shutdown.requested() => None,
     };
     let changes = diff.changes().to_vec();
-    let is_touched = changes
-        .iter()
-        .any(|change| change.outcome() != params::Outcome::NotWritten);
+    let is_touched = changes.iter().any(|change| change.outcome() != params::Outcome::NotWritten);
     let outcome = match ended {
         None => Err(Failure::refused(format!("{device}: interrupted"))),
         // Exit status 2 promises that nothing was written.
@@ -110,10 +102,7 @@ fn summary(changes: &[Change]) -> String {
     use params::Outcome::{Differs, InDoubt, Verified, Written};
     let names = |is: fn(params::Outcome) -> bool| {
         let chosen = changes.iter().filter(|change| is(change.outcome()));
-        chosen
-            .map(|change| change.wanted().parameter().name())
-            .collect::<Vec<_>>()
-            .join(", ")
+        chosen.map(|change| change.wanted().parameter().name()).collect::<Vec<_>>().join(", ")
     };
     let written = match names(|outcome| matches!(outcome, Written | Verified | Differs(_))) {
         names if names.is_empty() => "Written: none".to_owned(),
@@ -143,10 +132,7 @@ fn report(changes: &[Change], context: &Context) {
                     ),
                 )
             }
-            _ => (
-                "in_doubt",
-                "IN DOUBT: the unit may have either value".to_owned(),
-            ),
+            _ => ("in_doubt", "IN DOUBT: the unit may have either value".to_owned()),
         };
         json["outcome"] = name.into();
         context.print(format!("{} ({words})", show::change_text(change)), json);
@@ -169,10 +155,7 @@ async fn send_block(
     let is_default = |entry| block.defaults().contains(entry);
     for entry in block.entries() {
         let source = if is_default(entry) { " (default)" } else { "" };
-        console::note(format!(
-            "to send: {}{source}",
-            show::text(&entry.parameter(), entry.raw())
-        ));
+        console::note(format!("to send: {}{source}", show::text(&entry.parameter(), entry.raw())));
     }
     if let Some(caution) = block.caution() {
         console::note(format!("caution: {caution}"));

@@ -64,20 +64,14 @@ pub fn run(args: Args, context: &Context) -> Outcome {
         )));
     }
     let picture = svg::draw(&curves);
-    let output = args
-        .output
-        .unwrap_or_else(|| args.files[0].with_extension("svg"));
+    let output = args.output.unwrap_or_else(|| args.files[0].with_extension("svg"));
     if output == Path::new("-") {
         console::raw(picture);
         return Ok(());
     }
     softstart::text::write(&output, &picture, is_plot(&output)).map_err(Failure::usage)?;
     for curve in &curves {
-        let mark = if curve.layout_assumed {
-            "  (layout assumed)"
-        } else {
-            ""
-        };
+        let mark = if curve.layout_assumed { "  (layout assumed)" } else { "" };
         let end = match curve.start.end {
             End::TopOfRamp(_) => format!("top of ramp after {}", curve.end_text()),
             _ => format!("top of ramp: {}", curve.end_text()),
@@ -99,11 +93,7 @@ fn curves_in(file: &Path, args: &Args) -> Outcome<Vec<Curve>> {
     let fail = |message: String| Failure::usage(format!("{}: {message}", file.display()));
     let mut recordings = recording::read(file)?;
     if let Some(wanted) = &args.device {
-        let names: Vec<_> = recordings
-            .iter()
-            .take(20)
-            .map(|it| it.device.as_str())
-            .collect();
+        let names: Vec<_> = recordings.iter().take(20).map(|it| it.device.as_str()).collect();
         let missing = format!("no unit is named {wanted:?}; it has {}", names.join(", "));
         recordings.retain(|it| it.device == *wanted);
         if recordings.is_empty() {
@@ -113,21 +103,14 @@ fn curves_in(file: &Path, args: &Args) -> Outcome<Vec<Curve>> {
     let mut curves = Vec::new();
     for recording in recordings {
         let starts = starts::find(&recording.samples);
-        let earlier = args
-            .last
-            .map_or(0, |last| starts.len().saturating_sub(last.into()));
-        curves.extend(
-            (1..)
-                .zip(starts)
-                .skip(earlier)
-                .map(|(number, start)| Curve {
-                    file: (args.files.len() > 1).then(|| file.display().to_string()),
-                    device: recording.device.clone(),
-                    number,
-                    layout_assumed: recording.layout_assumed,
-                    start,
-                }),
-        );
+        let earlier = args.last.map_or(0, |last| starts.len().saturating_sub(last.into()));
+        curves.extend((1..).zip(starts).skip(earlier).map(|(number, start)| Curve {
+            file: (args.files.len() > 1).then(|| file.display().to_string()),
+            device: recording.device.clone(),
+            number,
+            layout_assumed: recording.layout_assumed,
+            start,
+        }));
     }
     if curves.is_empty() {
         return Err(fail(
@@ -140,31 +123,21 @@ fn curves_in(file: &Path, args: &Args) -> Outcome<Vec<Curve>> {
 fn is_plot(path: &Path) -> bool {
     let mut opening = [0; svg::OPENING.len()];
     path.is_file()
-        && std::fs::File::open(path)
-            .and_then(|mut file| file.read_exact(&mut opening))
-            .is_ok()
+        && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut opening)).is_ok()
         && opening == svg::OPENING.as_bytes()
 }
 
 impl Curve {
     fn label(&self) -> String {
-        let device = self
-            .device
-            .parse()
-            .map_or_else(|_| self.device.clone(), |it| show::short_name(&it));
+        let device =
+            self.device.parse().map_or_else(|_| self.device.clone(), |it| show::short_name(&it));
         let start = format!("start {}", self.number);
         let parts = [self.file.clone().unwrap_or_default(), device, start];
-        parts
-            .into_iter()
-            .filter(|it| !it.is_empty())
-            .collect::<Vec<_>>()
-            .join(", ")
+        parts.into_iter().filter(|it| !it.is_empty()).collect::<Vec<_>>().join(", ")
     }
 
     fn peak_text(&self) -> String {
-        self.start
-            .peak()
-            .map_or("unknown".to_owned(), |(_, peak)| format!("{peak:.1} A"))
+        self.start.peak().map_or("unknown".to_owned(), |(_, peak)| format!("{peak:.1} A"))
     }
 
     fn end_text(&self) -> String {

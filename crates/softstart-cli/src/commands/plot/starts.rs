@@ -27,10 +27,7 @@ pub struct Start {
 impl Start {
     /// The time and the amperes of the highest current.
     pub fn peak(&self) -> Option<(f64, f64)> {
-        let currents = self
-            .samples
-            .iter()
-            .filter_map(|it| Some((it.time, it.current?)));
+        let currents = self.samples.iter().filter_map(|it| Some((it.time, it.current?)));
         currents.reduce(|peak, it| if it.1 > peak.1 { it } else { peak })
     }
 }
@@ -47,26 +44,19 @@ fn is_on(sample: &Sample) -> Option<bool> {
 pub fn find(samples: &[Sample]) -> Vec<Start> {
     let begins =
         |&at: &usize| (is_on(&samples[at - 1]), is_on(&samples[at])) == (Some(false), Some(true));
-    (1..samples.len())
-        .filter(begins)
-        .map(|at| follow(&samples[at..]))
-        .collect()
+    (1..samples.len()).filter(begins).map(|at| follow(&samples[at..])).collect()
 }
 
 fn follow(samples: &[Sample]) -> Start {
     let at = samples[0].time;
-    let on = samples
-        .iter()
-        .take_while(|it| is_on(it) == Some(true))
-        .count();
+    let on = samples.iter().take_while(|it| is_on(it) == Some(true)).count();
     let is_running = |it: &Sample| it.state == Some(State::Running);
     let (end, count) = match samples[..on].iter().position(is_running) {
         Some(top) => {
             let time = samples[top].time - at;
             let settled = at + time + (time / 4.0).max(1.0);
-            let tail = samples[top..on]
-                .iter()
-                .take_while(|it| is_running(it) && it.time <= settled);
+            let tail =
+                samples[top..on].iter().take_while(|it| is_running(it) && it.time <= settled);
             (End::TopOfRamp(time), top + tail.count())
         }
         None => match samples.get(on).and_then(|it| it.state) {
@@ -75,15 +65,8 @@ fn follow(samples: &[Sample]) -> Start {
             _ => (End::NotSeen, on),
         },
     };
-    let samples = samples[..count].iter().map(|&it| Sample {
-        time: it.time - at,
-        ..it
-    });
-    Start {
-        at,
-        end,
-        samples: samples.collect(),
-    }
+    let samples = samples[..count].iter().map(|&it| Sample { time: it.time - at, ..it });
+    Start { at, end, samples: samples.collect() }
 }
 
 #[cfg(test)]
@@ -111,12 +94,7 @@ mod tests {
     #[test]
     fn each_start_ends_in_its_own_way() {
         use End::*;
-        let expected = [
-            (1.0, TopOfRamp(3.0)),
-            (9.0, Tripped),
-            (12.0, Stopped),
-            (14.0, NotSeen),
-        ];
+        let expected = [(1.0, TopOfRamp(3.0)), (9.0, Tripped), (12.0, Stopped), (14.0, NotSeen)];
         assert_eq!(ends("srrrRRrrsrrtrsr-R"), expected);
     }
 

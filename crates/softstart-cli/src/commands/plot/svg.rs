@@ -14,9 +14,7 @@ const RIGHT: f64 = WIDTH - 28.0;
 const ROW: f64 = 22.0;
 const GREY: &str = "#59636e";
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
-const COLOURS: [&str; 6] = [
-    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9",
-];
+const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 const DASHES: [&str; 4] = ["none", "8 4", "2 3", "10 3 2 3"];
 
 type Reading = fn(&Sample) -> Option<f64>;
@@ -32,10 +30,7 @@ impl Scale {
     fn new(highest: f64, ticks: f64) -> Self {
         let highest = highest.max(1.0);
         let step = show::round_step(highest / ticks);
-        Self {
-            step,
-            end: (highest / step).ceil() * step,
-        }
+        Self { step, end: (highest / step).ceil() * step }
     }
 
     fn ticks(self) -> impl Iterator<Item = f64> {
@@ -83,19 +78,11 @@ impl Panel {
                 &format!("{tick} s"),
             ));
         }
-        svg.push(line(
-            (LEFT, self.bottom),
-            (RIGHT, self.bottom),
-            &format!(r#"stroke="{GREY}""#),
-        ));
+        svg.push(line((LEFT, self.bottom), (RIGHT, self.bottom), &format!(r#"stroke="{GREY}""#)));
         for (index, curve) in curves.iter().enumerate() {
             if let End::TopOfRamp(time) = curve.start.end {
                 let style = format!(r#"stroke="{}" stroke-dasharray="3 4""#, colour(index));
-                svg.push(line(
-                    (self.x(time), self.top),
-                    (self.x(time), self.bottom),
-                    &style,
-                ));
+                svg.push(line((self.x(time), self.top), (self.x(time), self.bottom), &style));
             }
             let path = self.path(&curve.start.samples, reading);
             svg.extend(
@@ -109,9 +96,7 @@ impl Panel {
     fn path(&self, samples: &[Sample], reading: Reading) -> String {
         let (mut path, mut pen) = (String::new(), 'M');
         for stretch in samples.chunks(samples.len().div_ceil(2000).max(1)) {
-            let points = stretch
-                .iter()
-                .filter_map(|it| Some((it.time, reading(it)?)));
+            let points = stretch.iter().filter_map(|it| Some((it.time, reading(it)?)));
             let point = points.max_by(|a, b| a.1.total_cmp(&b.1));
             if let Some((time, value)) = point {
                 path += &format!("{pen}{:.1} {:.1}", self.x(time), self.y(value));
@@ -132,29 +117,17 @@ pub fn draw(curves: &[Curve]) -> String {
     let mut svg = Vec::new();
 
     let value = Scale::new(highest(current).unwrap_or(0.0) * 1.08, 6.0);
-    let mut panel = Panel {
-        top: 40.0,
-        bottom: 300.0,
-        time,
-        value,
-    };
+    let mut panel = Panel { top: 40.0, bottom: 300.0, time, value };
     panel.draw(&mut svg, "Current (A)", curves, current);
     for (index, curve) in curves.iter().enumerate() {
         if let Some((time, peak)) = curve.start.peak() {
             let (x, y, fill) = (panel.x(time), panel.y(peak), colour(index));
-            svg.push(format!(
-                r#"<circle cx="{x:.1}" cy="{y:.1}" r="4" fill="{fill}"/>"#
-            ));
+            svg.push(format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="4" fill="{fill}"/>"#));
         }
     }
     if let Some(highest) = highest(voltage) {
         let value = Scale::new(highest.max(100.0), 5.0);
-        panel = Panel {
-            top: 364.0,
-            bottom: 504.0,
-            time,
-            value,
-        };
+        panel = Panel { top: 364.0, bottom: 504.0, time, value };
         panel.draw(&mut svg, "Motor voltage (% of mains)", curves, voltage);
     }
     let height = legend(&mut svg, panel.bottom + 52.0, curves);
@@ -174,19 +147,10 @@ fn legend(svg: &mut Vec<String>, mut y: f64, curves: &[Curve]) -> f64 {
         svg.push(text(RIGHT - 190.0, y, &right, peak));
         svg.push(text(RIGHT, y, &right, top));
     };
-    row(
-        svg,
-        y,
-        r#"font-weight="bold""#,
-        ["Start", "● Peak current", "Time to top of ramp"],
-    );
+    row(svg, y, r#"font-weight="bold""#, ["Start", "● Peak current", "Time to top of ramp"]);
     for (index, curve) in curves.iter().enumerate() {
         y += ROW;
-        svg.push(line(
-            (LEFT, y - 4.0),
-            (LEFT + 30.0, y - 4.0),
-            &stroke(index),
-        ));
+        svg.push(line((LEFT, y - 4.0), (LEFT + 30.0, y - 4.0), &stroke(index)));
         let mark = if curve.layout_assumed { " *" } else { "" };
         let name = shorten(&curve.label(), 60) + mark;
         row(svg, y, "", [&name, &curve.peak_text(), &curve.end_text()]);
@@ -194,12 +158,7 @@ fn legend(svg: &mut Vec<String>, mut y: f64, curves: &[Curve]) -> f64 {
     if curves.iter().any(|it| it.layout_assumed) {
         y += ROW + 4.0;
         let note = format!("* Slot layout assumed: {}.", show::CHECK_LAYOUT);
-        svg.push(text(
-            LEFT,
-            y,
-            &format!(r#"font-size="11" fill="{GREY}""#),
-            &note,
-        ));
+        svg.push(text(LEFT, y, &format!(r#"font-size="11" fill="{GREY}""#), &note));
     }
     y + 18.0
 }
@@ -230,9 +189,6 @@ fn line((x1, y1): (f64, f64), (x2, y2): (f64, f64), style: &str) -> String {
 
 fn text(x: f64, y: f64, style: &str, text: &str) -> String {
     let text = console::safe(text).replace(['\u{fffe}', '\u{ffff}'], "?");
-    let text = text
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;");
+    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     format!(r#"<text x="{x:.1}" y="{y:.1}" {style}>{text}</text>"#)
 }

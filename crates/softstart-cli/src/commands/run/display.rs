@@ -44,10 +44,7 @@ impl Display {
             false => Form::Lines,
         };
         Self {
-            views: devices
-                .iter()
-                .map(|it| (it.clone(), View::default()))
-                .collect(),
+            views: devices.iter().map(|it| (it.clone(), View::default())).collect(),
             form,
             interval,
             began: Instant::now(),
@@ -80,19 +77,15 @@ impl Display {
     /// Shows and records how the motors are left, and lets go of the units.
     pub async fn finish(mut self) -> Outcome {
         // Measurements are read less often than the state, and may still be those of the soft stop.
-        let monitors = self
-            .views
-            .iter()
-            .filter_map(|(_, view)| view.get()?.as_ref().ok());
+        let monitors = self.views.iter().filter_map(|(_, view)| view.get()?.as_ref().ok());
         let readings = monitors.filter(|it| it.link().up).map(Monitor::refresh);
         let _ = tokio::time::timeout(Duration::from_secs(1), join_all(readings)).await;
         self.record();
         self.print(&self.statuses(), Instant::now(), true);
 
         let views = self.views.into_iter();
-        let monitors: Vec<_> = views
-            .filter_map(|(_, view)| Arc::into_inner(view)?.into_inner()?.ok())
-            .collect();
+        let monitors: Vec<_> =
+            views.filter_map(|(_, view)| Arc::into_inner(view)?.into_inner()?.ok()).collect();
         let none_opened = monitors.is_empty();
         feed::close_all(monitors).await;
         match self.recorder {
@@ -130,22 +123,15 @@ impl Display {
 
     fn redraw(&self, statuses: &[Option<Status>], last: bool) {
         let statuses = || statuses.iter().flatten();
-        let width = statuses()
-            .map(|it| show::short_name(it.device()).chars().count())
-            .max();
+        let width = statuses().map(|it| show::short_name(it.device()).chars().count()).max();
         let (width, seconds) = (width.unwrap_or(0), self.began.elapsed().as_secs());
         let assumed = |status: &Status| status.device().is_layout_assumed();
         let line = |status: &Status| {
             let name = show::short_name(status.device());
             let mark = if assumed(status) { '*' } else { ' ' };
-            format!(
-                "{name:width$}{mark} {seconds:3} s  {}",
-                show::text::live(status)
-            )
+            format!("{name:width$}{mark} {seconds:3} s  {}", show::text::live(status))
         };
-        let footnote = statuses()
-            .any(assumed)
-            .then(|| "* layout assumed".to_owned());
+        let footnote = statuses().any(assumed).then(|| "* layout assumed".to_owned());
         let lines: Vec<_> = statuses().map(line).chain(footnote).collect();
         if last {
             console::live(&[]);

@@ -70,10 +70,7 @@ fn mode(text: &str) -> Result<Mode, String> {
 pub async fn run(args: Args, context: &Context) -> Outcome {
     let devices = context.devices(&args.devices)?;
     devices.iter().try_for_each(|device| check(device, &args))?;
-    args.csv
-        .as_deref()
-        .map(Recorder::check_is_new)
-        .transpose()?;
+    args.csv.as_deref().map(Recorder::check_is_new).transpose()?;
     context.check_can_confirm()?;
     show::note_assumed_layouts(&devices);
     context.confirm(&question(&devices, &args))?;
@@ -84,20 +81,11 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     let mut display = Display::new(&devices, context.json(), interval, recorder);
 
     let phase = watch::Sender::new(Phase::Running);
-    let order = Order {
-        mode: args.mode,
-        reset: args.reset,
-        emergency: args.emergency,
-    };
+    let order = Order { mode: args.mode, reset: args.reset, emergency: args.emergency };
     let (tasks, ready): (Vec<_>, Vec<_>) = (display.views.iter().cloned())
         .map(|(device, view)| {
             let (ready, is_ready) = oneshot::channel();
-            let motor = Motor {
-                device,
-                order,
-                view,
-                phase: phase.subscribe(),
-            };
+            let motor = Motor { device, order, view, phase: phase.subscribe() };
             (tokio::spawn(motor.drive(ready)), is_ready)
         })
         .unzip();
@@ -127,9 +115,8 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         }
     };
     let recorded = display.finish().await;
-    let motors = ended
-        .into_iter()
-        .map(|task| task.unwrap_or_else(|panic| Err(Failure::refused(panic))));
+    let motors =
+        ended.into_iter().map(|task| task.unwrap_or_else(|panic| Err(Failure::refused(panic))));
     worst(motors.chain([recorded]))
 }
 
@@ -142,10 +129,7 @@ fn check(device: &Device, args: &Args) -> Outcome {
     } else {
         return Ok(());
     };
-    Err(Failure::usage(format!(
-        "{device}: a {} has no {lack}",
-        model.label()
-    )))
+    Err(Failure::usage(format!("{device}: a {} has no {lack}", model.label())))
 }
 
 fn question(devices: &[Device], args: &Args) -> String {
@@ -197,10 +181,7 @@ impl Signals {
         Ok(Self {
             shutdown: context.shutdown()?,
             #[cfg(unix)]
-            others: [
-                catch(rustix::process::Signal::QUIT)?,
-                catch(rustix::process::Signal::TSTP)?,
-            ],
+            others: [catch(rustix::process::Signal::QUIT)?, catch(rustix::process::Signal::TSTP)?],
         })
     }
 

@@ -51,9 +51,7 @@ impl Motor {
             opened = Controller::open(&self.device) => opened,
             () = self.reach(Phase::Stopping) => return Ok(()),
         };
-        let _ = self
-            .view
-            .set(opened.as_ref().map(|it| it.monitor()).map_err(Error::clone));
+        let _ = self.view.set(opened.as_ref().map(|it| it.monitor()).map_err(Error::clone));
         let controller = opened.map_err(|error| recovery::refusal(error).report())?;
         let started = tokio::select! {
             biased;
@@ -76,11 +74,7 @@ impl Motor {
         let status = controller.status();
         if self.order.reset && recovery::needs_reset(&status) {
             recovery::reset(controller).await?;
-            console::note(format!(
-                "{}: reset {}",
-                self.device,
-                recovery::events(&status)
-            ));
+            console::note(format!("{}: reset {}", self.device, recovery::events(&status)));
         }
         let (turn, my_turn) = oneshot::channel();
         let _ = ready.send(turn);
@@ -110,9 +104,8 @@ impl Motor {
                 () = self.reach(Phase::Stopping) => true,
                 () = sleep(Duration::from_millis(50)) => false,
             };
-            if let Some(withdrawal) = controller
-                .withdrawal()
-                .filter(|&it| it != Withdrawal::Stopped)
+            if let Some(withdrawal) =
+                controller.withdrawal().filter(|&it| it != Withdrawal::Stopped)
             {
                 return Err(withdrawn(controller, withdrawal).await);
             }
@@ -120,17 +113,9 @@ impl Motor {
             if status.is_energised() == Some(true) || came_on && pauses {
                 (last_on, came_on) = (Instant::now(), true);
             }
-            let limit = if ending && !came_on {
-                SHORT_RUN
-            } else {
-                OFF_LIMIT
-            };
+            let limit = if ending && !came_on { SHORT_RUN } else { OFF_LIMIT };
             if last_on.elapsed() >= limit {
-                let what = if came_on {
-                    "went off"
-                } else {
-                    "did not come on"
-                };
+                let what = if came_on { "went off" } else { "did not come on" };
                 return Err(Failure::refused(format!(
                     "{}: the motor {what} although the unit had the run request, which is now withdrawn: {}",
                     self.device,
@@ -169,20 +154,13 @@ impl Motor {
 
 /// The library has already asserted stop, so there is time to ask for the cause.
 async fn withdrawn(controller: &Controller, withdrawal: Withdrawal) -> Failure {
-    let head = format!(
-        "{}: the run request was withdrawn: {withdrawal}",
-        controller.device()
-    );
+    let head = format!("{}: the run request was withdrawn: {withdrawal}", controller.device());
     match withdrawal {
         Withdrawal::LinkLost => Failure::new(Category::NoCommunication, head),
         Withdrawal::Tripped => {
             let seen = controller.status();
             // A PSE names the event only in its diagnostics, which take a reading more.
-            let fresh = controller
-                .refresh()
-                .await
-                .ok()
-                .filter(recovery::needs_reset);
+            let fresh = controller.refresh().await.ok().filter(recovery::needs_reset);
             let events = recovery::events(&fresh.unwrap_or(seen));
             Failure::refused(format!("{head}: {events}"))
                 .hint("Remove the cause, then run with --reset")

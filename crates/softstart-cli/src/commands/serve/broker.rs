@@ -58,9 +58,7 @@ impl Args {
         // The URL is never repeated, since it may hold a password.
         let url = parse(url).map_err(|error| Failure::usage(format!("--mqtt: {error}")))?;
         let mut options = MqttOptions::new(client_id(&url.prefix), url.host, url.port);
-        options
-            .set_keep_alive(Duration::from_secs(10))
-            .set_max_packet_size(1 << 16, 1 << 16);
+        options.set_keep_alive(Duration::from_secs(10)).set_max_packet_size(1 << 16, 1 << 16);
         match (url.user, self.password()?) {
             (Some(user), password) => {
                 if password.is_some() && !url.tls {
@@ -81,30 +79,21 @@ impl Args {
             let config = Arc::new(tls(self.mqtt_ca.as_deref())?);
             options.set_transport(Transport::Tls(TlsConfiguration::Rustls(config)));
         } else if self.mqtt_ca.is_some() {
-            return Err(Failure::usage(
-                "--mqtt-ca needs a URL that begins with mqtts://",
-            ));
+            return Err(Failure::usage("--mqtt-ca needs a URL that begins with mqtts://"));
         }
-        Ok(Some(Broker {
-            options,
-            prefix: url.prefix,
-            interval: self.mqtt_interval,
-        }))
+        Ok(Some(Broker { options, prefix: url.prefix, interval: self.mqtt_interval }))
     }
 
     fn password(&self) -> Outcome<Option<String>> {
         let Some(path) = &self.mqtt_password_file else {
-            return Ok(std::env::var(PASSWORD_VARIABLE)
-                .ok()
-                .filter(|it| !it.is_empty()));
+            return Ok(std::env::var(PASSWORD_VARIABLE).ok().filter(|it| !it.is_empty()));
         };
         let text = softstart::text::read(path, 4096).map_err(Failure::usage)?;
         match text.lines().next().filter(|it| !it.is_empty()) {
             Some(password) => Ok(Some(password.to_owned())),
-            None => Err(Failure::usage(format!(
-                "{}: the first line holds no password",
-                path.display()
-            ))),
+            None => {
+                Err(Failure::usage(format!("{}: the first line holds no password", path.display())))
+            }
         }
     }
 }
@@ -112,12 +101,8 @@ impl Args {
 fn parse(text: &str) -> Result<Url, String> {
     let expected =
         || "expected mqtt://[USER@]HOST[:PORT][/PREFIX], or the same with mqtts://".to_owned();
-    let decode = |text| {
-        percent_decode_str(text)
-            .decode_utf8()
-            .map(String::from)
-            .map_err(|_| expected())
-    };
+    let decode =
+        |text| percent_decode_str(text).decode_utf8().map(String::from).map_err(|_| expected());
     let (tls, rest) = match text.split_once("://") {
         Some(("mqtt", rest)) => (false, rest),
         Some(("mqtts", rest)) => (true, rest),
@@ -131,20 +116,12 @@ fn parse(text: &str) -> Result<Url, String> {
         ));
     }
     let (host, port) = match place.rsplit_once(':').filter(|_| !place.ends_with(']')) {
-        Some((host, port)) => (
-            host,
-            port.parse()
-                .ok()
-                .filter(|&port| port != 0)
-                .ok_or_else(expected)?,
-        ),
+        Some((host, port)) => {
+            (host, port.parse().ok().filter(|&port| port != 0).ok_or_else(expected)?)
+        }
         None => (place, if tls { 8883 } else { 1883 }),
     };
-    if host.is_empty()
-        || !host
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c))
-    {
+    if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c)) {
         return Err(expected());
     }
     let prefix = decode(prefix.trim_matches('/'))?;
@@ -159,11 +136,7 @@ fn parse(text: &str) -> Result<Url, String> {
         user: Some(decode(user)?).filter(|it| !it.is_empty()),
         host: host.to_owned(),
         port,
-        prefix: if prefix.is_empty() {
-            "softstart".to_owned()
-        } else {
-            prefix
-        },
+        prefix: if prefix.is_empty() { "softstart".to_owned() } else { prefix },
     })
 }
 
@@ -182,15 +155,10 @@ fn tls(authority: Option<&Path>) -> Outcome<ClientConfig> {
     if roots.is_empty() {
         return Err(Failure::usage(lack));
     }
-    #[allow(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but builds in seconds"
-    )]
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds")]
     let provider = rustls::crypto::ring::default_provider();
     let builder = ClientConfig::builder_with_provider(Arc::new(provider));
-    let builder = builder
-        .with_safe_default_protocol_versions()
-        .map_err(Failure::usage)?;
+    let builder = builder.with_safe_default_protocol_versions().map_err(Failure::usage)?;
     Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }
 
@@ -201,14 +169,8 @@ mod tests {
     #[test]
     fn a_url_gives_user_place_and_prefix() {
         let url = parse("mqtts://me%40site@broker.example/site/cell1/").unwrap();
-        assert_eq!(
-            (url.tls, url.user.as_deref(), url.port),
-            (true, Some("me@site"), 8883)
-        );
-        assert_eq!(
-            (url.host.as_str(), url.prefix.as_str()),
-            ("broker.example", "site/cell1")
-        );
+        assert_eq!((url.tls, url.user.as_deref(), url.port), (true, Some("me@site"), 8883));
+        assert_eq!((url.host.as_str(), url.prefix.as_str()), ("broker.example", "site/cell1"));
         let url = parse("mqtt://[::1]").unwrap();
         assert_eq!(
             (url.host.as_str(), url.port, url.prefix.as_str()),

@@ -70,20 +70,14 @@ async fn answer(stream: TcpStream, service: Arc<Service>) {
 
 fn respond(method: &Method, path: &str, service: &Service) -> Response<String> {
     let (status, kind, body) = match path.trim_end_matches('/') {
-        _ if method != Method::GET => (
-            StatusCode::METHOD_NOT_ALLOWED,
-            TEXT,
-            "this service only reads: use GET\n".to_owned(),
-        ),
+        _ if method != Method::GET => {
+            (StatusCode::METHOD_NOT_ALLOWED, TEXT, "this service only reads: use GET\n".to_owned())
+        }
         "/metrics" => (StatusCode::OK, PROMETHEUS, metrics(service)),
         "/api/devices" => (StatusCode::OK, JSON, format!("{}\n", devices(service))),
         "/healthz" => (StatusCode::OK, JSON, format!("{}\n", health(service))),
         "" => (StatusCode::OK, TEXT, ROUTES.to_owned()),
-        _ => (
-            StatusCode::NOT_FOUND,
-            TEXT,
-            format!("not found; there are\n{ROUTES}"),
-        ),
+        _ => (StatusCode::NOT_FOUND, TEXT, format!("not found; there are\n{ROUTES}")),
     };
     let mut response = Response::new(body);
     *response.status_mut() = status;
@@ -103,12 +97,7 @@ fn metrics(service: &Service) -> String {
     let mut metrics = Metrics::of(&service.monitors);
     if let Some(outbox) = &service.outbox {
         let (connected, dropped) = outbox.health();
-        metrics.add(
-            "mqtt_connected",
-            "Whether the broker is connected",
-            &[],
-            u8::from(connected),
-        );
+        metrics.add("mqtt_connected", "Whether the broker is connected", &[], u8::from(connected));
         metrics.add(
             "mqtt_dropped_total",
             "Event changes that the full queue has lost",
@@ -120,11 +109,7 @@ fn metrics(service: &Service) -> String {
 }
 
 fn devices(service: &Service) -> Json {
-    service
-        .monitors
-        .iter()
-        .map(|it| show::json::status(&it.status()))
-        .collect()
+    service.monitors.iter().map(|it| show::json::status(&it.status())).collect()
 }
 
 /// The service is healthy also while units or the broker are down: a restart would mend neither.

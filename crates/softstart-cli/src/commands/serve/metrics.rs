@@ -42,18 +42,11 @@ impl Metrics {
 
     pub fn add(&mut self, name: &str, help: &str, labels: &[(&str, &str)], value: impl Display) {
         let family = self.0.entry(name.to_owned()).or_insert_with(|| {
-            let kind = if name.ends_with("_total") {
-                "counter"
-            } else {
-                "gauge"
-            };
+            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
             format!("# HELP softstart_{name} {help}.\n# TYPE softstart_{name} {kind}\n")
         });
         let label = |(name, text): &(&str, &str)| {
-            let text = text
-                .replace('\\', r"\\")
-                .replace('"', "\\\"")
-                .replace('\n', r"\n");
+            let text = text.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n");
             format!("{name}=\"{text}\"")
         };
         let labels = labels.iter().map(label).collect::<Vec<_>>().join(",");
@@ -78,30 +71,18 @@ impl Metrics {
         ];
         self.add(
             "info",
-            &format!(
-                "The unit. Where its layout is assumed, {}",
-                show::CHECK_LAYOUT
-            ),
+            &format!("The unit. Where its layout is assumed, {}", show::CHECK_LAYOUT),
             &about,
             1,
         );
-        self.add(
-            "up",
-            "Whether the unit answers",
-            &[device],
-            u8::from(status.is_online()),
-        );
+        self.add("up", "Whether the unit answers", &[device], u8::from(status.is_online()));
         let Some(events) = status.events() else {
             return;
         };
 
-        for state in [
-            State::Stopped,
-            State::Ramping,
-            State::Running,
-            State::Tripped,
-            State::Unknown,
-        ] {
+        for state in
+            [State::Stopped, State::Ramping, State::Running, State::Tripped, State::Unknown]
+        {
             let labels = [device, ("state", state.name())];
             self.add(
                 "state",
@@ -111,19 +92,10 @@ impl Metrics {
             );
         }
         for (name, help, bit) in [
-            (
-                "remote",
-                "Whether the unit obeys the fieldbus",
-                status.remote(),
-            ),
-            (
-                "ready",
-                "Whether a start is expected to succeed",
-                status.ready(),
-            ),
+            ("remote", "Whether the unit obeys the fieldbus", status.remote()),
+            ("ready", "Whether a start is expected to succeed", status.ready()),
         ] {
-            bit.into_iter()
-                .for_each(|bit| self.add(name, help, &[device], u8::from(bit)));
+            bit.into_iter().for_each(|bit| self.add(name, help, &[device], u8::from(bit)));
         }
         self.add(
             "active_events",
@@ -139,20 +111,10 @@ impl Metrics {
                 _ => "unknown",
             };
             let labels = [device, ("event", event.name()), ("severity", severity)];
-            self.add(
-                "event",
-                "A fault, protection or warning that is active",
-                &labels,
-                1,
-            );
+            self.add("event", "A fault, protection or warning that is active", &labels, 1);
         }
         for (flag, on) in status.flags() {
-            self.add(
-                "flag",
-                "A status bit",
-                &[device, ("flag", flag.name())],
-                u8::from(on),
-            );
+            self.add("flag", "A status bit", &[device, ("flag", flag.name())], u8::from(on));
         }
         for (quantity, value) in status.values() {
             // In watts the two are one metric.
@@ -181,12 +143,9 @@ impl Metrics {
                 self.add(&name, help, &[device], code)
             }
             Value::Absent(_) => {}
-            _ => self.add(
-                &format!("{name}_info"),
-                help,
-                &[device, ("value", &value.to_string())],
-                1,
-            ),
+            _ => {
+                self.add(&format!("{name}_info"), help, &[device, ("value", &value.to_string())], 1)
+            }
         }
     }
 
@@ -195,28 +154,16 @@ impl Metrics {
         for (name, help, count) in [
             ("sent", "Requests and packets sent", link.sent),
             ("received", "Replies and packets received", link.received),
-            (
-                "timeouts",
-                "Requests without a reply, and connections that timed out",
-                link.timeouts,
-            ),
+            ("timeouts", "Requests without a reply, and connections that timed out", link.timeouts),
             ("crc_errors", "Damaged replies", link.crc_errors),
-            (
-                "exceptions",
-                "Requests that the unit refused",
-                link.exceptions,
-            ),
+            ("exceptions", "Requests that the unit refused", link.exceptions),
             ("lost_packets", "Packets that never came", link.lost_packets),
             (
                 "discarded",
                 "Replies and packets dropped as late, doubled or malformed",
                 link.discarded,
             ),
-            (
-                "reconnects",
-                "Times that the link came back",
-                link.reconnects,
-            ),
+            ("reconnects", "Times that the link came back", link.reconnects),
         ] {
             self.add(&format!("link_{name}_total"), help, &device, count);
         }
@@ -236,18 +183,12 @@ fn base(quantity: Quantity) -> (String, Decimal) {
     use Quantity::*;
     let row = BASE_UNITS.iter().find(|row| row.0 == quantity.unit());
     let (suffix, factor) = row.map_or(("", Decimal::from(1)), |row| (row.1, row.2));
-    let name = quantity
-        .name()
-        .trim_end_matches("_percent")
-        .trim_end_matches("_hp");
+    let name = quantity.name().trim_end_matches("_percent").trim_end_matches("_hp");
     let counts = matches!(
         quantity,
         Starts | MotorRunTime | ThyristorRunTime | ActiveEnergy | ReactiveEnergy
     );
-    (
-        format!("{name}{suffix}{}", if counts { "_total" } else { "" }),
-        factor,
-    )
+    (format!("{name}{suffix}{}", if counts { "_total" } else { "" }), factor)
 }
 
 #[cfg(test)]
@@ -257,10 +198,7 @@ mod tests {
     #[test]
     fn every_unit_has_a_base_unit() {
         for quantity in Quantity::ALL.iter().filter(|it| !it.unit().is_empty()) {
-            assert!(
-                BASE_UNITS.iter().any(|row| row.0 == quantity.unit()),
-                "{quantity}"
-            );
+            assert!(BASE_UNITS.iter().any(|row| row.0 == quantity.unit()), "{quantity}");
         }
     }
 
@@ -272,17 +210,9 @@ mod tests {
             (Quantity::ActivePower, "0.29"),
             (Quantity::MotorRunTime, "10"),
         ] {
-            metrics.value(
-                ("device", "a\"\\\n"),
-                quantity,
-                Value::Number(text.parse().unwrap()),
-            );
+            metrics.value(("device", "a\"\\\n"), quantity, Value::Number(text.parse().unwrap()));
         }
-        metrics.value(
-            ("device", "a"),
-            Quantity::EolTimeToTrip,
-            Value::Absent("no overload"),
-        );
+        metrics.value(("device", "a"), Quantity::EolTimeToTrip, Value::Absent("no overload"));
         let text = metrics.text();
         let samples: Vec<_> = text.lines().filter(|line| !line.starts_with('#')).collect();
         let expected = [

@@ -57,9 +57,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     let mut shutdown = context.shutdown()?;
     let address = args.listen.or_port(PORT);
     let cannot = |error| {
-        Failure::usage(format!(
-            "cannot listen on {address}: {error}; choose another with --listen"
-        ))
+        Failure::usage(format!("cannot listen on {address}: {error}; choose another with --listen"))
     };
     let listener = TcpListener::bind(address).await.map_err(cannot)?;
     let url = format!("http://{}", listener.local_addr().map_err(cannot)?);
@@ -79,14 +77,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         let Some((broker, outbox)) = broker.as_ref().zip(service.outbox.as_ref()) else {
             return;
         };
-        mqtt::Publisher {
-            broker,
-            monitors: &service.monitors,
-            outbox,
-            ending,
-        }
-        .run()
-        .await;
+        mqtt::Publisher { broker, monitors: &service.monitors, outbox, ending }.run().await;
     };
     let serving = async {
         tokio::select! {
@@ -104,12 +95,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     }
     clients.shutdown().await;
     followers.shutdown().await;
-    feed::close_all(
-        Arc::into_inner(service)
-            .into_iter()
-            .flat_map(|it| it.monitors),
-    )
-    .await;
+    feed::close_all(Arc::into_inner(service).into_iter().flat_map(|it| it.monitors)).await;
     Ok(())
 }
 
@@ -117,9 +103,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
 fn client_id(prefix: &str, devices: &[Device]) -> String {
     let mut hasher = DefaultHasher::new();
     prefix.hash(&mut hasher);
-    devices
-        .iter()
-        .for_each(|it| (it.name(), it.url()).hash(&mut hasher));
+    devices.iter().for_each(|it| (it.name(), it.url()).hash(&mut hasher));
     // Every broker takes 23 letters and digits.
     format!("softstart{:014x}", hasher.finish() >> 8)
 }
@@ -141,11 +125,7 @@ async fn follow(service: Arc<Service>, unit: usize) {
             (false, None) => console::note(format!("{}: online", status.device())),
             _ => {}
         }
-        if let Some(outbox) = service
-            .outbox
-            .as_ref()
-            .filter(|_| gist(&status) != gist(&last))
-        {
+        if let Some(outbox) = service.outbox.as_ref().filter(|_| gist(&status) != gist(&last)) {
             outbox.add_change(unit, &status, known);
         }
         known = status.events().unwrap_or(known);

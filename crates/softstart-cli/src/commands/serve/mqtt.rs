@@ -58,10 +58,8 @@ impl Publisher<'_> {
         options.set_last_will(LastWill::new(topic, payload, QoS::AtLeastOnce, true));
         let (client, connection) = AsyncClient::new(options, WINDOW + 2);
         // As a stream, a poll that loses a `select!` goes on where it was.
-        let mut events = pin!(stream::unfold(connection, async |mut it| Some((
-            it.poll().await,
-            it
-        ))));
+        let mut events =
+            pin!(stream::unfold(connection, async |mut it| Some((it.poll().await, it))));
         let mut ticks = feed::ticks(self.broker.interval);
         let (mut connected, mut leaving) = (false, false);
         loop {
@@ -97,10 +95,7 @@ impl Publisher<'_> {
                 (connected && !leaving && sent.len() < WINDOW).then(|| self.outbox.next())?
             }) {
                 let (topic, payload) = self.render(&message);
-                if client
-                    .try_publish(topic, QoS::AtLeastOnce, true, payload)
-                    .is_ok()
-                {
+                if client.try_publish(topic, QoS::AtLeastOnce, true, payload).is_ok() {
                     sent.push_back(message);
                 }
             }
@@ -113,18 +108,14 @@ impl Publisher<'_> {
         console::note(format!("broker {host}:{port}: connected"));
         self.outbox.set_connected(true);
         for (unit, status) in self.monitors.iter().map(Monitor::status).enumerate() {
-            self.outbox
-                .add_change(unit, &status, status.events().unwrap_or_default());
+            self.outbox.add_change(unit, &status, status.events().unwrap_or_default());
         }
     }
 
     fn render(&self, message: &Message) -> (String, String) {
         let prefix = &self.broker.prefix;
         let topic = |unit: usize, leaf| {
-            format!(
-                "{prefix}/devices/{}/{leaf}",
-                level(self.monitors[unit].device().name())
-            )
+            format!("{prefix}/devices/{}/{leaf}", level(self.monitors[unit].device().name()))
         };
         match *message {
             Message::Online(online) => (format!("{prefix}/online"), online.to_string()),
@@ -149,11 +140,7 @@ fn advice(error: &ConnectionError) -> &'static str {
 fn level(name: &str) -> String {
     let encode = |c: char| match c.is_alphanumeric() || "-_.".contains(c) {
         true => c.to_string(),
-        false => c
-            .to_string()
-            .bytes()
-            .map(|byte| format!("%{byte:02X}"))
-            .collect(),
+        false => c.to_string().bytes().map(|byte| format!("%{byte:02X}")).collect(),
     };
     name.chars().map(encode).collect()
 }

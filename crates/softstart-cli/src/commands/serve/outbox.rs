@@ -88,11 +88,7 @@ impl Outbox {
     /// Takes back the changes that the broker did not acknowledge.
     pub fn put_back(&self, sent: VecDeque<Message>) {
         let mut queues = self.queues();
-        for change in sent
-            .into_iter()
-            .rev()
-            .filter(|it| matches!(it, Message::Change(..)))
-        {
+        for change in sent.into_iter().rev().filter(|it| matches!(it, Message::Change(..))) {
             queues.changes.push_front(change);
         }
     }
@@ -100,11 +96,7 @@ impl Outbox {
     pub fn next(&self) -> Option<Message> {
         let mut queues = self.queues();
         queues.changes.pop_front().or_else(|| {
-            let unit = *queues
-                .statuses
-                .range(queues.turn..)
-                .next()
-                .or(queues.statuses.first())?;
+            let unit = *queues.statuses.range(queues.turn..).next().or(queues.statuses.first())?;
             queues.statuses.remove(&unit);
             queues.turn = unit + 1;
             Some(Message::Status(unit))

@@ -127,10 +127,7 @@ impl Args {
             "none" => Parity::None,
             _ => Parity::Even,
         };
-        let mut server = Server::builder(bus)
-            .parity(parity)
-            .paced(self.paced)
-            .seed(self.seed);
+        let mut server = Server::builder(bus).parity(parity).paced(self.paced).seed(self.seed);
         if let Some(listen) = self.listen {
             server = server.listen(listen.or_port(usual_port));
         }
@@ -157,11 +154,7 @@ impl Args {
             )));
         }
         let address = |number| {
-            if bus == Bus::Enip {
-                first
-            } else {
-                number as u8
-            }
+            if bus == Bus::Enip { first } else { number as u8 }
         };
         let units =
             (first.into()..=last).map(|number: u16| unit.clone().address(address(number)).build());
@@ -191,8 +184,6 @@ fn typed_lines() -> Outcome<mpsc::Receiver<String>> {
             }
         }
     };
-    std::thread::Builder::new()
-        .spawn(read)
-        .map_err(Failure::usage)?;
+    std::thread::Builder::new().spawn(read).map_err(Failure::usage)?;
     Ok(typed)
 }

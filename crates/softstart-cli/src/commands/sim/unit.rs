@@ -107,9 +107,7 @@ fn watchdog(text: &str) -> Result<Watchdog, String> {
 
 fn words<const N: usize>(text: &str) -> Result<[u16; N], String> {
     let words: Vec<_> = text.split(',').map(parse::word).collect::<Result<_, _>>()?;
-    words
-        .try_into()
-        .map_err(|_| format!("expected {N} numbers with commas between them"))
+    words.try_into().map_err(|_| format!("expected {N} numbers with commas between them"))
 }
 
 trait Optional: Sized {
@@ -137,9 +135,7 @@ impl Unit {
         };
         let slots = self.slots()?;
         let has = |output| slots.has_analog_output(output).then_some(output);
-        let layout = slots
-            .layout()
-            .filter(|_| self.di.is_some() || self.ai.is_some());
+        let layout = slots.layout().filter(|_| self.di.is_some() || self.ai.is_some());
         Ok(Softstarter::builder(model)
             .load(load)
             .with(self.rated_current, Builder::rated_current)
@@ -169,17 +165,13 @@ impl Unit {
             .with(odd.assemblies, |it, [input, output, config]| {
                 it.assemblies(input, output, config)
             })
-            .with(odd.identity, |it, [vendor, product]| {
-                it.identity(vendor, product)
-            }))
+            .with(odd.identity, |it, [vendor, product]| it.identity(vendor, product)))
     }
 
     /// Reads the options that are written as in a URL with the parser of URLs. Nothing is opened.
     fn slots(&self) -> Outcome<Device> {
         let options = [("di", &self.di), ("ai", &self.ai), ("ao", &self.ao)];
-        let options = options
-            .into_iter()
-            .filter_map(|(name, text)| Some((name, text.as_deref()?)));
+        let options = options.into_iter().filter_map(|(name, text)| Some((name, text.as_deref()?)));
         Device::with_options("pstx+enip://localhost", options).map_err(Failure::usage)
     }
 

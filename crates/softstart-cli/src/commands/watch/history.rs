@@ -49,21 +49,13 @@ impl History {
         self.last_error.take_if(|at| now - *at > POOR_FOR);
         self.link = link;
         self.currents.push_back((now, status.current()));
-        while self
-            .currents
-            .pop_front_if(|(at, _)| now - *at > SPAN)
-            .is_some()
-        {}
+        while self.currents.pop_front_if(|(at, _)| now - *at > SPAN).is_some() {}
 
         let before = std::mem::replace(&mut self.status, status.clone());
         if show::text::state(&before) != show::text::state(status) {
             self.log(show::text::state(status));
         }
-        if before
-            .remote()
-            .zip(status.remote())
-            .is_some_and(|(was, is)| was != is)
-        {
+        if before.remote().zip(status.remote()).is_some_and(|(was, is)| was != is) {
             self.log(if status.remote() == Some(true) {
                 "fieldbus control"
             } else {

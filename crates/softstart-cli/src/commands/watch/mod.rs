@@ -47,10 +47,7 @@ pub struct Args {
 
 pub async fn run(args: Args, context: &Context) -> Outcome {
     let devices = context.devices(&args.devices)?;
-    args.csv
-        .as_deref()
-        .map(Recorder::check_is_new)
-        .transpose()?;
+    args.csv.as_deref().map(Recorder::check_is_new).transpose()?;
     let mut shutdown = context.shutdown()?;
     let monitors = feed::open_all(&devices).await?;
     let create = |path| Recorder::create(path, &devices, args.interval.unwrap_or(feed::FAST));
@@ -110,9 +107,9 @@ async fn watch(
         }
     }
     match statuses.iter().find_map(Status::error) {
-        Some(error) if !answered => Err(Failure::no_communication(format!(
-            "no unit answered. {error}"
-        ))),
+        Some(error) if !answered => {
+            Err(Failure::no_communication(format!("no unit answered. {error}")))
+        }
         _ => Ok(()),
     }
 }

@@ -45,9 +45,7 @@ impl Screen {
         std::thread::spawn(
             move || while event::read().is_ok_and(|it| sender.blocking_send(it).is_ok()) {},
         );
-        let units = monitors
-            .iter()
-            .map(|it| History::new(it.status(), it.link()));
+        let units = monitors.iter().map(|it| History::new(it.status(), it.link()));
         let colour = std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
         Ok(Self {
             terminal,

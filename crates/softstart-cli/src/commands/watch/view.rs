@@ -50,10 +50,7 @@ impl View {
     }
 
     pub fn draw(&mut self, frame: &mut Frame) {
-        let assumed = self
-            .units
-            .iter()
-            .any(|it| it.status.device().is_layout_assumed());
+        let assumed = self.units.iter().any(|it| it.status.device().is_layout_assumed());
         // The selected unit's values need fourteen lines, with their frame.
         let room = frame.area().height.saturating_sub(16).max(2);
         let rows = (self.units.len() + 1).min(room.into()) as u16;
@@ -70,11 +67,7 @@ impl View {
             frame.render_widget(flags_and_link(unit), left);
         } else {
             self.draw_chart(frame, chart, unit);
-            let entries: Vec<_> = unit
-                .entries
-                .iter()
-                .map(|it| Line::raw(it.as_str()))
-                .collect();
+            let entries: Vec<_> = unit.entries.iter().map(|it| Line::raw(it.as_str())).collect();
             frame.render_widget(Paragraph::new(entries).block(titled("Recent events")), log);
         }
         frame.render_widget(values(&unit.status), right);
@@ -83,24 +76,13 @@ impl View {
     }
 
     fn paint(&self, colour: Color) -> Style {
-        if self.colour {
-            Style::new().fg(colour)
-        } else {
-            Style::new()
-        }
+        if self.colour { Style::new().fg(colour) } else { Style::new() }
     }
 
     fn draw_list(&mut self, frame: &mut Frame, area: Rect) {
-        let names: Vec<_> = self
-            .units
-            .iter()
-            .map(|it| show::short_name(it.status.device()))
-            .collect();
-        let longest = names
-            .iter()
-            .map(|it| Line::raw(it).width())
-            .max()
-            .unwrap_or(0);
+        let names: Vec<_> =
+            self.units.iter().map(|it| show::short_name(it.status.device())).collect();
+        let longest = names.iter().map(|it| Line::raw(it).width()).max().unwrap_or(0);
         let width = longest.clamp(6, usize::from(area.width / 4).max(6)) as u16;
         let right = |text: String| Cell::new(Line::raw(text).right_aligned());
         let row = |(unit, name): (&History, String)| {
@@ -117,39 +99,23 @@ impl View {
                 State::Ramping => Cell::new(state).style(self.paint(Color::Yellow)),
                 _ => Cell::new(state),
             };
-            let mark = if status.device().is_layout_assumed() {
-                "*"
-            } else {
-                ""
-            };
+            let mark = if status.device().is_layout_assumed() { "*" } else { "" };
             let thermal = status.value(Quantity::MotorTemperaturePercent);
             Row::new([
                 Cell::new(name),
                 Cell::new(format!("{}{mark}", status.device().model())),
                 state,
-                right(
-                    status
-                        .current()
-                        .map_or("-".to_owned(), |it| format!("{it:.1} A")),
-                ),
+                right(status.current().map_or("-".to_owned(), |it| format!("{it:.1} A"))),
                 right(thermal.map_or("-".to_owned(), |it| format!("{it} %"))),
                 Cell::new(unit.health()),
                 Cell::new(status.events().map_or("-".to_owned(), |it| it.to_string()))
                     .style(self.paint(Color::Red)),
             ])
         };
-        let header = Row::new([
-            "Device", "Model", "State", " Current", "Thermal", "Link", "Events",
-        ]);
-        let widths = [
-            Length(width),
-            Length(5),
-            Length(7),
-            Length(8),
-            Length(7),
-            Length(4),
-            Fill(1),
-        ];
+        let header =
+            Row::new(["Device", "Model", "State", " Current", "Thermal", "Link", "Events"]);
+        let widths =
+            [Length(width), Length(5), Length(7), Length(8), Length(7), Length(4), Fill(1)];
         let rows: Vec<_> = self.units.iter().zip(names).map(row).collect();
         let table = Table::new(rows, widths)
             .header(header.bold().underlined())
@@ -160,22 +126,13 @@ impl View {
     }
 
     fn draw_chart(&self, frame: &mut Frame, area: Rect, unit: &History) {
-        let span = [15.0, 30.0]
-            .into_iter()
-            .find(|&it| self.now <= it)
-            .unwrap_or(SPAN);
-        let points: Vec<_> = unit
-            .currents
-            .iter()
-            .map(|&(at, it)| it.map(|it| (at - self.now, it)))
-            .collect();
+        let span = [15.0, 30.0].into_iter().find(|&it| self.now <= it).unwrap_or(SPAN);
+        let points: Vec<_> =
+            unit.currents.iter().map(|&(at, it)| it.map(|it| (at - self.now, it))).collect();
         // No line crosses the time that a unit was offline.
-        let pieces = points
-            .split(Option::is_none)
-            .filter(|piece| !piece.is_empty());
-        let pieces: Vec<Vec<_>> = pieces
-            .map(|piece| piece.iter().flatten().copied().collect())
-            .collect();
+        let pieces = points.split(Option::is_none).filter(|piece| !piece.is_empty());
+        let pieces: Vec<Vec<_>> =
+            pieces.map(|piece| piece.iter().flatten().copied().collect()).collect();
         let peak = pieces.iter().flatten().map(|it| it.1).reduce(f64::max);
         let step = show::round_step(peak.unwrap_or(0.0).max(10.0) / 5.0);
         let top = (peak.unwrap_or(0.0).max(10.0) / step).ceil() * step;
@@ -187,9 +144,7 @@ impl View {
                 .graph_type(GraphType::Line)
                 .style(style)
         });
-        let title = peak.map_or("Current".to_owned(), |peak| {
-            format!("Current, peak {peak:.1} A")
-        });
+        let title = peak.map_or("Current".to_owned(), |peak| format!("Current, peak {peak:.1} A"));
         let chart = Chart::new(curves.collect())
             .block(titled(&title))
             .x_axis(
@@ -198,9 +153,7 @@ impl View {
                     .labels([format!("-{span} s"), "now".to_owned()]),
             )
             .y_axis(
-                Axis::default()
-                    .bounds([0.0, top])
-                    .labels(["0".to_owned(), format!("{top} A")]),
+                Axis::default().bounds([0.0, top]).labels(["0".to_owned(), format!("{top} A")]),
             );
         frame.render_widget(chart, area);
     }
@@ -217,11 +170,7 @@ impl View {
             count(|it| it.is_energised() == Some(true)),
             count(|it| it.state() == State::Tripped),
             count(|it| !it.is_online()),
-            if self.shows_all {
-                "chart"
-            } else {
-                "flags, link"
-            },
+            if self.shows_all { "chart" } else { "flags, link" },
         );
         Line::raw(text).reversed()
     }
@@ -238,21 +187,13 @@ fn pair(name: &str, value: &str) -> Line<'static> {
 
 fn values(status: &Status) -> Paragraph<'static> {
     let device = status.device();
-    let mark = if device.is_layout_assumed() {
-        " (assumed*)"
-    } else {
-        ""
-    };
+    let mark = if device.is_layout_assumed() { " (assumed*)" } else { "" };
     let name = show::short_name(device);
     if let Some(error) = status.error() {
         let reason = Paragraph::new(console::safe(&show::reason(error)));
-        return reason
-            .wrap(Wrap { trim: true })
-            .block(titled(&format!("{name}: OFFLINE")));
+        return reason.wrap(Wrap { trim: true }).block(titled(&format!("{name}: OFFLINE")));
     }
-    let details = show::text::details(status)
-        .into_iter()
-        .filter(|(name, _)| *name != "events");
+    let details = show::text::details(status).into_iter().filter(|(name, _)| *name != "events");
     let lines: Vec<_> = details.map(|(name, value)| pair(name, &value)).collect();
     Paragraph::new(lines).block(titled(&format!("{name}{mark}")))
 }
@@ -261,14 +202,10 @@ fn flags_and_link(unit: &History) -> Paragraph<'static> {
     let (status, link) = (&unit.status, &unit.link);
     let flags = |wanted: bool| {
         let flags = status.flags().into_iter().filter(|&(_, on)| on == wanted);
-        flags
-            .map(|(flag, _)| flag.name())
-            .collect::<Vec<_>>()
-            .join(", ")
+        flags.map(|(flag, _)| flag.name()).collect::<Vec<_>>().join(", ")
     };
-    let round_trip = link
-        .round_trip
-        .map_or_else(String::new, |it| format!(", round trip {it:.1?}"));
+    let round_trip =
+        link.round_trip.map_or_else(String::new, |it| format!(", round trip {it:.1?}"));
     let traffic = format!(
         "sent {}, received {}, errors {} (timeouts {}, CRC {}), reconnects {}{round_trip}",
         link.sent,
@@ -279,17 +216,10 @@ fn flags_and_link(unit: &History) -> Paragraph<'static> {
         link.reconnects
     );
     let events = status.events().unwrap_or_default().to_string();
-    let parts = [
-        ("Events", events),
-        ("On", flags(true)),
-        ("Off", flags(false)),
-        ("Link", traffic),
-    ];
+    let parts = [("Events", events), ("On", flags(true)), ("Off", flags(false)), ("Link", traffic)];
     let parts = parts.into_iter().filter(|(_, text)| !text.is_empty());
     let lines: Vec<_> = parts
         .map(|(name, text)| Line::from(vec![format!("{name}: ").bold(), text.into()]))
         .collect();
-    Paragraph::new(lines)
-        .wrap(Wrap { trim: true })
-        .block(titled("Flags and link"))
+    Paragraph::new(lines).wrap(Wrap { trim: true }).block(titled("Flags and link"))
 }

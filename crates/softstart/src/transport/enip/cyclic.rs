@@ -34,10 +34,7 @@ pub(super) struct Cyclic {
 pub(super) fn take_inputs(unit: &mut Unit, image: &[u8; 24], asked: Instant, now: Instant) {
     let inputs = Inputs::new(image);
     let mut words = WordBytes::default();
-    words
-        .as_chunks_mut()
-        .0
-        .copy_from_slice(&inputs.words().map(u16::to_be_bytes));
+    words.as_chunks_mut().0.copy_from_slice(&inputs.words().map(u16::to_be_bytes));
     unit.link.counters.received += 1;
     unit.link.answered(now);
     unit.bits_read(inputs.bits().into(), asked);
@@ -49,30 +46,15 @@ pub(super) fn take_inputs(unit: &mut Unit, image: &[u8; 24], asked: Instant, now
 /// Stop is asserted if auto mode is set.
 pub(super) fn kept(unit: &Unit, found: Outputs) -> Outputs {
     let auto = unit.mask(Output::AutoMode);
-    let relays: u32 = Relay::ALL
-        .iter()
-        .map(|&relay| unit.mask(Output::Relay(relay)))
-        .sum();
-    let not_stop = if found.bits() & auto == 0 {
-        unit.mask(Output::NotStop)
-    } else {
-        0
-    };
+    let relays: u32 = Relay::ALL.iter().map(|&relay| unit.mask(Output::Relay(relay))).sum();
+    let not_stop = if found.bits() & auto == 0 { unit.mask(Output::NotStop) } else { 0 };
     let [_, first, second] = found.words();
-    Outputs::new(
-        found.bits() & (auto | relays | not_stop),
-        [0, first, second],
-    )
+    Outputs::new(found.bits() & (auto | relays | not_stop), [0, first, second])
 }
 
 impl Cyclic {
     pub fn new(shared: Arc<Shared>, attention: Arc<Notify>, sent: Option<Sent>) -> Self {
-        Self {
-            shared,
-            attention,
-            sent: sent.map(Mutex::new),
-            trigger: OnceLock::new(),
-        }
+        Self { shared, attention, sent: sent.map(Mutex::new), trigger: OnceLock::new() }
     }
 
     pub fn sent(&self) -> Option<Sent> {
@@ -84,10 +66,7 @@ impl Cyclic {
         let (Some(sent), Some(trigger)) = (self.sent(), self.trigger.get()) else {
             return;
         };
-        let opening = unit
-            .control
-            .as_ref()
-            .is_some_and(|control| control.is_opening());
+        let opening = unit.control.as_ref().is_some_and(|control| control.is_opening());
         if opening
             || wanted(unit, sent.outputs) != sent.outputs
             || matches!(unit.handshake.need(), Need::Words(_) | Need::Toggle(_))
@@ -103,18 +82,10 @@ pub(super) fn wanted(unit: &Unit, before: Outputs) -> Outputs {
     let [_, first, second] = before.words();
     let analog = &unit.outputs.analog;
     // Without a controller nothing stays that could energise the motor.
-    let rest = if unit.control.is_some() {
-        before.bits()
-    } else {
-        kept(unit, before).bits()
-    };
+    let rest = if unit.control.is_some() { before.bits() } else { kept(unit, before).bits() };
     Outputs::new(
         rest & !owned | unit.outputs.wanted() & owned,
-        [
-            0,
-            analog[0].wanted.unwrap_or(first),
-            analog[1].wanted.unwrap_or(second),
-        ],
+        [0, analog[0].wanted.unwrap_or(first), analog[1].wanted.unwrap_or(second)],
     )
 }
 
@@ -132,11 +103,7 @@ impl Exchange for Cyclic {
                 (sent.outputs, sent.since) = (outputs, Some(now));
                 self.attention.notify_one();
             }
-            if unit
-                .control
-                .as_ref()
-                .is_some_and(|control| control.is_opening())
-            {
+            if unit.control.as_ref().is_some_and(|control| control.is_opening()) {
                 self.attention.notify_one();
             }
             unit.sending(unit.outputs.owned(), outputs.bits(), now);
@@ -144,17 +111,9 @@ impl Exchange for Cyclic {
             let (task, toggle) = unit.handshake.image(unit.clock(now));
             let mut words = outputs.words();
             words[..task.as_slice().len()].copy_from_slice(task.as_slice());
-            let toggle = if toggle {
-                unit.mask(Output::TaskToggle)
-            } else {
-                0
-            };
+            let toggle = if toggle { unit.mask(Output::TaskToggle) } else { 0 };
             *image = Outputs::new(outputs.bits() | toggle, words).to_bytes();
-            if sent.vetted {
-                RunIdle::Run
-            } else {
-                RunIdle::Idle
-            }
+            if sent.vetted { RunIdle::Run } else { RunIdle::Idle }
         })
     }
 

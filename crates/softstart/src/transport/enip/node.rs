@@ -31,11 +31,7 @@ pub(super) struct Node {
 
 pub(in crate::transport) async fn attach(device: &Device) -> Result<Attached, Cause> {
     let (network, target) = resolve(device).await?;
-    let key = if device.is_in_memory() {
-        device.target().to_owned()
-    } else {
-        target.to_string()
-    };
+    let key = if device.is_in_memory() { device.target().to_owned() } else { target.to_string() };
     let runtime = runtime(device)?;
     let mut nodes = lock(&NODES);
     let is_new = !nodes.contains_key(&key);
@@ -68,21 +64,14 @@ async fn resolve(device: &Device) -> Result<(Network, SocketAddrV4), Cause> {
         });
     }
     let unknown = |cause: &dyn std::fmt::Display| {
-        Cause::Offline(format!(
-            "cannot find {target}: {cause}; check the host's name"
-        ))
+        Cause::Offline(format!("cannot find {target}: {cause}; check the host's name"))
     };
-    let mut addresses = tokio::net::lookup_host(target)
-        .await
-        .map_err(|error| unknown(&error))?;
+    let mut addresses = tokio::net::lookup_host(target).await.map_err(|error| unknown(&error))?;
     let address = addresses.find_map(|address| match address {
         SocketAddr::V4(address) => Some(address),
         SocketAddr::V6(_) => None,
     });
-    Ok((
-        Network::system(),
-        address.ok_or_else(|| unknown(&"it has no IPv4 address"))?,
-    ))
+    Ok((Network::system(), address.ok_or_else(|| unknown(&"it has no IPv4 address"))?))
 }
 
 impl Transport for Node {
@@ -98,8 +87,7 @@ impl Transport for Node {
         let client = lock(&self.plan).client.clone();
         let (answer, answered) = oneshot::channel();
         // The session's socket belongs to the transport's runtime, which outlives the caller's.
-        self.runtime
-            .spawn(async move { answer.send(client.identity().await) });
+        self.runtime.spawn(async move { answer.send(client.identity().await) });
         Box::pin(async {
             let identity = answered
                 .await

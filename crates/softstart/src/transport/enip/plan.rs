@@ -27,10 +27,7 @@ impl Plan {
             Some(local) => client.with_bind(local),
             None => client,
         };
-        Self {
-            device: device.clone(),
-            client,
-        }
+        Self { device: device.clone(), client }
     }
 
     pub fn poll_interval(&self) -> Duration {
@@ -38,15 +35,12 @@ impl Plan {
     }
 
     pub async fn read_inputs(&self) -> Result<[u8; 24], Error> {
-        self.read(self.input().0, softstart_enip::Direction::Input)
-            .await
+        self.read(self.input().0, softstart_enip::Direction::Input).await
     }
 
     pub async fn read_outputs(&self) -> Result<pstx::Outputs, Error> {
         Ok(pstx::Outputs::from_bytes(
-            &self
-                .read(self.output().0, softstart_enip::Direction::Output)
-                .await?,
+            &self.read(self.output().0, softstart_enip::Direction::Output).await?,
         ))
     }
 
@@ -56,18 +50,13 @@ impl Plan {
         instance: u16,
         direction: softstart_enip::Direction,
     ) -> Result<[u8; N], Error> {
-        let data = self
-            .client
-            .get_attribute(ASSEMBLY_CLASS, instance, DATA_ATTRIBUTE)
-            .await?;
+        let data = self.client.get_attribute(ASSEMBLY_CLASS, instance, DATA_ATTRIBUTE).await?;
         let (_, requested) = if direction == softstart_enip::Direction::Input {
             self.input()
         } else {
             self.output()
         };
-        let image = data
-            .first_chunk()
-            .filter(|_| data.len() == requested.into());
+        let image = data.first_chunk().filter(|_| data.len() == requested.into());
         image.copied().ok_or(Error::WrongSize {
             target: self.client.target(),
             direction,
@@ -106,18 +95,12 @@ impl Plan {
 
     fn input(&self) -> (u16, u16) {
         let spec = &self.device.spec.enip;
-        (
-            spec.input.unwrap_or(pstx::INPUT),
-            spec.input_size.unwrap_or(pstx::INPUT_SIZE),
-        )
+        (spec.input.unwrap_or(pstx::INPUT), spec.input_size.unwrap_or(pstx::INPUT_SIZE))
     }
 
     fn output(&self) -> (u16, u16) {
         let spec = &self.device.spec.enip;
-        (
-            spec.output.unwrap_or(pstx::OUTPUT),
-            spec.output_size.unwrap_or(pstx::OUTPUT_SIZE),
-        )
+        (spec.output.unwrap_or(pstx::OUTPUT), spec.output_size.unwrap_or(pstx::OUTPUT_SIZE))
     }
 
     fn finish(&self, config: ConnectionConfig) -> Result<ConnectionConfig, Error> {

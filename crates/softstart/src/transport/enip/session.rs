@@ -68,20 +68,9 @@ impl<'a> Session<'a> {
                     return None;
                 }
                 let busy = !unit.outputs.is_settled()
-                    || unit
-                        .control
-                        .as_ref()
-                        .is_some_and(|control| control.closing.is_some());
-                let next = now
-                    + if busy {
-                        2 * READ_BACK_PAUSE
-                    } else {
-                        IDLE_PAUSE
-                    };
-                let lease = unit
-                    .control
-                    .as_ref()
-                    .and_then(|control| control.lease_ends());
+                    || unit.control.as_ref().is_some_and(|control| control.closing.is_some());
+                let next = now + if busy { 2 * READ_BACK_PAUSE } else { IDLE_PAUSE };
+                let lease = unit.control.as_ref().and_then(|control| control.lease_ends());
                 let unconfirmed = unit.outputs.pending() != 0
                     || unit
                         .outputs
@@ -95,12 +84,7 @@ impl<'a> Session<'a> {
             let Some((unconfirmed, mut next)) = step else {
                 return Ok(());
             };
-            if let Some(
-                sent @ Sent {
-                    since: Some(since), ..
-                },
-            ) = unconfirmed
-            {
+            if let Some(sent @ Sent { since: Some(since), .. }) = unconfirmed {
                 self.confirm(sent, since).await?;
                 next = next.min(Instant::now() + READ_BACK_PAUSE);
             }

@@ -29,19 +29,13 @@ pub(super) struct Supervisor {
 
 impl Supervisor {
     pub fn new(node: Arc<Node>) -> Self {
-        Self {
-            node,
-            failures: 0,
-            owned_since: None,
-        }
+        Self { node, failures: 0, owned_since: None }
     }
 
     pub async fn run(mut self) {
         while self.is_needed() {
-            let (device, written) = self
-                .node
-                .shared
-                .with(|unit, _| (unit.device.clone(), unit.is_written()));
+            let (device, written) =
+                self.node.shared.with(|unit, _| (unit.device.clone(), unit.is_written()));
             let plan = {
                 let mut plan = lock(&self.node.plan);
                 if plan.device.url() != device.url() {
@@ -103,10 +97,7 @@ impl Supervisor {
                 if waited < OWNERSHIP_PATIENCE {
                     return FIRST_BACK_OFF;
                 }
-                Cause::Enip(Error::Owned {
-                    target,
-                    waited: Duration::from_secs(waited.as_secs()),
-                })
+                Cause::Enip(Error::Owned { target, waited: Duration::from_secs(waited.as_secs()) })
             }
             cause => {
                 self.owned_since = None;
@@ -171,11 +162,7 @@ impl Supervisor {
                 _ => Ok(unit.is_written().then(|| Sent { outputs: kept(unit, found), since: None, vetted: !controlled })),
             }
         })?;
-        if sent.is_some() {
-            self.connect(plan, plan.owner(), sent).await
-        } else {
-            Ok(())
-        }
+        if sent.is_some() { self.connect(plan, plan.owner(), sent).await } else { Ok(()) }
     }
 
     /// Holds a class 1 connection until it is lost or no longer the right kind.
@@ -186,19 +173,14 @@ impl Supervisor {
         sent: Option<Sent>,
     ) -> Result<(), Cause> {
         let node = self.node.clone();
-        let cyclic = Arc::new(Cyclic::new(
-            node.shared.clone(),
-            node.attention.clone(),
-            sent,
-        ));
+        let cyclic = Arc::new(Cyclic::new(node.shared.clone(), node.attention.clone(), sent));
         let connection =
             Connection::open(&plan.client, &config.map_err(Cause::Enip)?, cyclic.clone())
                 .await
                 .map_err(Cause::Enip)?;
         cyclic.trigger.set(connection.trigger()).ok();
         *lock(&node.cyclic) = Some(cyclic.clone());
-        node.shared
-            .with(|unit, _| unit.readings.longer_limit = connection.timeout());
+        node.shared.with(|unit, _| unit.readings.longer_limit = connection.timeout());
         self.owned_since = None;
 
         let mut session = Session::new(&node, plan, &connection, &cyclic);
@@ -233,10 +215,7 @@ impl Drop for Supervisor {
     /// An in-memory unit's task also ends with its runtime.
     fn drop(&mut self) {
         let mut nodes = lock(&NODES);
-        if nodes
-            .get(&self.node.key)
-            .is_some_and(|node| Arc::ptr_eq(node, &self.node))
-        {
+        if nodes.get(&self.node.key).is_some_and(|node| Arc::ptr_eq(node, &self.node)) {
             nodes.remove(&self.node.key);
         }
     }

@@ -30,16 +30,10 @@ pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<()
         return Ok(());
     };
     let Some(settings) = settings else {
-        return Err(format!(
-            "the connection cannot keep its deadlines: {numbers}"
-        ));
+        return Err(format!("the connection cannot keep its deadlines: {numbers}"));
     };
     let has_plug = demands.iter().any(|demand| demand.model != Model::Pstx);
-    let rates = if has_plug {
-        plug::BAUD_RATES
-    } else {
-        pstx::BAUD_RATES
-    };
+    let rates = if has_plug { plug::BAUD_RATES } else { pstx::BAUD_RATES };
     let remedy = match rates.iter().find(|&&baud| {
         baud > settings.baud() && fits(demands, Some(settings.with_baud(baud))).is_ok()
     }) {
@@ -59,24 +53,15 @@ pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<()
 fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), String> {
     let cost = |demand: &Demand, size| wire_time(settings, size) + demand.turnaround;
     let feed = |demand: &Demand| cost(demand, demand.image.unwrap_or(demand.state));
-    let watched = || {
-        demands
-            .iter()
-            .filter_map(|demand| Some((demand, demand.watchdog?)))
-    };
+    let watched = || demands.iter().filter_map(|demand| Some((demand, demand.watchdog?)));
     let reserve = reserve(watched().map(|(demand, _)| feed(demand)));
-    let longest_read = demands
-        .iter()
-        .map(|demand| cost(demand, demand.measurements))
-        .max()
-        .unwrap_or_default();
+    let longest_read =
+        demands.iter().map(|demand| cost(demand, demand.measurements)).max().unwrap_or_default();
 
     let mut load = 0.0;
     for (demand, watchdog) in watched() {
-        let round: Duration = watched()
-            .filter(|&(_, other)| other <= watchdog)
-            .map(|(other, _)| feed(other))
-            .sum();
+        let round: Duration =
+            watched().filter(|&(_, other)| other <= watchdog).map(|(other, _)| feed(other)).sum();
         if round + longest_read + reserve > watchdog {
             return Err(format!(
                 "feeding the watchdogs takes {} ms, one reading {} ms and the reserve for a timeout {} ms, but a watchdog allows {} ms",
@@ -89,10 +74,7 @@ fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), String> {
         load += feed(demand).div_duration_f64(watchdog - reserve - longest_read / 2);
     }
     for demand in demands {
-        if demand.image.is_some()
-            || demand
-                .watchdog
-                .is_none_or(|watchdog| watchdog > STATE_PERIOD)
+        if demand.image.is_some() || demand.watchdog.is_none_or(|watchdog| watchdog > STATE_PERIOD)
         {
             load += cost(demand, demand.state).div_duration_f64(STATE_PERIOD);
         }

@@ -38,12 +38,7 @@ enum Step {
 
 impl Driver {
     pub fn new(line: Arc<Line>) -> Self {
-        Self {
-            line,
-            port: None,
-            feeds: Vec::new(),
-            leaving: Vec::new(),
-        }
+        Self { line, port: None, feeds: Vec::new(), leaving: Vec::new() }
     }
 
     pub async fn run(mut self) {
@@ -72,9 +67,7 @@ impl Driver {
     async fn serve(&mut self) -> Result<Option<Instant>, Error> {
         let port = match &mut self.port {
             Some(port) => port,
-            None => self
-                .port
-                .insert(Port::open(self.line.endpoint.clone()).await?),
+            None => self.port.insert(Port::open(self.line.endpoint.clone()).await?),
         };
         if let Some(later) = port.reopens_at().filter(|&at| at > Instant::now()) {
             return Ok(Some(later.min(Instant::now() + 5 * TICK)));
@@ -84,13 +77,7 @@ impl Driver {
         let step = choose(&mut lock(&self.line.stations), &mut self.feeds, port);
         match step {
             Step::Wait(until) => return Ok(Some(until)),
-            Step::Send {
-                station,
-                address,
-                device,
-                work,
-                timeout,
-            } => {
+            Step::Send { station, address, device, work, timeout } => {
                 let asked = Instant::now();
                 let Some(request) = work.request(&device) else {
                     return Ok(Some(asked + TICK));
@@ -120,27 +107,17 @@ impl Driver {
                 // The first frame after a reopening must not wait for a back-off.
                 unit.link.misses = unit.link.misses.min(2);
                 if !unit.link.is_up() {
-                    station
-                        .jobs
-                        .drain(..)
-                        .for_each(|job| job.fail(unit.link.cause()));
+                    station.jobs.drain(..).for_each(|job| job.fail(unit.link.cause()));
                 }
             });
         }
-        if self.port.is_some() {
-            now
-        } else {
-            now + 5 * TICK
-        }
+        if self.port.is_some() { now } else { now + 5 * TICK }
     }
 
     /// Removes the units that nobody wants, and the line with the last. Returns whether it goes on.
     async fn keep_line(&mut self) -> bool {
         if !self.prune()
-            && let Some(port) = self
-                .port
-                .take()
-                .filter(|port| !port.endpoint().is_in_memory())
+            && let Some(port) = self.port.take().filter(|port| !port.endpoint().is_in_memory())
         {
             // Closing waits for the last byte to leave, and other lines share this thread.
             tokio::task::spawn_blocking(|| drop(port)).await.ok();
@@ -153,24 +130,19 @@ impl Driver {
             }
             joined
         };
-        self.leaving
-            .drain(..)
-            .for_each(|shared| shared.update(|unit, _| unit.released = true));
+        self.leaving.drain(..).for_each(|shared| shared.update(|unit, _| unit.released = true));
         goes_on
     }
 
     /// Returns whether any unit is left.
     fn prune(&mut self) -> bool {
         let mut stations = lock(&self.line.stations);
-        let needed = stations
-            .iter()
-            .any(|station| station.shared.with(|unit, now| unit.is_wanted(now)));
+        let needed =
+            stations.iter().any(|station| station.shared.with(|unit, now| unit.is_wanted(now)));
         // A stop that was given up on stays pending for as long as the line is open.
         let leaving = stations.extract_if(.., |station| {
             !needed
-                || station
-                    .shared
-                    .with(|unit, now| !unit.is_wanted(now) && unit.control.is_none())
+                || station.shared.with(|unit, now| !unit.is_wanted(now) && unit.control.is_none())
         });
         self.leaving.extend(leaving.map(|station| station.shared));
         !stations.is_empty()
@@ -186,21 +158,14 @@ impl Drop for Driver {
 
 fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step {
     let now = Instant::now();
-    let mut claims = Claims {
-        best: None,
-        next_due: None,
-        now,
-    };
+    let mut claims = Claims { best: None, next_due: None, now };
     feeds.clear();
     for (index, station) in stations.iter_mut().enumerate() {
         station.jobs.retain(|job| !job.answer.is_closed());
         let address = station.address;
         station.shared.clone().with(|unit, _| {
             if !unit.link.is_up() {
-                station
-                    .jobs
-                    .drain(..)
-                    .for_each(|job| job.fail(unit.link.cause()));
+                station.jobs.drain(..).for_each(|job| job.fail(unit.link.cause()));
             }
             if unit.control.is_none() {
                 (station.written_at, station.failing_writes_since) = (None, None);
@@ -227,22 +192,15 @@ fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step 
             return Step::Wait(now);
         }
         (Decision::Idle(feed_due), _) => {
-            stations
-                .iter_mut()
-                .for_each(|station| station.fresh = false);
+            stations.iter_mut().for_each(|station| station.fresh = false);
             return Step::Wait(
-                [feed_due, claims.next_due]
-                    .into_iter()
-                    .flatten()
-                    .fold(now + TICK, Instant::min),
+                [feed_due, claims.next_due].into_iter().flatten().fold(now + TICK, Instant::min),
             );
         }
         (_, None) => return Step::Wait(now + TICK),
     };
     if claimed.is_some() {
-        stations
-            .iter_mut()
-            .for_each(|station| station.fresh = false);
+        stations.iter_mut().for_each(|station| station.fresh = false);
     }
     let station = &mut stations[index];
     station.fresh = claimed.is_none();
@@ -260,12 +218,6 @@ fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step 
         let spare = schedule::spare_time(feeds, index, own, station.cost(&unit.device, &work), now);
         let timeout = station.timeout(&unit.device, spare);
         station.sending(unit, &work, trust(work.function(&unit.device)), now);
-        Step::Send {
-            station: index,
-            address,
-            device: unit.device.clone(),
-            work,
-            timeout,
-        }
+        Step::Send { station: index, address, device: unit.device.clone(), work, timeout }
     })
 }

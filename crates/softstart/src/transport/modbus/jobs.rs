@@ -29,11 +29,7 @@ pub(super) struct Job {
 
 impl Job {
     pub fn fail(self, cause: Cause) {
-        let cause = if self.doubtful {
-            Cause::unconfirmed("write", cause)
-        } else {
-            cause
-        };
+        let cause = if self.doubtful { Cause::unconfirmed("write", cause) } else { cause };
         self.answer.send(Err(cause)).ok();
     }
 }
@@ -77,12 +73,7 @@ impl Tap {
         let (answer, answered) = oneshot::channel();
         self.line.queue(
             &self.device,
-            Job {
-                work: Work::Job(block, words),
-                tries_left,
-                doubtful: false,
-                answer,
-            },
+            Job { work: Work::Job(block, words), tries_left, doubtful: false, answer },
         );
         match tokio::time::timeout(PATIENCE + self.device.spec.timeout * TRIES.into(), answered)
             .await
@@ -90,11 +81,7 @@ impl Tap {
             Ok(Ok(result)) => result,
             _ => {
                 let cause = Cause::Offline("the line found no time for the request".to_owned());
-                Err(if is_write {
-                    Cause::unconfirmed("write", cause)
-                } else {
-                    cause
-                })
+                Err(if is_write { Cause::unconfirmed("write", cause) } else { cause })
             }
         }
     }
@@ -102,9 +89,7 @@ impl Tap {
     /// Reads the fields one by one, which keeps each read short and clear of the reserved words.
     async fn plug_identity(&self) -> Result<Identity, Cause> {
         if self.device.model() == Model::Pstx {
-            return Err(Cause::Unsupported(
-                "a PSTX gives no identity on Modbus".to_owned(),
-            ));
+            return Err(Cause::Unsupported("a PSTX gives no identity on Modbus".to_owned()));
         }
         let mut bytes = [0; 102];
         for field in Field::ALL {

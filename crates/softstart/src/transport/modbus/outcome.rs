@@ -23,11 +23,7 @@ impl Station {
         unit.link.counters.sent += 1;
         if let Some((mask, bits)) = work.written_bits() {
             unit.sending(mask, bits, now);
-            if self
-                .last_coils
-                .as_ref()
-                .is_none_or(|(last, _)| last != work)
-            {
+            if self.last_coils.as_ref().is_none_or(|(last, _)| last != work) {
                 self.last_coils = Some((work.clone(), trusted_at));
             }
         }
@@ -65,8 +61,7 @@ impl Station {
                 let settings = unit.device.line_settings();
                 let on_wire = wire_time(settings, work.size(&unit.device))
                     - settings.map_or(Duration::ZERO, |line| line.gap());
-                self.turnaround
-                    .record((now - asked).saturating_sub(on_wire));
+                self.turnaround.record((now - asked).saturating_sub(on_wire));
                 unit.link.counters.round_trip = Some(now - asked);
                 self.succeeded(unit, work, response, asked, now);
             }
@@ -120,9 +115,7 @@ impl Station {
         };
         match work {
             Work::State => unit.bits_read(
-                data.iter()
-                    .rev()
-                    .fold(0, |bits, &byte| bits << 8 | u64::from(byte)),
+                data.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte)),
                 asked,
             ),
             Work::Measurements => {
@@ -131,9 +124,7 @@ impl Station {
                 unit.words_read(words, asked);
             }
             Work::EventNames => {
-                let events = data
-                    .try_into()
-                    .map(|words| pse::Diagnostics::new(words).events());
+                let events = data.try_into().map(|words| pse::Diagnostics::new(words).events());
                 unit.readings.set_named_events(Some(Sample {
                     value: events.unwrap_or_default(),
                     at: asked,
@@ -144,8 +135,7 @@ impl Station {
                 unit.outputs.delivered(mask, bits);
                 let toggle = unit.mask(Output::TaskToggle);
                 if mask & toggle != 0 {
-                    unit.handshake
-                        .toggle_written(bits & toggle != 0, unit.clock(now));
+                    unit.handshake.toggle_written(bits & toggle != 0, unit.clock(now));
                 }
             }
             Work::TaskWords(words) => {
@@ -240,10 +230,9 @@ fn refused(unit: &mut Unit, work: &Work, cause: Cause) {
             unit.outputs.refused(ANALOG, cause);
         }
         // The fault then keeps its general name.
-        Work::EventNames => unit.readings.set_named_events(Some(Sample {
-            value: Default::default(),
-            at: Instant::now(),
-        })),
+        Work::EventNames => unit
+            .readings
+            .set_named_events(Some(Sample { value: Default::default(), at: Instant::now() })),
         _ => {}
     }
 }

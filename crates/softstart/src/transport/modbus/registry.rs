@@ -71,13 +71,7 @@ fn try_attach(device: &Device) -> Result<Attached, (Cause, bool)> {
         runtime.spawn(driver::Driver::new(line.clone()).run());
     }
     line.wake.notify_one();
-    Ok((
-        shared,
-        Arc::new(Tap {
-            line,
-            device: device.clone(),
-        }),
-    ))
+    Ok((shared, Arc::new(Tap { line, device: device.clone() })))
 }
 
 impl Line {
@@ -94,10 +88,8 @@ impl Line {
                 ),
                 None => "Modbus TCP".to_owned(),
             };
-            let (open, asked) = (
-                describe(self.endpoint.settings()),
-                describe(device.line_settings()),
-            );
+            let (open, asked) =
+                (describe(self.endpoint.settings()), describe(device.line_settings()));
             let text = format!(
                 "{} is already open as {open}, and this unit asks for {asked}; all units on a line need the same settings",
                 device.target()
@@ -111,10 +103,7 @@ impl Line {
             let other = station.shared.with(|unit, _| unit.device.clone());
             if other.model() != device.model() || other.spec.modbus.map != device.spec.modbus.map {
                 return conflict(
-                    format!(
-                        "unit {address} on this line is already open as {}",
-                        other.url()
-                    ),
+                    format!("unit {address} on this line is already open as {}", other.url()),
                     !has_handles(station),
                 );
             }
@@ -123,8 +112,7 @@ impl Line {
         }
         let station = Station::new(address, Arc::new(Shared::new(device)), Instant::now());
         let shared = station.shared.clone();
-        self.check(&stations, &station, device, false)
-            .map_err(|cause| (cause, false))?;
+        self.check(&stations, &station, device, false).map_err(|cause| (cause, false))?;
         shared.with(|unit, _| unit.join(device));
         stations.push(station);
         Ok(shared)
@@ -143,10 +131,8 @@ impl Line {
         let mut demands: Vec<_> = others
             .map(|station| {
                 station.shared.with(|unit, _| {
-                    station.demand(
-                        &unit.device,
-                        station.admitted_to_control && unit.control.is_some(),
-                    )
+                    station
+                        .demand(&unit.device, station.admitted_to_control && unit.control.is_some())
                 })
             })
             .collect();
@@ -156,9 +142,8 @@ impl Line {
 
     pub fn admit(&self, device: &Device, controlled: bool) -> Result<(), Cause> {
         let mut stations = lock(&self.stations);
-        let Some(index) = stations
-            .iter()
-            .position(|station| Some(station.address) == device.spec.modbus.unit)
+        let Some(index) =
+            stations.iter().position(|station| Some(station.address) == device.spec.modbus.unit)
         else {
             return Ok(());
         };

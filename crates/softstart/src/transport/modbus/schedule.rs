@@ -66,10 +66,7 @@ pub(super) enum Decision {
 /// Kept free so that one timeout and one stop can come unplanned.
 pub(super) fn reserve(costs: impl Iterator<Item = Duration>) -> Duration {
     SHORTEST_TIMEOUT
-        + costs
-            .max()
-            .unwrap_or_default()
-            .clamp(Duration::from_millis(10), SHORTEST_TIMEOUT)
+        + costs.max().unwrap_or_default().clamp(Duration::from_millis(10), SHORTEST_TIMEOUT)
 }
 
 /// For each feed, in order: how long the line can be held before that feed is late.
@@ -97,9 +94,7 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
     };
     match (feeds[..=tight].iter().position(|feed| !feed.fresh), claim) {
         (Some(stale), _)
-            if slacks()
-                .take(stale)
-                .all(|slack| slack > feeds[stale].cost + reserve) =>
+            if slacks().take(stale).all(|slack| slack > feeds[stale].cost + reserve) =>
         {
             Decision::Feed(feeds[stale].station)
         }
@@ -107,10 +102,7 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
         // A whole round of feeds has made no more room, so the reserve has to give.
         (None, Some(claim)) => match (
             slacks().min(),
-            feeds
-                .iter()
-                .zip(slacks())
-                .find(|(feed, slack)| !feed.fresh && *slack <= claim.cost),
+            feeds.iter().zip(slacks()).find(|(feed, slack)| !feed.fresh && *slack <= claim.cost),
         ) {
             (_, Some((feed, _))) => Decision::Feed(feed.station),
             (Some(spare), _) if claim.refusable && spare <= claim.cost => Decision::Refuse(spare),
@@ -130,8 +122,6 @@ pub(super) fn spare_time(
 ) -> Duration {
     let others = feeds.iter().copied().filter(|feed| feed.station != station);
     let reserve = reserve(feeds.iter().map(|feed| feed.cost));
-    let slack = slacks(others, now)
-        .chain(own.map(|deadline| deadline - now))
-        .min();
+    let slack = slacks(others, now).chain(own.map(|deadline| deadline - now)).min();
     slack.map_or(Duration::MAX, |slack| slack.saturating_sub(cost + reserve))
 }

@@ -111,10 +111,9 @@ impl Station {
         let (mask, toggle) = (image_mask(&unit.device), unit.mask(Output::TaskToggle));
         match unit.handshake.toggle() {
             None if toggle != 0 => Work::coils(toggle - 1, unit.outputs.wanted()),
-            on => Work::coils(
-                mask,
-                unit.outputs.wanted() | if on == Some(true) { toggle } else { 0 },
-            ),
+            on => {
+                Work::coils(mask, unit.outputs.wanted() | if on == Some(true) { toggle } else { 0 })
+            }
         }
     }
 
@@ -140,10 +139,9 @@ impl Station {
         let trusted = |work: &Work| trust(work.function(&unit.device)) <= now;
         match unit.control {
             Some(_) => Self::image(unit),
-            None => [Work::State, Work::Measurements]
-                .into_iter()
-                .find(trusted)
-                .unwrap_or(Work::State),
+            None => {
+                [Work::State, Work::Measurements].into_iter().find(trusted).unwrap_or(Work::State)
+            }
         }
     }
 
@@ -188,9 +186,7 @@ impl Station {
     /// When the watchdog of a unit that is not lost runs out, if it hears nothing more.
     pub fn runs_out_at(&self, unit: &Unit) -> Option<Instant> {
         let watchdog = Self::watchdog(&unit.device, unit.control.is_some());
-        watchdog
-            .filter(|_| self.admitted && unit.link.is_up())
-            .map(|time| self.heard_at + time)
+        watchdog.filter(|_| self.admitted && unit.link.is_up()).map(|time| self.heard_at + time)
     }
 
     fn answers(unit: &Unit) -> bool {
@@ -200,17 +196,9 @@ impl Station {
     pub fn feed(&self, index: usize, unit: &Unit, trust: Trust<'_>, now: Instant) -> Option<Feed> {
         let watchdog = Self::watchdog(&unit.device, unit.control.is_some())
             .filter(|_| self.admitted && Self::answers(unit))?;
-        let fed_at = self
-            .written_at
-            .filter(|_| unit.control.is_some())
-            .unwrap_or(self.heard_at);
+        let fed_at = self.written_at.filter(|_| unit.control.is_some()).unwrap_or(self.heard_at);
         let cost = self.cost(&unit.device, &Self::feeding(unit, trust, now));
-        Some(Feed {
-            station: index,
-            deadline: fed_at + watchdog,
-            cost,
-            fresh: self.fresh,
-        })
+        Some(Feed { station: index, deadline: fed_at + watchdog, cost, fresh: self.fresh })
     }
 
     /// Enters this unit's work into `claims`.
@@ -228,36 +216,21 @@ impl Station {
                 cost: Duration::ZERO,
                 refusable: matches!(work, Work::Job(..)),
             };
-            if claims
-                .best
-                .as_ref()
-                .is_none_or(|(best, _)| claim.outranks(best))
-            {
+            if claims.best.as_ref().is_none_or(|(best, _)| claim.outranks(best)) {
                 claim.cost = self.cost(device, &work)
-                    + if answers {
-                        Duration::ZERO
-                    } else {
-                        self.timeout(device, Duration::ZERO)
-                    };
+                    + if answers { Duration::ZERO } else { self.timeout(device, Duration::ZERO) };
                 claims.best = Some((claim, work));
             }
         };
         let waited = |since: Instant| (now - since).as_secs_f32();
         let new_stop = unit.stop_is_pending()
-            && unit
-                .control
-                .as_ref()
-                .is_some_and(|control| control.stop_is_new);
+            && unit.control.as_ref().is_some_and(|control| control.stop_is_new);
         let written_ago = waited(self.written_at.unwrap_or(self.heard_at));
 
         if !answers {
             // Silence makes a PST suspect only once the link is lost, which withdraws its run request.
             let configure = self.unconfigured && !unit.link.is_up();
-            let work = if configure {
-                Work::Configure
-            } else {
-                Self::feeding(unit, trust, now)
-            };
+            let work = if configure { Work::Configure } else { Self::feeding(unit, trust, now) };
             let misses = unit.link.misses;
             let back_off = if misses < 3 || configure {
                 Duration::ZERO
@@ -270,12 +243,9 @@ impl Station {
                 _ if unit.stop_is_pending() => {
                     offer(Rank::Retry, 0.0, self.missed_at + back_off, work)
                 }
-                (_, true, _) => offer(
-                    Rank::Command,
-                    waited(self.missed_at),
-                    self.missed_at + back_off,
-                    work,
-                ),
+                (_, true, _) => {
+                    offer(Rank::Command, waited(self.missed_at), self.missed_at + back_off, work)
+                }
                 _ => offer(
                     Rank::Reading,
                     waited(self.missed_at) / IMAGE_PERIOD.as_secs_f32(),
@@ -296,24 +266,10 @@ impl Station {
         self.commands(unit, now, &mut command);
         if unit.control.is_some() {
             let image = Self::image(unit);
-            let repeat = self
-                .last_coils
-                .as_ref()
-                .is_some_and(|(last, _)| *last == image);
-            let due = if repeat {
-                self.held_back[image.kind()]
-            } else {
-                now
-            };
-            if image
-                .written_bits()
-                .is_some_and(|(mask, _)| unit.outputs.pending() & mask != 0)
-            {
-                let rank = if unit.stop_is_pending() {
-                    Rank::Stop
-                } else {
-                    Rank::Command
-                };
+            let repeat = self.last_coils.as_ref().is_some_and(|(last, _)| *last == image);
+            let due = if repeat { self.held_back[image.kind()] } else { now };
+            if image.written_bits().is_some_and(|(mask, _)| unit.outputs.pending() & mask != 0) {
+                let rank = if unit.stop_is_pending() { Rank::Stop } else { Rank::Command };
                 offer(rank, written_ago.max(turn) + 1.0, due, image);
             } else {
                 // It weighs as much as the state, which leaves time to repeat a lost write.
@@ -349,10 +305,7 @@ impl Station {
         }
         reading(
             Work::Measurements,
-            readings
-                .words
-                .filter(|_| !readings.words_lag())
-                .map(|words| words.at),
+            readings.words.filter(|_| !readings.words_lag()).map(|words| words.at),
             MEASUREMENT_PERIOD,
         );
     }
@@ -368,10 +321,7 @@ impl Station {
         };
         let beside = unit.outputs.pending() & !(unit.outputs.cyclic & in_image);
         if beside != 0 {
-            command(
-                Work::coils(1 << beside.trailing_zeros(), unit.outputs.wanted()),
-                now,
-            );
+            command(Work::coils(1 << beside.trailing_zeros(), unit.outputs.wanted()), now);
         }
         for (&output, word) in AnalogOutput::ALL.iter().zip(unit.outputs.analog) {
             if let (Some(value), false) = (word.wanted, word.delivered) {

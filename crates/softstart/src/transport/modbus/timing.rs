@@ -38,7 +38,5 @@ impl Turnaround {
 
 /// The time of request and reply on the wire, each with its gap. Modbus TCP has none.
 pub(super) fn wire_time(settings: Option<Settings>, characters: usize) -> Duration {
-    settings.map_or(Duration::ZERO, |settings| {
-        settings.wire_time(characters) + 2 * settings.gap()
-    })
+    settings.map_or(Duration::ZERO, |settings| settings.wire_time(characters) + 2 * settings.gap())
 }

@@ -29,10 +29,7 @@ pub(super) enum Work {
 impl Work {
     /// Writes those of `bits` that are under `mask`.
     pub fn coils(mask: u32, bits: u32) -> Self {
-        Self::Coils {
-            mask,
-            bits: ((bits & mask) >> mask.trailing_zeros()).to_le_bytes(),
-        }
+        Self::Coils { mask, bits: ((bits & mask) >> mask.trailing_zeros()).to_le_bytes() }
     }
 
     /// The mask and the bits, in their places in the output telegram.
@@ -60,19 +57,15 @@ impl Work {
                     1 if modbus.single_coil_function_5 => {
                         Some(Request::WriteCoil(address, bits[0] != 0))
                     }
-                    count => Some(Request::WriteCoils(
-                        address,
-                        Bits::new(bits, count as usize)?,
-                    )),
+                    count => Some(Request::WriteCoils(address, Bits::new(bits, count as usize)?)),
                 }
             }
             Self::TaskWords(words) => {
                 registers(modbus.map.output_words()?.address(), words.as_slice())
             }
-            Self::Analog(output, word) => registers(
-                modbus.map.output_words()?.address() + output.word() as u16,
-                word,
-            ),
+            Self::Analog(output, word) => {
+                registers(modbus.map.output_words()?.address() + output.word() as u16, word)
+            }
             Self::Configure => registers(modbus.configuration_address, &pst::CONFIGURATION_WORDS),
             Self::Job(block, words) => match block.function() {
                 6 => Some(Request::WriteRegister(block.address(), *words.first()?)),
@@ -84,9 +77,8 @@ impl Work {
 
     /// The characters of request and reply.
     pub fn size(&self, device: &Device) -> usize {
-        let lengths = self
-            .request(device)
-            .map(|request| softstart_modbus::rtu::frame_lengths(&request));
+        let lengths =
+            self.request(device).map(|request| softstart_modbus::rtu::frame_lengths(&request));
         lengths.map_or(0, |(request, reply)| request + reply)
     }
 
