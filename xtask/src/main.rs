@@ -8,6 +8,7 @@ mod package;
 mod peers;
 mod pictures;
 mod reference;
+mod screenshot;
 mod shell;
 mod simulator;
 

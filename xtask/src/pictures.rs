@@ -7,9 +7,12 @@ use std::time::Duration;
 
 use anyhow::Result;
 
+use crate::screenshot;
 use crate::shell::{self, root, target};
 use crate::simulator::Simulator;
 
+const COLUMNS: u16 = 100;
+const ROWS: u16 = 26;
 const LARGE: &str = "pstx --bus enip --listen 127.0.0.1:0 --rated-current 700 --watchdog off";
 
 pub fn run() -> Result<()> {
@@ -64,7 +67,11 @@ fn watch(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
             .env_remove("NO_COLOR");
         tmux
     };
-    shell::run(tmux("new-session -d -x 100 -y 26").arg(program).args(["watch", "--for", "40s"]))?;
+    shell::run(
+        tmux(&format!("new-session -d -x {COLUMNS} -y {ROWS}"))
+            .arg(program)
+            .args(["watch", "--for", "40s"]),
+    )?;
     sleep(Duration::from_secs(3));
     pumps.tell("1 start")?;
     fans.tell("1 start")?;
@@ -73,5 +80,5 @@ fn watch(program: &Path, folder: &Path, picture: &Path) -> Result<()> {
     sleep(Duration::from_secs(20));
     let screen = shell::output(&mut tmux("capture-pane -e -p"));
     shell::run(&mut tmux("kill-server"))?;
-    Ok(fs::write(picture, anstyle_svg::Term::new().render_svg(&screen?))?)
+    Ok(fs::write(picture, screenshot::svg(&screen?, COLUMNS, ROWS))?)
 }

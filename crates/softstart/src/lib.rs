@@ -28,7 +28,11 @@ pub use signal::Shutdown;
 pub use status::{State, Status};
 pub use unit::Withdrawal;
 
-pub use softstart_codec as codec;
+// The crates whose types stand in this one's signatures.
+#[cfg(feature = "enip")]
+pub use softstart_enip as enip;
+pub use {softstart_codec as codec, softstart_modbus as modbus};
+
 pub use softstart_codec::pstx::AnalogOutput;
 pub use softstart_codec::{
     DateTime, Decimal, Event, Events, Flag, Mode, Model, Parameter, ParameterNumber, Quantity,
