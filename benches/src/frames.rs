@@ -180,7 +180,8 @@ impl Stack for ModbusCore {
         words: &[u16],
         scratch: &'s mut Scratch,
     ) -> Option<&'s [u8]> {
-        let data = modbus_core::Data::from_words(words, &mut scratch.pdu).ok()?;
+        let data =
+            modbus_core::Data::from_words(words, scratch.pdu.get_mut(..2 * words.len())?).ok()?;
         Self::encode(
             unit,
             modbus_core::Request::WriteMultipleRegisters(address, data),

@@ -1,4 +1,4 @@
-//! EDS files. A connection that is offered can be asked for, and is read back from a written file.
+//! EDS files. Their texts are printable, and a connection is read back from a written file.
 
 use softstart_enip::eds::{self, Eds};
 use softstart_enip::{AdapterConfig, ConnectionKind};
@@ -20,7 +20,8 @@ pub fn run(input: &[u8]) {
     sheet.skipped().for_each(|error| printable(&error.to_string()));
     for connection in sheet.connections() {
         printable(&connection.name);
-        connection.config().validate().unwrap();
+        // A device may offer a connection that is beyond this scanner.
+        connection.config().validate().unwrap_or_else(|error| printable(&error.to_string()));
     }
 
     let Ok(owner) = sheet.connection(ConnectionKind::ExclusiveOwner) else {

@@ -54,7 +54,7 @@ async fn a_motor_is_started_measured_stopped_tripped_and_reset(case: Case) {
     );
     let refusal = motor.start().await.unwrap_err();
     assert!(
-        matches!(refusal.cause(), Cause::Tripped(_)) && refusal.category() == Category::Refused,
+        matches!(refusal.cause(), Cause::Tripped { .. }) && refusal.category() == Category::Refused,
         "{refusal}"
     );
 

@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use softstart::{Category, Cause, Controller, Mode, Model, Monitor, State, WhenRunning};
 use softstart_modbus::{memory, rtu};
-use softstart_sim::Softstarter;
-use softstart_tests::{ms, reach, secs, simulate};
+use softstart_sim::{Bus, Softstarter};
+use softstart_tests::{Case, ms, reach, secs, simulate};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep};
 
@@ -222,5 +222,31 @@ fn a_unit_that_refuses_task_words_still_runs_its_motor() {
             motor.read_parameter(&Model::Pstx.parameters()[0]).await.unwrap_err().category(),
             Category::Refused
         );
+    });
+}
+
+#[test]
+fn a_pst_that_ignores_its_stop_is_reported_within_seconds() {
+    simulate(async {
+        let rig = Case::new(Model::Pst, Bus::Rtu).rig().await;
+        rig.unit.set_local(true);
+        rig.unit.set_hardwired_start(true);
+        sleep(secs(5)).await;
+        let motor =
+            Controller::builder().when_running(WhenRunning::Stop).open(rig.url()).await.unwrap();
+        let began = Instant::now();
+        let error = motor.close().await.unwrap_err();
+        assert!(error.to_string().contains("Fieldb Ctrl") && began.elapsed() < secs(6), "{error}");
+    });
+}
+
+#[test]
+fn a_soft_stop_under_local_control_is_waited_for() {
+    simulate(async {
+        let rig = Case::new(Model::Pstx, Bus::Rtu).rig().await;
+        let motor = rig.running().await;
+        rig.unit.set_local(true);
+        motor.close().await.unwrap();
+        assert!(!rig.unit.state().is_energised());
     });
 }

@@ -18,6 +18,7 @@ pub mod trace;
 use std::process::ExitCode;
 
 use clap::Parser;
+use clap::error::{ContextKind, ContextValue};
 
 use context::Context;
 use failure::{Failure, Outcome};
@@ -43,8 +44,19 @@ This is no safety function and replaces no emergency stop.
 Example:
   softstart demo";
 
+/// `start` is no command, and would get `status` as its suggestion.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|mut error| {
+        if error.get(ContextKind::InvalidSubcommand).is_some_and(|word| word.to_string() == "start")
+        {
+            error.insert(ContextKind::SuggestedSubcommand, ContextValue::String("run".to_owned()));
+        }
+        error.exit()
+    })
+}
+
 pub fn main() -> ExitCode {
-    let outcome = execute(Cli::parse()).and(console::finish_results());
+    let outcome = execute(parse()).and(console::finish_results());
     let status = outcome.map_or_else(|failure| failure.report().status(), |()| 0);
     console::finish_notes();
     ExitCode::from(status)

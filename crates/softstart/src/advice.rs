@@ -8,13 +8,15 @@ use crate::{Cause, Device, Status};
 pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
     match cause {
         Cause::Unconfirmed { cause, .. } => on(cause, device),
-        Cause::Tripped(events) if events.contains(Event::FieldbusFault) => Some(
+        Cause::Tripped { events, .. } if events.contains(Event::FieldbusFault) => Some(
             "The unit's watchdog trips when requests cease, as they do after a one-shot command; reset it, or turn that reaction off on the keypad".to_owned(),
         ),
-        Cause::Tripped(events) if events.contains(Event::Unidentified) => Some(
+        Cause::Tripped { events, code: None | Some(0x1E00) } if events.contains(Event::Unidentified) => Some(
             "The keypad names the event; P1E00 is the fieldbus watchdog (19.4, 19.12), which trips when a controlling program ends. Remove the cause, then reset".to_owned(),
         ),
-        Cause::Tripped(_) => Some("Remove the cause, then reset".to_owned()),
+        Cause::Tripped { code: Some(_), .. } => Some("The keypad names the event. Remove its cause, then reset".to_owned()),
+ Cause::Tripped { .. } => Some("Remove the cause, then reset".to_owned()),
+ Cause::HeldByAnotherProcess => Some(ANOTHER_PROCESS.to_owned()),
         #[cfg(feature = "rtu")]
         Cause::Modbus(error) => modbus(error, device),
         #[cfg(feature = "enip")]
@@ -35,6 +37,17 @@ pub(crate) fn not_remote(status: &Status) -> String {
         "check that the keypad is in remote and not local control, that 12.3 Fieldbus control is On, and that no input with the function Fieldbus disable is active"
     }
     .to_owned()
+}
+
+/// Why a motor may stay at top of ramp although the unit has the stop.
+pub(crate) fn not_stopping(model: Model) -> String {
+    let check = match model {
+        Model::Pst => {
+            "that it is not in local control, that Fieldb Ctrl is Yes and that no input set to FB-Dis is active"
+        }
+        _ => "its local control and its fieldbus control setting",
+    };
+    format!("the unit has the stop but the motor runs on; stop it at the unit, and check {check}")
 }
 
 /// Why a motor may stay off although the unit has the run request.

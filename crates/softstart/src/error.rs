@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::fbt::TaskError;
-use softstart_codec::{Events, InvalidDateTime, SettingError};
+use softstart_codec::{Events, InvalidDateTime, Quantity, SettingError, Value};
 
-use crate::{Device, Rejection, UrlError, Withdrawal, advice};
+use crate::{Device, Rejection, Status, UrlError, Withdrawal, advice};
 
 /// An error that says what happened, to which unit, and what to try.
 #[derive(Clone)]
@@ -39,6 +39,11 @@ pub enum Cause {
     /// Another handle in this process stands in the way.
     #[error("{0}")]
     Conflict(String),
+    /// Another process on this machine controls or configures the unit.
+    #[error(
+        "another process on this machine is writing to the unit, and two would undo each other's commands"
+    )]
+    HeldByAnotherProcess,
     /// The line cannot keep its deadlines with this unit or this write. The text has the numbers.
     #[error("{0}")]
     LineOverloaded(String),
@@ -76,9 +81,15 @@ pub enum Cause {
         "cannot tell whether the motor runs: map run_status or a current to a slot, and state it in di= or ai="
     )]
     MotorStateUnknown,
-    /// The unit is tripped by these events.
-    #[error("tripped: {0}")]
-    Tripped(Events),
+    /// The unit is tripped.
+    #[error("tripped: {events}{}", .code.map(|code| format!(" (top event code {code:#06X})")).unwrap_or_default())]
+    #[non_exhaustive]
+    Tripped {
+        /// The active events.
+        events: Events,
+        /// A PSTX's top event code, if it is mapped.
+        code: Option<u16>,
+    },
     /// A PSE ignores commands for about this long, after a fieldbus fault.
     #[error("after a fieldbus fault a PSE takes no command until it has had 10 s of unbroken requests: {:.0} s to go", .0.as_secs_f64().ceil())]
     LockedOut(Duration),
@@ -104,6 +115,14 @@ impl Cause {
         Self::Unconfirmed { command, cause: Box::new(cause) }
     }
 
+    pub(crate) fn tripped(status: &Status) -> Self {
+        let code = match status.value(Quantity::TopEventCode) {
+            Some(Value::Code(code)) => Some(code),
+            _ => None,
+        };
+        Self::Tripped { events: status.events().unwrap_or_default(), code }
+    }
+
     pub(crate) fn on(self, device: &Device) -> Error {
         Error(Arc::new((Some(device.clone()), self)))
     }
@@ -125,7 +144,9 @@ impl Cause {
             Self::Modbus(error) => crate::transport::modbus::category(error),
             #[cfg(feature = "enip")]
             Self::Enip(error) => crate::transport::enip::category(error),
-            Self::Offline(_) | Self::Withdrawn(Withdrawal::LinkLost) => Category::NoCommunication,
+            Self::Offline(_)
+            | Self::HeldByAnotherProcess
+            | Self::Withdrawn(Withdrawal::LinkLost) => Category::NoCommunication,
             Self::Unconfirmed { cause, .. } => cause.category(),
             _ => Category::Refused,
         }

@@ -5,7 +5,7 @@ use softstart::{Controller, Device, WhenRunning};
 use tokio::sync::watch;
 
 use crate::context::Context;
-use crate::failure::{Outcome, worst};
+use crate::failure::{Failure, Outcome, worst};
 use crate::{console, show};
 
 /// Stop motors, and wait until they are off. It never asks
@@ -46,6 +46,11 @@ async fn stop(device: &Device, mut leave: watch::Receiver<bool>, context: &Conte
     }
     let status = monitor.refresh().await.unwrap_or_else(|_| monitor.status());
     monitor.close().await;
+    if status.is_energised() == Some(true) && !*leave.borrow() {
+        return Err(Failure::refused(format!(
+            "{device}: the motor stopped and runs again: another master or a hard-wired input is starting it"
+        )));
+    }
     let done = match status.is_energised() {
         Some(false) => status.state().name(),
         _ => "the unit has the stop, but the motor was not seen off",

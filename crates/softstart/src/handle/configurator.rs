@@ -7,6 +7,7 @@ use softstart_codec::fbt::{Task, TaskError};
 use softstart_codec::{DateTime, Model, Output, plug, pst};
 
 use super::Monitor;
+use super::reservation::reserve;
 use crate::unit::{CONFIRM_LIMIT, Unit};
 use crate::{Cause, Device, Error};
 
@@ -38,7 +39,7 @@ impl Configurator {
     {
         let monitor = Monitor::open(device).await?;
         let fatal = monitor.shared.with(|unit, _| unit.fatal.0);
-        let configurator = Self::from_monitor(monitor);
+        let configurator = Self::from_monitor(monitor)?;
         let connected = |unit: &mut Unit, _| {
             if unit.can_write {
                 Some(Ok(()))
@@ -53,14 +54,16 @@ impl Configurator {
         Ok(configurator)
     }
 
-    pub(super) fn from_monitor(monitor: Monitor) -> Self {
+    pub(super) fn from_monitor(monitor: Monitor) -> Result<Self, Error> {
         monitor.command(|unit, _| {
+            reserve(unit, &monitor.device).map_err(|cause| monitor.error(cause))?;
             if !unit.is_written() {
                 unit.device = monitor.device.clone();
             }
             unit.configurators += 1;
-        });
-        Self { monitor }
+            Ok::<(), Error>(())
+        })?;
+        Ok(Self { monitor })
     }
 
     /// A handle that only reads the same unit.

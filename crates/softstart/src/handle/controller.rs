@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use softstart_codec::{Event, Events, Flag, Mode, Model, Output};
+use softstart_codec::{Event, Flag, Mode, Model, Output};
 use tokio::time::Instant;
 
 use super::configurator::Mark;
@@ -90,9 +90,9 @@ impl Controller {
                 .map(|control| (control.generation, control.withdrawal, control.mask))?;
             match (mark.failure(unit, "start"), withdrawal) {
                 (Some(cause), _) => Some(Err(cause)),
-                (None, Some(Withdrawal::Tripped)) => Some(Err(Cause::Tripped(
-                    unit.status(&self.device, now).events().unwrap_or_default(),
-                ))),
+                (None, Some(Withdrawal::Tripped)) => {
+                    Some(Err(Cause::tripped(&unit.status(&self.device, now))))
+                }
                 _ if generation != request => {
                     Some(Err(Cause::Withdrawn(withdrawal.unwrap_or(Withdrawal::Stopped))))
                 }
@@ -132,7 +132,7 @@ impl Controller {
         } else if must_wait {
             return None;
         } else if inputs.may_be_tripped(&self.device) {
-            Cause::Tripped(status.events().unwrap_or_default())
+            Cause::tripped(&status)
         } else if status.remote() != Some(false) {
             return Some(control.start(mode, inputs, now).map(|request| (request, mark)));
         } else if now - status.age().unwrap_or_default() < asked + REACTION {
@@ -171,20 +171,20 @@ impl Controller {
             let was_locked_out = self.lock_out().is_some();
             self.pulse_with(Output::Reset, "reset", |unit| unit.withdraw(Withdrawal::Stopped))
                 .await?;
-            let Some(events) = self.remaining_trip().await? else {
+            let Some(trip) = self.remaining_trip().await? else {
                 return Ok(());
             };
             match self.lock_out() {
                 Some(left) => return Err(self.error(Cause::LockedOut(left))),
                 // The pulse came just before the end of the lock-out.
                 None if was_locked_out => {}
-                None => return Err(self.error(Cause::Tripped(events))),
+                None => return Err(self.error(trip)),
             }
         }
     }
 
-    /// The events of a trip that is still there when the unit has had time to drop it.
-    async fn remaining_trip(&self) -> Result<Option<Events>, Error> {
+    /// A trip that is still there when the unit has had time to drop it.
+    async fn remaining_trip(&self) -> Result<Option<Cause>, Error> {
         let patience = Instant::now() + REACTION;
         loop {
             let last_look = Instant::now() >= patience;
@@ -192,7 +192,7 @@ impl Controller {
             let tripped =
                 status.telegrams().is_some_and(|inputs| inputs.may_be_tripped(&self.device));
             if !tripped || last_look {
-                return Ok(status.events().filter(|_| tripped));
+                return Ok(tripped.then(|| Cause::tripped(&status)));
             }
         }
     }

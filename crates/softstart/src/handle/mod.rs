@@ -6,6 +6,7 @@ mod configurator;
 mod controller;
 mod monitor;
 mod opening;
+mod reservation;
 mod statuses;
 mod tasks;
 

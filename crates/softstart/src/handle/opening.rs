@@ -5,6 +5,7 @@ use std::time::Duration;
 use softstart_codec::{Mode, Output};
 
 use super::configurator::{CONNECT_LIMIT, Mark};
+use super::reservation::reserve;
 use super::{Configurator, Controller, Monitor};
 use crate::unit::{CONFIRM_LIMIT, Control, Unit, image_mask};
 use crate::{Cause, Device, Error};
@@ -81,7 +82,7 @@ impl ControllerBuilder {
         let (id, fatal, mark) = monitor
             .command(|unit, now| self.take_control(unit, &monitor.device, now))
             .map_err(|cause| monitor.error(cause))?;
-        let controller = Controller::new(Configurator::from_monitor(monitor), id);
+        let controller = Controller::new(Configurator::from_monitor(monitor)?, id);
 
         let mut first_sent = None;
         let opened = |unit: &mut Unit, now| {
@@ -129,6 +130,7 @@ impl ControllerBuilder {
                 "this process already has a controller for the unit".to_owned(),
             ));
         }
+        reserve(unit, device)?;
         // A stop that is still on its way is not taken back by taking over.
         let policy = match self.when_running {
             WhenRunning::TakeOver(_) if unit.control.is_some() => WhenRunning::Refuse,

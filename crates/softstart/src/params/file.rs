@@ -89,12 +89,16 @@ impl ParameterFile {
         let mut file = Self { path: None, model, entries: Vec::new(), blank_lines: Vec::new() };
         let problems = &mut contents.problems;
         let mut seen = HashMap::new();
-        let mut followers = Vec::new();
+        let (mut followers, mut blank_rated_current) = (Vec::new(), None);
         for line in &contents.lines {
             if problems.is_full() {
                 break;
             } else if line.value.is_empty() {
                 file.blank_lines.push(line.line);
+                if row(table, line).is_ok_and(|row| row.number() == model.parameters()[0].number())
+                {
+                    blank_rated_current = Some(line.line);
+                }
                 continue;
             }
             let Some(row) = problems.note(line.line, row(table, line)) else {
@@ -123,7 +127,8 @@ impl ParameterFile {
         for (index, line) in followers {
             match block::rated_current(&file.entries) {
                 Some(raw) => file.entries[index].raw = raw,
-                None if problems.is_empty() => problems.add(line, block::no_rated_current(model)),
+                None if problems.is_empty() => problems
+                    .add(blank_rated_current.unwrap_or(line), block::no_rated_current(model)),
                 None => {}
             }
         }

@@ -154,7 +154,7 @@ impl Table {
         } else {
             let has_it = |other: &&Model| other.parameters().iter().any(|row| row.is_named(name));
             let hint = match (did_you_mean(name, names()), Model::ALL.iter().find(has_it)) {
-                (hint, Some(other)) if *other != self.model => format!(" (a {} has){hint}", other.label()),
+                (hint, Some(other)) if *other != self.model && self.model != Model::Pstx => format!(" (a {} has){hint}", other.label()),
                 (hint, _) if hint.is_empty() && self.model == Model::Pstx => {
                     " in the table, which has only some; use its number and decimals, or a table that has it".to_owned()
                 }

@@ -1,6 +1,7 @@
 //! What a search of a Modbus line tries, and in which order.
 
 use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use softstart_codec::{plug, pst};
@@ -60,9 +61,11 @@ impl LineScan {
         let (bus, target) = port.split_once("://").unwrap_or(("rtu", port));
         if !["rtu", "rtu-tcp"].iter().any(|known| known.eq_ignore_ascii_case(bus))
             || target.contains('?')
+            || !port.contains("://")
+                && (port.parse::<SocketAddr>().is_ok() || port.parse::<IpAddr>().is_ok())
         {
             return Err(format!(
-                "{port:?} is no line to search: expected a serial port, rtu://PATH or rtu-tcp://HOST:PORT, without model or options"
+                "{port:?} is no line to search: expected a serial port, rtu://PATH or rtu-tcp://HOST:PORT, without model or options; a network is searched as enip://ADDRESS"
             )
             .into());
         }

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 use super::motion::Motion;
 use super::outputs::Outputs;
 use super::telegrams::Telegrams;
-use crate::{Cause, Device, WhenRunning};
+use crate::{Cause, Device, WhenRunning, advice};
 
 /// How long a silent unit is waited for.
 pub(crate) const CONFIRM_LIMIT: Duration = Duration::from_secs(3);
@@ -308,19 +308,22 @@ impl Control {
             });
         };
         let energised = inputs.energised(&self.device);
+        // A unit that obeys leaves top of ramp at once. A PST does not show whether it obeys.
+        let ignored_after = match inputs.remote(&self.device) {
+            Some(true) => None,
+            Some(false) => Some(REACTION),
+            None => Some(10 * REACTION),
+        };
         if energised.is_none() {
             // The stop is all that can be done for a motor that cannot be seen.
             done(if closing.hand_over { Err(Cause::MotorStateUnknown) } else { Ok(()) })
         } else if energised == Some(false) && self.motion.is_off() {
             closing.handing_over = closing.hand_over.then_some(now);
             if closing.hand_over { None } else { done(Ok(())) }
-        } else if energised == Some(true)
-            && inputs.remote(&self.device) == Some(false)
-            && asked >= confirmed + REACTION
+        } else if ignored_after.is_some_and(|time| asked >= confirmed + time)
+            && inputs.at_top_of_ramp(&self.device) == Some(true)
         {
-            done(Err(Cause::NotRemote(
-                "the unit has the stop but the motor runs on; stop it at the unit".to_owned(),
-            )))
+            done(Err(Cause::NotRemote(advice::not_stopping(self.device.model()))))
         } else if now - confirmed >= self.soft_stop_limit {
             done(Err(Cause::MotorRunning(
                 "the unit has the stop, but the motor was not seen to stop",

@@ -60,6 +60,8 @@ pub(crate) struct Unit {
     pub fatal: (u64, Option<Cause>),
     /// The transport has let go of the unit.
     pub released: bool,
+    /// A lock that keeps other processes from writing, while this one does.
+    pub reservation: Option<std::fs::File>,
     task_bits: u64,
 }
 
@@ -82,6 +84,7 @@ impl Unit {
             can_write: device.bus() != Bus::Enip,
             fatal: (0, None),
             released: false,
+            reservation: None,
             task_bits: task_inputs
                 .into_iter()
                 .filter_map(|input| device.model().input_mask(input))
@@ -139,6 +142,7 @@ impl Unit {
             self.outputs.cyclic = 0;
             if self.configurators == 0 && !self.outputs.is_pulsing(u32::MAX) {
                 self.outputs.release();
+                self.reservation = None;
             }
             return;
         };

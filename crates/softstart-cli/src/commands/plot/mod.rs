@@ -69,6 +69,14 @@ pub fn run(args: Args, context: &Context) -> Outcome {
         console::raw(picture);
         return Ok(());
     }
+    if output.extension().is_some_and(|kind| {
+        ["png", "jpg", "jpeg", "pdf"].iter().any(|other| kind.eq_ignore_ascii_case(other))
+    }) {
+        return Err(Failure::usage(format!(
+            "{}: a plot is SVG, so name the file .svg",
+            output.display()
+        )));
+    }
     softstart::text::write(&output, &picture, is_plot(&output)).map_err(Failure::usage)?;
     for curve in &curves {
         let mark = if curve.layout_assumed { "  (layout assumed)" } else { "" };

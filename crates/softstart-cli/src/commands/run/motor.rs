@@ -10,10 +10,11 @@ use tokio::time::{Instant, sleep};
 use crate::failure::{Failure, Outcome, worst};
 use crate::{console, recovery};
 
-/// How long a motor may be off while its run request stands.
-const OFF_LIMIT: Duration = Duration::from_secs(5);
-/// A run that ends sooner than this may end before the motor shows.
-const SHORT_RUN: Duration = Duration::from_secs(2);
+/// How long a motor may take to come on.
+const START_LIMIT: Duration = Duration::from_secs(5);
+/// How long the inputs may lag. A motor that is off for longer was stopped by someone else, and
+/// must not start again when they let go.
+const LAG: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
@@ -86,7 +87,7 @@ impl Motor {
         }
         let started = recovery::despite_lock_out(controller, || controller.run(self.order.mode));
         started.await.map_err(|error| match error.cause() {
-            Cause::Tripped(_) if !self.order.reset => {
+            Cause::Tripped { .. } if !self.order.reset => {
                 Failure::from(error).hint("Add --reset to do that first")
             }
             _ => error.into(),
@@ -113,8 +114,8 @@ impl Motor {
             if status.is_energised() == Some(true) || came_on && pauses {
                 (last_on, came_on) = (Instant::now(), true);
             }
-            let limit = if ending && !came_on { SHORT_RUN } else { OFF_LIMIT };
-            if last_on.elapsed() >= limit {
+            let limit = if ending || came_on { LAG } else { START_LIMIT };
+            if last_on.elapsed() >= limit + status.age().unwrap_or_default() {
                 let what = if came_on { "went off" } else { "did not come on" };
                 return Err(Failure::refused(format!(
                     "{}: the motor {what} although the unit had the run request, which is now withdrawn: {}",
