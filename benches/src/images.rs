@@ -1,5 +1,6 @@
 //! What happens for each class 1 packet of a PSTX.
 
+use std::hint::black_box;
 use std::time::Duration;
 
 use softstart_codec::fbt::{Answer, Handshake, Response, Task};
@@ -65,7 +66,8 @@ pub fn ready_handshake() -> Handshake {
 pub fn task(handshake: &mut Handshake, number: u16, value: u16) -> Option<Answer> {
     let now = Duration::from_secs(9);
     handshake.begin(Task::ReadLower(ParameterNumber::new(number)?).encode().ok()?).then_some(())?;
-    let (_, toggle) = std::hint::black_box(handshake.image(now));
-    handshake.image_read(toggle, Response::Executed, value, now);
+    let (words, toggle) = handshake.image(now);
+    black_box(words.as_slice()[0]);
+    handshake.image_read(black_box(toggle), Response::Executed, value, now);
     handshake.take_answer()
 }

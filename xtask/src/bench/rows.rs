@@ -73,7 +73,7 @@ pub fn codec() -> Result<Vec<Row>> {
             .goal("1.2 times", |ours, peer| peer >= 1.2 * ours),
         image("class 1 datagram to twenty scaled slots", "inputs")?,
         image("output image to datagram", "outputs")?,
-        image("all steps of one task", "task")?,
+        image("one cycle of a task: begin, send, acknowledge", "task")?,
     ])
 }
 

@@ -167,18 +167,23 @@ impl Handshake {
     /// The unit has these words. Words that are no longer needed change nothing.
     #[inline]
     pub fn words_written(&mut self, words: TaskWords) {
-        if self.need() != Need::Words(words) {
-            return;
+        if self.need() == Need::Words(words) {
+            self.words_arrived();
         }
-        self.written = None;
+    }
+
+    #[inline]
+    fn words_arrived(&mut self) {
         self.phase = match self.phase {
-            Phase::Loading(_) => {
+            Phase::Loading(words) => {
                 (self.toggle, self.owed) = (!self.toggle, true);
                 Phase::Waiting(words)
             }
             Phase::Clearing(Known::Nothing) => Phase::Adopting,
-            _ => Phase::Draining,
+            Phase::Clearing(_) => Phase::Draining,
+            _ => return,
         };
+        self.written = None;
     }
 
     /// The unit has this toggle.
@@ -237,11 +242,14 @@ impl Handshake {
     /// The words and the toggle for an output image that is about to leave.
     #[inline]
     pub fn image(&mut self, now: Duration) -> (TaskWords, bool) {
-        if let Need::Words(words) = self.need() {
-            self.words_written(words);
+        let words = match self.phase {
+            Phase::Loading(words) | Phase::Waiting(words) => words,
+            _ => TaskWords::NO_TASK,
+        };
+        self.words_arrived();
+        if matches!(self.phase, Phase::Draining | Phase::Settling | Phase::Waiting(_)) {
+            self.written.get_or_insert(now);
         }
-        self.toggle_written(self.toggle, now);
-        let words = if let Phase::Waiting(words) = self.phase { words } else { TaskWords::NO_TASK };
         (words, self.toggle)
     }
 

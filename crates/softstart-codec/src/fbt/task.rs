@@ -25,7 +25,7 @@ pub enum Task {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TaskWords {
     words: [u16; 3],
-    count: u8,
+    count: u16,
 }
 
 impl TaskWords {

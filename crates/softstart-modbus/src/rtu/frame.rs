@@ -1,6 +1,6 @@
 //! Whole RTU frames.
 
-use super::checksum::{crc16, is_sound};
+use super::checksum::{crc16, crc16_of, is_sound};
 use crate::request::Head;
 use crate::{Incoming, ReplyError, Request, RequestError, Response, Unit};
 
@@ -17,7 +17,7 @@ pub(super) const OVERHEAD: usize = 3;
 pub struct BadCrc;
 
 /// Frames a request.
-#[inline]
+#[inline(always)]
 pub fn encode_request<'o>(
     unit: Unit,
     request: &Request<'_>,
@@ -27,8 +27,18 @@ pub fn encode_request<'o>(
     if unit == Unit::BROADCAST && !request.is_write() {
         return Err(RequestError::BroadcastRead);
     }
+    if matches!(request, Request::WriteCoils(..) | Request::WriteRegisters(..)) {
+        return Ok(encode_long(unit, request, out));
+    }
+    let [function, a, b, c, d] = request.head().bytes();
+    let [low, high] = crc16_of(&[unit.get(), function, a, b, c, d]).to_le_bytes();
+    out[..8].copy_from_slice(&[unit.get(), function, a, b, c, d, low, high]);
+    Ok(&out[..8])
+}
+
+fn encode_long<'o>(unit: Unit, request: &Request<'_>, out: &'o mut [u8]) -> &'o [u8] {
     request.write(&mut out[1..=request.pdu_len()]);
-    Ok(seal(unit.get(), request.pdu_len(), out))
+    seal(unit.get(), request.pdu_len(), out)
 }
 
 /// Checks that a whole frame is sound and answers a request, and reads it.
