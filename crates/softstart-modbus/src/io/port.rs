@@ -16,6 +16,8 @@ const FIRST_BACK_OFF: Duration = Duration::from_millis(50);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 /// A TCP peer that has lost power sends no reset, so a connection this silent is made anew.
 const HALF_OPEN: Duration = Duration::from_secs(3);
+/// At the highest baud rate. So soon after a read, another look at the port would find nothing.
+const ONE_CHARACTER: Duration = Duration::from_micros(87);
 /// Longer waits are cut to this, which keeps all deadlines within the clock's range.
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
@@ -38,6 +40,8 @@ pub struct Port {
     reopen_at: Instant,
     back_off: Duration,
     unanswered_since: Option<Instant>,
+    /// When a read last took all that there was.
+    emptied_at: Option<Instant>,
     counters: Counters,
 }
 
@@ -58,6 +62,7 @@ impl Port {
             reopen_at: epoch,
             back_off: FIRST_BACK_OFF,
             unanswered_since: None,
+            emptied_at: None,
             counters: Counters::default(),
             endpoint,
         })
@@ -144,7 +149,11 @@ impl Port {
     pub async fn ready(&mut self, patience: Duration) -> Result<(), Error> {
         self.finish().await.ok();
         self.reopen().await?;
-        let give_up = self.quiet_at().max(Instant::now()) + patience.min(LONGEST_WAIT);
+        let (now, quiet_at) = (Instant::now(), self.quiet_at());
+        if quiet_at <= now && self.emptied_at.is_some_and(|at| now - at < ONE_CHARACTER) {
+            return Ok(());
+        }
+        let give_up = quiet_at.max(now) + patience.min(LONGEST_WAIT);
         // Even on a line that is long quiet, one look takes the bytes that came meanwhile.
         while self.listen_until(self.quiet_at()).await? {
             if Instant::now() > give_up {
@@ -221,6 +230,7 @@ impl Port {
             Ok(count) => {
                 self.trace("rx", &self.buffer[..count]);
                 (self.unanswered_since, self.back_off) = (None, FIRST_BACK_OFF);
+                self.emptied_at = (count < self.buffer.len()).then(Instant::now);
                 self.take_bytes(count)
             }
             Err(error) => Err(self.close(&error)),
