@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use softstart::{Category, Cause, Controller, Model, Monitor, State};
+use softstart::params::{Block, ParameterFile};
+use softstart::{Category, Cause, Configurator, Controller, Model, Monitor, State};
 use softstart_sim::{Bus, Entry, Fault, Server, Softstarter};
 use softstart_tests::{Case, ms, reach, secs, simulate};
 use tokio::time::{Instant, sleep};
@@ -218,4 +219,37 @@ fn one_port_cannot_have_two_settings_nor_one_address_two_models() {
             );
         }
     });
+}
+
+/// The 110 words of a PST's block hold the line for 140 ms.
+#[test]
+fn a_long_block_is_placed_where_it_starves_nobody_or_refused() {
+    let file = ParameterFile::parse("model = 'pst'\n[parameters]\nsetting_ie = 90", None).unwrap();
+    for (pses, fits) in [(3, true), (6, true), (10, false)] {
+        simulate(async {
+            let (units, server) =
+                line(&[vec![Model::Pst], vec![Model::Pse; pses]].concat(), ms(1)).await;
+            let motors = start_all(&server.urls()[1..]).await;
+            let pst = Configurator::open(server.url()).await.unwrap();
+            units[0].record(true);
+            for _ in 0..10 {
+                match Block::with_defaults(&file).unwrap().send(&pst).await {
+                    Ok(()) => assert!(fits),
+                    Err(error) => assert!(
+                        !fits && matches!(error.cause(), Cause::LineOverloaded(_)),
+                        "{error}"
+                    ),
+                }
+            }
+            let blocks = units[0]
+                .take_history()
+                .into_iter()
+                .filter(|record| matches!(record.entry, Entry::ParameterBlock(_)));
+            assert_eq!(blocks.count(), if fits { 10 } else { 0 });
+            assert!(
+                longest_gap(&units[1..]) < ms(300)
+                    && motors.iter().all(|motor| motor.request().is_some())
+            );
+        });
+    }
 }

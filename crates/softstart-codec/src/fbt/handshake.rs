@@ -58,7 +58,8 @@ enum Phase {
     Loading(TaskWords),
     Waiting(TaskWords),
     Fetching(Response),
-    Done(Answer),
+    Answered(Response, u16),
+    TimedOut,
 }
 
 /// The master's side of the fieldbus task handshake.
@@ -114,14 +115,17 @@ impl Handshake {
 
     /// The answer to the task that was begun, once.
     #[inline]
-    pub const fn take_answer(&mut self) -> Option<Answer> {
-        let Phase::Done(answer) = self.phase else {
-            return None;
+    pub fn take_answer(&mut self) -> Option<Answer> {
+        let (answer, next) = match self.phase {
+            Phase::Answered(Response::Executed, value) => (Answer::Executed(value), Phase::Ready),
+            Phase::Answered(Response::Refused, code) => {
+                (Answer::Refused(TaskError::from_code(code)), Phase::Ready)
+            }
+            Phase::Answered(response, _) => (Answer::Unexpected(response), Phase::Ready),
+            Phase::TimedOut => (Answer::TimedOut, Phase::Clearing(Known::Outstanding)),
+            _ => return None,
         };
-        self.phase = match answer {
-            Answer::TimedOut => Phase::Clearing(Known::Outstanding),
-            _ => Phase::Ready,
-        };
+        self.phase = next;
         Some(answer)
     }
 
@@ -130,9 +134,7 @@ impl Handshake {
     pub const fn abandon(&mut self) {
         self.phase = Phase::Clearing(match self.phase {
             Phase::Clearing(known) => known,
-            Phase::Draining | Phase::Waiting(_) | Phase::Done(Answer::TimedOut) => {
-                Known::Outstanding
-            }
+            Phase::Draining | Phase::Waiting(_) | Phase::TimedOut => Known::Outstanding,
             _ => Known::Held,
         });
     }
@@ -142,8 +144,7 @@ impl Handshake {
     #[inline]
     pub const fn toggle(&self) -> Option<bool> {
         match self.phase {
-            Phase::Clearing(Known::Nothing | Known::Outstanding)
-            | Phase::Done(Answer::TimedOut) => None,
+            Phase::Clearing(Known::Nothing | Known::Outstanding) | Phase::TimedOut => None,
             _ => Some(self.toggle),
         }
     }
@@ -152,7 +153,7 @@ impl Handshake {
     #[inline]
     pub const fn need(&self) -> Need {
         match self.phase {
-            Phase::Ready | Phase::Done(_) => Need::Nothing,
+            Phase::Ready | Phase::Answered(..) | Phase::TimedOut => Need::Nothing,
             Phase::Clearing(_) => Need::Words(TaskWords::NO_TASK),
             Phase::Loading(words) => Need::Words(words),
             Phase::Adopting => Need::Status,
@@ -220,9 +221,7 @@ impl Handshake {
             Phase::Waiting(_) if equal => {
                 (self.phase, self.owed) = (Phase::Fetching(response), false)
             }
-            Phase::Waiting(_) if waited(Self::TIMEOUT) => {
-                self.phase = Phase::Done(Answer::TimedOut)
-            }
+            Phase::Waiting(_) if waited(Self::TIMEOUT) => self.phase = Phase::TimedOut,
             _ => {}
         }
     }
@@ -231,11 +230,7 @@ impl Handshake {
     #[inline]
     pub fn value_read(&mut self, value: u16) {
         if let Phase::Fetching(response) = self.phase {
-            self.phase = Phase::Done(match response {
-                Response::Executed => Answer::Executed(value),
-                Response::Refused => Answer::Refused(TaskError::from_code(value)),
-                Response::None | Response::Reserved => Answer::Unexpected(response),
-            });
+            self.phase = Phase::Answered(response, value);
         }
     }
 
