@@ -9,6 +9,9 @@ macro_rules! on {
     (pstx: $($test:ident),* $(,)?) => {
         $(on!(@ $test: rtu = Pstx Rtu, builtin = Pstx Rtu true, rtu_tcp = Pstx RtuTcp, tcp = Pstx Tcp, enip = Pstx Enip);)*
     };
+    (plug: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: pse = Pse Rtu, pst = Pst Rtu);)*
+    };
     (rtu: $($test:ident),* $(,)?) => {
         $(on!(@ $test: pstx = Pstx Rtu, pse = Pse Rtu, pst = Pst Rtu);)*
     };

@@ -1,5 +1,6 @@
 //! What only the PSE and the PST have.
 
+use softstart::params::{Block, ParameterFile};
 use softstart::{
     Cause, Configurator, Controller, DateTime, Event, Model, Monitor, State, Withdrawal,
 };
@@ -23,6 +24,8 @@ on!(Pst Rtu:
     the_clock_is_synchronised_and_then_runs,
     protections_and_warnings_have_their_names,
 );
+
+on!(plug: an_old_rejection_is_not_taken_for_a_new_one);
 
 fn configurations(rig: &Rig) -> usize {
     rig.unit.take_history().iter().filter(|record| record.entry == Entry::Configuration).count()
@@ -167,4 +170,18 @@ async fn protections_and_warnings_have_their_names(case: Case) {
         (status.state(), status.events().unwrap().to_string().as_str()),
         (State::Tripped, "ptc, low_current_warning")
     );
+}
+
+async fn an_old_rejection_is_not_taken_for_a_new_one(case: Case) {
+    let rig = case.rig_with(|unit| unit.watchdog(None)).await;
+    let unit = Configurator::open(rig.url()).await.unwrap();
+    let block = |amperes| {
+        let text = format!("model = '{}'\n[parameters]\n1 = {amperes}", case.model);
+        Block::with_defaults(&ParameterFile::parse(&text, None).unwrap()).unwrap()
+    };
+    for _ in 0..2 {
+        assert!(matches!(block(5).send(&unit).await.unwrap_err().cause(), Cause::Rejected(_)));
+    }
+    assert!(!unit.diagnostics().await.unwrap().rejections.is_empty());
+    block(90).send(&unit).await.unwrap();
 }
