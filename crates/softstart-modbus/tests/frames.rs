@@ -168,7 +168,8 @@ fn the_crc_agrees_with_the_specifications_at_every_length() {
 
 #[test]
 fn quantities_are_held_to_the_protocols_limits() {
-    let limits: [(usize, fn(usize) -> Request<'static>); 6] = [
+    type OfCount = fn(usize) -> Request<'static>;
+    let limits: [(usize, OfCount); 6] = [
         (2000, |count| Request::ReadCoils(0, count as u16)),
         (2000, |count| Request::ReadDiscreteInputs(0, count as u16)),
         (125, |count| Request::ReadHoldingRegisters(0, count as u16)),
