@@ -167,6 +167,7 @@ fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step 
             if !unit.link.is_up() {
                 station.jobs.drain(..).for_each(|job| job.fail(unit.link.cause()));
             }
+            station.refuse_starved_job(&unit.device, now);
             if unit.control.is_none() {
                 (station.written_at, station.failing_writes_since) = (None, None);
             }
@@ -184,11 +185,7 @@ fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step 
         (Decision::Feed(index), _) => (index, None),
         (Decision::Grant, Some((claim, work))) => (claim.station, Some(work)),
         (Decision::Refuse(spare), Some((claim, _))) => {
-            let (needs, spare) = (claim.cost.as_millis(), spare.as_millis());
-            let text = format!(
-                "the request holds the line for {needs} ms, and the watchdogs on it leave {spare} ms; close the other units' handles, raise the baud rate, or state longer watchdogs with the option watchdog"
-            );
-            stations[claim.station].end_job(Err(Cause::LineOverloaded(text)));
+            stations[claim.station].refuse_job(claim.cost, Some(spare));
             return Step::Wait(now);
         }
         (Decision::Idle(feed_due), _) => {

@@ -7,6 +7,7 @@ use softstart_codec::plug::{self, Field};
 use softstart_codec::{Block, Model};
 use softstart_modbus::{Error, Exception};
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
 use super::refusal;
 use super::registry::Line;
@@ -22,6 +23,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 pub(super) struct Job {
     pub work: Work,
     tries_left: u8,
+    queued_at: Instant,
     /// An earlier try of this write may have arrived.
     doubtful: bool,
     pub answer: oneshot::Sender<Result<Vec<u8>, Cause>>,
@@ -35,6 +37,28 @@ impl Job {
 }
 
 impl Station {
+    /// Refuses the first job, for which the watchdogs leave too little room.
+    pub fn refuse_job(&mut self, needs: Duration, spare: Option<Duration>) {
+        let room = spare.map_or_else(
+            || "the other units leave no such gap".to_owned(),
+            |spare| format!("the watchdogs on it leave {} ms", spare.as_millis()),
+        );
+        self.end_job(Err(Cause::LineOverloaded(format!(
+            "the request holds the line for {} ms, and {room}; close the other units' handles, raise the baud rate, or state longer watchdogs with the option watchdog",
+            needs.as_millis()
+        ))));
+    }
+
+    /// On a full line, overdue readings can break off every attempt to make room for a long write.
+    pub fn refuse_starved_job(&mut self, device: &Device, now: Instant) {
+        let starved = |job: &&Job| {
+            job.work.is_write_job() && !job.doubtful && now - job.queued_at >= PATIENCE / 2
+        };
+        if let Some(job) = self.jobs.front().filter(starved) {
+            self.refuse_job(self.cost(device, &job.work), None);
+        }
+    }
+
     pub fn end_job(&mut self, result: Result<Vec<u8>, Cause>) {
         match (self.jobs.pop_front(), result) {
             (Some(job), Err(cause)) => job.fail(cause),
@@ -48,8 +72,7 @@ impl Station {
             return;
         };
         job.tries_left -= 1;
-        job.doubtful |= error.may_have_arrived()
-            && matches!(&job.work, Work::Job(_, words) if !words.is_empty());
+        job.doubtful |= error.may_have_arrived() && job.work.is_write_job();
         if job.tries_left == 0
             || refusal(error).is_some_and(|exception| exception != Exception::Busy)
         {
@@ -73,7 +96,13 @@ impl Tap {
         let (answer, answered) = oneshot::channel();
         self.line.queue(
             &self.device,
-            Job { work: Work::Job(block, words), tries_left, doubtful: false, answer },
+            Job {
+                work: Work::Job(block, words),
+                tries_left,
+                queued_at: Instant::now(),
+                doubtful: false,
+                answer,
+            },
         );
         match tokio::time::timeout(PATIENCE + self.device.spec.timeout * TRIES.into(), answered)
             .await

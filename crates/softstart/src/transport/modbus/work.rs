@@ -75,6 +75,10 @@ impl Work {
         }
     }
 
+    pub fn is_write_job(&self) -> bool {
+        matches!(self, Self::Job(_, words) if !words.is_empty())
+    }
+
     /// The characters of request and reply.
     pub fn size(&self, device: &Device) -> usize {
         let lengths =
