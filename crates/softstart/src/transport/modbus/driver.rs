@@ -7,7 +7,7 @@ use softstart_modbus::{Error, Port};
 use tokio::time::Instant;
 
 use super::registry::{LINES, Line};
-use super::schedule::{self, Decision, Feed};
+use super::schedule::{self, Decision, Feed, Rank};
 use super::station::{Claims, Station};
 use super::timing::SHORTEST_TIMEOUT;
 use super::work::Work;
@@ -21,6 +21,7 @@ pub(super) struct Driver {
     line: Arc<Line>,
     port: Option<Port>,
     feeds: Vec<Feed>,
+    measurements_turn: bool,
     /// Units that have left, and are told so once the port no longer serves them.
     leaving: Vec<Arc<Shared>>,
 }
@@ -38,7 +39,7 @@ enum Step {
 
 impl Driver {
     pub fn new(line: Arc<Line>) -> Self {
-        Self { line, port: None, feeds: Vec::new(), leaving: Vec::new() }
+        Self { line, port: None, feeds: Vec::new(), measurements_turn: true, leaving: Vec::new() }
     }
 
     pub async fn run(mut self) {
@@ -74,7 +75,12 @@ impl Driver {
         }
         // The choice is made after the gap, so that a stop which comes during it goes first.
         port.ready(SHORTEST_TIMEOUT).await?;
-        let step = choose(&mut lock(&self.line.stations), &mut self.feeds, port);
+        let step = choose(
+            &mut lock(&self.line.stations),
+            &mut self.feeds,
+            &mut self.measurements_turn,
+            port,
+        );
         match step {
             Step::Wait(until) => return Ok(Some(until)),
             Step::Send { station, address, device, work, timeout } => {
@@ -156,9 +162,15 @@ impl Drop for Driver {
     }
 }
 
-fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step {
+fn choose(
+    stations: &mut [Station],
+    feeds: &mut Vec<Feed>,
+    measurements_turn: &mut bool,
+    port: &Port,
+) -> Step {
     let now = Instant::now();
-    let mut claims = Claims { best: None, next_due: None, now };
+    let mut claims =
+        Claims { best: None, next_due: None, now, measurements_turn: *measurements_turn };
     feeds.clear();
     for (index, station) in stations.iter_mut().enumerate() {
         station.jobs.retain(|job| !job.answer.is_closed());
@@ -183,7 +195,12 @@ fn choose(stations: &mut [Station], feeds: &mut Vec<Feed>, port: &Port) -> Step 
         claims.best,
     ) {
         (Decision::Feed(index), _) => (index, None),
-        (Decision::Grant, Some((claim, work))) => (claim.station, Some(work)),
+        (Decision::Grant, Some((claim, work))) => {
+            if matches!(claim.rank, Rank::OverdueMeasurements | Rank::Command) {
+                *measurements_turn = claim.rank == Rank::Command;
+            }
+            (claim.station, Some(work))
+        }
         (Decision::Refuse(spare), Some((claim, _))) => {
             stations[claim.station].refuse_job(claim.cost, Some(spare));
             return Step::Wait(now);

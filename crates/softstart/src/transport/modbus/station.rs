@@ -64,6 +64,8 @@ pub(super) struct Claims {
     pub best: Option<(Claim, Work)>,
     pub next_due: Option<Instant>,
     pub now: Instant,
+    /// Overdue measurements and commands take turns, so that neither starves the other.
+    pub measurements_turn: bool,
 }
 
 impl Claims {
@@ -204,7 +206,7 @@ impl Station {
     /// Enters this unit's work into `claims`.
     pub fn claim(&self, index: usize, unit: &Unit, trust: Trust<'_>, claims: &mut Claims) {
         let (device, now) = (&unit.device, claims.now);
-        let answers = Self::answers(unit);
+        let (answers, measurements_turn) = (Self::answers(unit), claims.measurements_turn);
         let mut offer = |rank, lateness, due: Instant, work: Work| {
             if due > now {
                 return claims.wait_until(due);
@@ -288,7 +290,9 @@ impl Station {
             let rank = match work {
                 Work::State if older_than(STATE_OVERDUE) => Rank::OverdueState,
                 Work::State => Rank::Reading,
-                _ if older_than(MEASUREMENTS_OVERDUE) => Rank::OverdueMeasurements,
+                _ if measurements_turn && older_than(MEASUREMENTS_OVERDUE) => {
+                    Rank::OverdueMeasurements
+                }
                 _ => Rank::Reading,
             };
             let lateness = last.map_or(f32::MAX, |at| waited(at) / period.as_secs_f32());
