@@ -27,12 +27,12 @@ impl SoftstarterBuilder {
         Softstarter::from_config(self.0)
     }
 
-    fn set(mut self, change: impl FnOnce(&mut Config)) -> Self {
+    pub(crate) fn set(mut self, change: impl FnOnce(&mut Config)) -> Self {
         change(&mut self.0);
         self
     }
 
-    fn only(
+    pub(crate) fn only(
         mut self,
         models: &[Model],
         option: &'static str,
@@ -128,7 +128,7 @@ impl SoftstarterBuilder {
     /// How long a PSTX works on a fieldbus task. Default no time; the answer then shows with the
     /// next refresh of the inputs.
     pub fn task_delay(self, delay: Duration) -> Self {
-        self.only(&[Pstx], "task_delay", |it| it.task_delay = delay.min(LONGEST))
+        self.only(&[Pstx], "task_delay", |it| it.quirks.task_delay = delay.min(LONGEST))
     }
 
     /// A PSTX uses this word as an analog output. Tasks then see 0 in its place.

@@ -1,7 +1,10 @@
 //! The words that can be typed at a unit.
 
+use std::time::Duration;
+
 use softstart_codec::Event;
 
+use crate::config::LONGEST;
 use crate::{Error, Softstarter};
 
 pub(crate) const HELP: &str = "\
@@ -15,6 +18,16 @@ local, remote       switch to local control, and back
 start, stop         close and open the hard-wired start circuit
 load TORQUE         the load, as a multiple of the rated torque (0.8 at first)
 power off|on|cycle  the control supply
+halt on|off         hold a stop at the unit, and let go of it
+weld on|off         the bypass welds at top of ramp, and comes free
+rest AMPERES        the current that is measured while the motor is off
+contactor on|off    a line contactor cuts the mains while the motor is off
+autoreset TIME|off  trips reset themselves, this long after they came
+tasks TIME          how long a PSTX works on a task
+writes TIME|off     how long it works on a task that changes a parameter
+queue on|off        a PSTX notes each change of the toggle, and works through them
+long on|off         a plug serves requests that are too long
+readback on|off     the outputs can be read
 events              list the names of events";
 
 impl Softstarter {
@@ -42,15 +55,73 @@ impl Softstarter {
             ["power", "on"] => self.power_on(),
             ["power", "cycle"] => self.power_cycle(),
             ["power", ..] => return Err(Error::Command("power takes off, on or cycle".into())),
-            _ => {
-                return Err(Error::Command(format!(
-                    "unknown command {}: type help",
-                    quoted(&line)
-                )));
-            }
+            [name, ref value @ ..] => self.quirk_command(name, &value.join(" "))?,
         }
         Ok(self.state().to_string())
     }
+
+    fn quirk_command(&self, name: &str, value: &str) -> Result<(), Error> {
+        let takes = |what: &str| Error::Command(format!("{name} takes {what}"));
+        let time = || duration(value).map(|time| time.min(LONGEST));
+        let time_or_off = || match value {
+            "off" => Ok(None),
+            _ => time().map(Some).ok_or_else(|| takes("a time such as 300ms or 2s, or off")),
+        };
+        match name {
+            "halt" => self.set_stop_at_unit(switch(name, value)?),
+            "weld" => self.set_welded_bypass(switch(name, value)?),
+            "autoreset" => self.set_auto_reset(time_or_off()?),
+            "rest" => {
+                let amperes = number(value).filter(|amperes| (0.0..=1000.0).contains(amperes));
+                self.set_rest_current(
+                    amperes.ok_or_else(|| takes("amperes from 0 to 1000, such as 0.1"))?,
+                );
+            }
+            "tasks" => {
+                let delay = time().ok_or_else(|| takes("a time such as 300ms or 2s"))?;
+                self.change_quirks(|it| it.task_delay = delay);
+            }
+            "writes" => {
+                let delay = time_or_off()?;
+                self.change_quirks(|it| it.write_delay = delay);
+            }
+            "contactor" | "queue" | "long" | "readback" => {
+                let on = switch(name, value)?;
+                self.change_quirks(|it| match name {
+                    "contactor" => it.line_contactor = on,
+                    "queue" => it.queues_tasks = on,
+                    "long" => it.serves_long_requests = on,
+                    _ => it.no_output_read_back = !on,
+                });
+            }
+            _ => {
+                let line = quoted(&format!("{name} {value}"));
+                return Err(Error::Command(format!("unknown command {line}: type help")));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The `on` or `off` after a command's name.
+pub(crate) fn switch(name: &str, value: &str) -> Result<bool, Error> {
+    match value {
+        "on" => Ok(true),
+        "off" => Ok(false),
+        _ => Err(Error::Command(format!("{name} takes on or off"))),
+    }
+}
+
+pub(crate) fn duration(word: &str) -> Option<Duration> {
+    match word.strip_suffix("ms") {
+        Some(millis) => millis.parse().ok().map(Duration::from_millis),
+        None => Duration::try_from_secs_f64(word.strip_suffix('s')?.parse().ok()?).ok(),
+    }
+}
+
+/// A number with a decimal point or comma.
+pub(crate) fn number(word: &str) -> Option<f64> {
+    word.replace(',', ".").parse().ok()
 }
 
 /// Typed text as it is safe to show on a terminal.
@@ -70,7 +141,7 @@ fn event(words: &[&str]) -> Result<Event, Error> {
 }
 
 fn load(words: &[&str]) -> Result<f64, Error> {
-    let torque = words.join(" ").replace(',', ".").parse().ok();
+    let torque = number(&words.join(" "));
     torque.filter(|torque| (0.0..=100.0).contains(torque)).ok_or_else(|| {
         Error::Command(
             "load takes a multiple of the rated torque from 0 to 100, such as 1.5".into(),

@@ -8,6 +8,7 @@ use softstart_codec::{Model, ParameterNumber, RegisterMap, pse, pst};
 
 use crate::Error;
 use crate::error::require;
+use crate::quirks::Quirks;
 
 /// Longer times are cut to this, which keeps every deadline within the clock's range.
 pub(crate) const LONGEST: Duration = Duration::from_secs(86_400);
@@ -59,7 +60,7 @@ pub(crate) struct Config {
     pub layout: Layout,
     pub builtin_map: bool,
     pub firmware_2014: bool,
-    pub task_delay: Duration,
+    pub quirks: Quirks,
     /// For each output word, whether it is an analog output and so no argument of tasks.
     pub analog_outputs: [bool; 3],
     pub parameters: Vec<(u16, Stored)>,
@@ -99,7 +100,7 @@ impl Config {
             layout: Layout::STANDARD,
             builtin_map: false,
             firmware_2014: false,
-            task_delay: Duration::ZERO,
+            quirks: Quirks::default(),
             analog_outputs: [false; 3],
             parameters: Vec::new(),
             parameter_download: true,

@@ -30,7 +30,7 @@ pub enum Entry {
     Energised(Mode),
     /// A soft stop began.
     Stopping,
-    /// The motor lost its voltage.
+    /// The unit switched the motor off. Behind a welded bypass it runs on.
     Off,
     /// The unit tripped.
     Tripped(Event),
@@ -52,6 +52,8 @@ pub enum Entry {
     Booted,
     /// The fieldbus interface restarts, on "refresh parameters".
     InterfaceRestart,
+    /// The fieldbus has gained control of the motor, or lost it.
+    Remote(bool),
 }
 
 #[derive(Debug, Default)]

@@ -5,6 +5,7 @@ mod command;
 mod config;
 mod error;
 mod history;
+mod quirks;
 mod server;
 mod softstarter;
 mod state;

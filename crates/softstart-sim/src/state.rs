@@ -17,6 +17,7 @@ pub struct State {
     power: Power,
     phase: Phase,
     mode: Option<Mode>,
+    energised: bool,
     tripped: bool,
     remote: bool,
     locked_out: bool,
@@ -44,6 +45,7 @@ impl State {
             power: unit.power,
             phase: unit.motor.phase(),
             mode: unit.motor.mode(),
+            energised: unit.motor.is_energised(),
             tripped: unit.is_tripped(),
             remote: unit.is_remote(),
             locked_out: unit.watchdog.has_run_out(),
@@ -74,9 +76,9 @@ impl State {
         self.power == Power::On
     }
 
-    /// Whether the motor has voltage. It has during a soft stop.
+    /// Whether the motor has voltage. It has during a soft stop, and behind a welded bypass.
     pub fn is_energised(&self) -> bool {
-        self.mode.is_some()
+        self.energised
     }
 
     /// The way in which the motor is energised. A PST's first sequence start is [`Mode::Forward`].
@@ -207,6 +209,7 @@ impl fmt::Display for State {
             (Power::Off, _) => return f.write_str("powered off"),
             (Power::Booting(_), _) => return f.write_str("booting"),
             _ if self.tripped => "tripped",
+            (_, Phase::Off) if self.energised => "running on a welded bypass",
             (_, Phase::Off) => "stopped",
             (_, Phase::Starting) => "starting",
             (_, Phase::TopOfRamp) => "running",

@@ -28,6 +28,12 @@ pub trait Device: Send + Sync + 'static {
     /// explicit read. `data` has the assembly's size and is zeroed.
     fn read(&self, instance: u16, data: &mut [u8]);
 
+    /// Whether explicit messages may read this assembly's data. By default they may.
+    fn is_readable(&self, instance: u16) -> bool {
+        let _ = instance;
+        true
+    }
+
     /// Takes the outputs of each accepted datagram from the owner, never older after newer.
     fn outputs(&self, instance: u16, data: &[u8], mode: RunIdle);
 

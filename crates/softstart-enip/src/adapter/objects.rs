@@ -118,6 +118,7 @@ impl Shared {
         let assembly = self.config.find(address.instance).ok_or(Status::PATH_UNKNOWN)?;
         match (request.service, address.attribute) {
             (Service::GET_ATTRIBUTE_SINGLE, DATA) => {
+                require(self.device.is_readable(assembly.instance), Status::SERVICE_NOT_SUPPORTED)?;
                 let mut data = vec![0; assembly.size.into()];
                 if matches!(assembly.role, Role::Input | Role::Output) {
                     self.device.read(assembly.instance, &mut data);

@@ -30,23 +30,40 @@ pub struct Endpoint {
     pub(super) medium: Medium,
     name: String,
     settings: Settings,
+    delivery_limit: Option<Duration>,
 }
 
 impl Endpoint {
+    fn new(medium: Medium, name: String, settings: Settings) -> Self {
+        Self { medium, name, settings, delivery_limit: None }
+    }
+
     /// A serial port, such as `/dev/ttyUSB0` or `COM3`.
     pub fn serial(path: impl Into<String>, settings: Settings) -> Self {
-        Self { medium: Medium::Serial, name: path.into(), settings }
+        Self::new(Medium::Serial, path.into(), settings)
     }
 
     /// RTU frames through a serial device server at `host:port`. The settings are those of the line
     /// behind it, and serve to work out the time on the wire.
     pub fn rtu_over_tcp(address: impl Into<String>, settings: Settings) -> Self {
-        Self { medium: Medium::RtuOverTcp, name: address.into(), settings }
+        Self::new(Medium::RtuOverTcp, address.into(), settings)
     }
 
     /// A Modbus TCP server at `host:port`.
     pub fn tcp(address: impl Into<String>) -> Self {
-        Self { medium: Medium::Tcp, name: address.into(), settings: Settings::default() }
+        Self::new(Medium::Tcp, address.into(), Settings::default())
+    }
+
+    /// Keeps requests from arriving late over TCP. Without this, the system goes on sending what a
+    /// connection holds for minutes, even after the process has ended.
+    ///
+    /// With it, a connection that is closed, also by the death of the process, is reset and its
+    /// unsent bytes are dropped. On Linux the connection also ends when the server has not
+    /// acknowledged some bytes within `limit`. A serial port is not affected.
+    #[must_use]
+    pub fn with_delivery_limit(mut self, limit: Duration) -> Self {
+        self.delivery_limit = Some(limit);
+        self
     }
 
     /// The path or address.
@@ -66,7 +83,9 @@ impl Endpoint {
 
     pub(super) async fn open(&self) -> Result<Box<dyn Stream>, OpenError> {
         Ok(match self.medium {
-            _ if self.is_in_memory() => Box::new(memory::open(&self.name, self.settings)?),
+            _ if self.is_in_memory() => {
+                Box::new(memory::open(&self.name, self.settings, self.delivery_limit)?)
+            }
             Medium::Serial => self.open_serial().await?,
             Medium::RtuOverTcp | Medium::Tcp => Box::new(self.connect().await?),
         })
@@ -87,7 +106,13 @@ impl Endpoint {
         let connect = async {
             let stream = TcpStream::connect(&self.name).await?;
             stream.set_nodelay(true)?;
-            SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
+            let socket = SockRef::from(&stream);
+            socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
+            if self.delivery_limit.is_some() {
+                socket.set_linger(Some(Duration::ZERO))?;
+                #[cfg(target_os = "linux")]
+                socket.set_tcp_user_timeout(self.delivery_limit)?;
+            }
             Ok(stream)
         };
         let connected = tokio::time::timeout(CONNECT_TIMEOUT, connect).await;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tokio::io::DuplexStream;
 use tokio::sync::mpsc;
@@ -12,7 +13,20 @@ use crate::Settings;
 
 pub(super) const PREFIX: &str = "memory/";
 
-type Acceptor = mpsc::UnboundedSender<(DuplexStream, Settings)>;
+type Acceptor = mpsc::UnboundedSender<Opening>;
+
+/// A master that has opened a [`Listener`]'s port.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Opening {
+    /// The wire.
+    pub stream: DuplexStream,
+    /// The settings that the master uses.
+    pub settings: Settings,
+    /// What the master gave to [`Endpoint::with_delivery_limit`](super::Endpoint::with_delivery_limit).
+    /// In memory it is up to the listener to act on it.
+    pub delivery_limit: Option<Duration>,
+}
 
 fn ports() -> MutexGuard<'static, BTreeMap<String, Acceptor>> {
     static PORTS: Mutex<BTreeMap<String, Acceptor>> = Mutex::new(BTreeMap::new());
@@ -25,7 +39,7 @@ fn ports() -> MutexGuard<'static, BTreeMap<String, Acceptor>> {
 pub struct Listener {
     name: String,
     acceptor: Acceptor,
-    opened: mpsc::UnboundedReceiver<(DuplexStream, Settings)>,
+    opened: mpsc::UnboundedReceiver<Opening>,
 }
 
 impl Default for Listener {
@@ -65,6 +79,12 @@ impl Listener {
     /// # Cancel safety
     /// No opening is lost.
     pub async fn accept(&mut self) -> (DuplexStream, Settings) {
+        let opening = self.next_opening().await;
+        (opening.stream, opening.settings)
+    }
+
+    /// Like [`accept`](Self::accept), with all that the master has asked for.
+    pub async fn next_opening(&mut self) -> Opening {
         match self.opened.recv().await {
             Some(opened) => opened,
             None => unreachable!("the listener holds a sender itself"),
@@ -78,8 +98,13 @@ impl Drop for Listener {
     }
 }
 
-pub(super) fn open(name: &str, settings: Settings) -> Result<DuplexStream, OpenError> {
+pub(super) fn open(
+    name: &str,
+    settings: Settings,
+    delivery_limit: Option<Duration>,
+) -> Result<DuplexStream, OpenError> {
     let (near, far) = tokio::io::duplex(4096);
-    let accepted = ports().get(name).is_some_and(|acceptor| acceptor.send((far, settings)).is_ok());
+    let opening = Opening { stream: far, settings, delivery_limit };
+    let accepted = ports().get(name).is_some_and(|acceptor| acceptor.send(opening).is_ok());
     if accepted { Ok(near) } else { Err(OpenError::Missing(name.to_owned())) }
 }

@@ -174,6 +174,16 @@ impl Port {
         self.take(read).ok();
     }
 
+    /// Closes the port, and lets the next call open it again at once. With
+    /// [`Endpoint::with_delivery_limit`], requests that are still waiting in a TCP connection are
+    /// then never sent.
+    pub fn abort(&mut self) {
+        if self.stream.is_ok() {
+            self.close(&io::Error::other("it was aborted, since a request may be stuck in it"));
+            self.reopen_at = Instant::now();
+        }
+    }
+
     fn instant(&self, time: Duration) -> Instant {
         self.epoch.checked_add(time).unwrap_or_else(|| Instant::now() + LONGEST_WAIT)
     }

@@ -115,7 +115,8 @@ impl Device for Module {
         let is_input = instance == self.unit.config().input_assembly;
         let feeds = is_input && self.before_inputs();
         let mut unit = self.unit.unit();
-        if feeds {
+        // Only an owner's outputs can take the motor back from the hard-wired inputs.
+        if feeds && !unit.has_fallen_back() {
             unit.hear();
         }
         if is_input {
@@ -129,6 +130,11 @@ impl Device for Module {
         }
     }
 
+    fn is_readable(&self, instance: u16) -> bool {
+        instance != self.unit.config().output_assembly
+            || !self.unit.unit().quirks.no_output_read_back
+    }
+
     fn outputs(&self, _: u16, data: &[u8], mode: RunIdle) {
         {
             let mut state = lock(&self.state);
@@ -138,13 +144,12 @@ impl Device for Module {
             }
         }
         let mut unit = self.unit.unit();
-        unit.hear();
         unit.traffic.writes += 1;
         // Under the idle flag, as after a lost connection, the last outputs hold.
-        if mode == RunIdle::Run
-            && let Some(outputs) = pstx::outputs(data)
-            && unit.write_image(outputs.bits(), outputs.words())
-        {
+        let outputs = pstx::outputs(data).filter(|_| mode == RunIdle::Run);
+        let restarts =
+            unit.hear_and(|unit| outputs.is_some_and(|it| unit.write_image(it.bits(), it.words())));
+        if restarts {
             unit.note(|| Entry::InterfaceRestart);
             self.unit.take_offline(Some(unit.now + RESTART));
         }

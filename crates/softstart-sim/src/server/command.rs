@@ -1,13 +1,11 @@
 //! The words that can be typed at a server.
 
-use std::time::Duration;
-
 use softstart_codec::same_name;
 
 use super::fault::NAMES;
 use super::{Fault, Server};
 use crate::Error;
-use crate::command::{HELP, quoted};
+use crate::command::{HELP, duration, number, quoted, switch};
 
 const SERVER_HELP: &str = "\
 silent on|off       pull the unit's cable, and put it back
@@ -17,6 +15,7 @@ fault NAME 10%      let it happen with this probability
 fault off           end all faults of the bus
 faults              list the names of faults
 unplug, plug        take the master's adapter away, and put it back
+hold on|off         the network holds back what masters send, and delivers it
 stats               what the server has seen";
 
 impl Server {
@@ -53,6 +52,11 @@ impl Server {
                 self.plug_in();
                 "plugged in".to_owned()
             }
+            ["hold", ref value @ ..] => {
+                let on = switch("hold", &value.join(" "))?;
+                self.set_holding(on)?;
+                (if on { "holding data back" } else { "delivering" }).to_owned()
+            }
             ["stats"] => {
                 let it = self.stats();
                 format!(
@@ -77,11 +81,11 @@ impl Server {
 
     fn tell(&self, index: usize, words: &[&str]) -> Result<String, Error> {
         let answer = match *words {
-            ["silent", switch @ ("on" | "off")] => {
-                self.set_silent(index, switch == "on");
-                (if switch == "on" { "cable out" } else { "cable in" }).to_owned()
+            ["silent", ref value @ ..] => {
+                let on = switch("silent", &value.join(" "))?;
+                self.set_silent(index, on);
+                (if on { "cable out" } else { "cable in" }).to_owned()
             }
-            ["silent", ..] => return Err(Error::Command("silent takes on or off".into())),
             _ => self.units[index].command(&words.join(" "))?,
         };
         Ok(if self.units.len() == 1 { answer } else { format!("{}: {answer}", index + 1) })
@@ -109,15 +113,8 @@ impl Server {
 }
 
 fn percent(word: &str) -> Result<f64, Error> {
-    let percent = word.trim_end_matches('%').replace(',', ".").parse().ok();
+    let percent = number(word.trim_end_matches('%'));
     percent
         .filter(|percent| (0.0..=100.0).contains(percent))
         .ok_or_else(|| Error::Command(format!("{} is no share from 0% to 100%", quoted(word))))
-}
-
-fn duration(word: &str) -> Option<Duration> {
-    match word.strip_suffix("ms") {
-        Some(millis) => millis.parse().ok().map(Duration::from_millis),
-        None => Duration::try_from_secs_f64(word.strip_suffix('s')?.parse().ok()?).ok(),
-    }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use softstart_modbus::rtu::{self, RequestReader};
 use softstart_modbus::{Exception, Incoming, Settings, tcp};
+use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::fault::Faults;
@@ -26,6 +27,8 @@ pub(super) struct Line {
     pub paced: bool,
     pub in_memory: bool,
     pub turnaround: Duration,
+    /// Whether the network holds back what masters send.
+    pub holding: watch::Sender<bool>,
     pub state: Mutex<LineState>,
 }
 
@@ -95,6 +98,10 @@ impl Conversation {
     pub fn deadline(&self) -> Option<Instant> {
         let segment = self.segments.front().map(|entry| entry.0);
         segment.or(self.agenda.front().map(|entry| entry.0))
+    }
+
+    pub fn line(&self) -> &Line {
+        &self.line
     }
 
     /// Whether the master has to wait before more of its bytes are read.

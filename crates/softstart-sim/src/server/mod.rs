@@ -5,6 +5,7 @@ mod builder;
 mod command;
 mod enip;
 mod fault;
+mod hold;
 mod line;
 mod modbus;
 #[cfg(unix)]
@@ -168,6 +169,25 @@ impl Server {
         match &self.side {
             Side::Modbus(front) => front.set_plugged(plugged),
             Side::Enip(nodes) => nodes.iter().for_each(|node| node.set_plugged(plugged)),
+        }
+    }
+
+    /// Lets the network hold back all that masters send on [`Bus::RtuTcp`] and [`Bus::Tcp`], or
+    /// deliver it. This is what a master's system does while the network is down.
+    ///
+    /// What a master has sent before it closed its connection comes late: once the network is
+    /// back, after as long again as it was held, and at most 10 s. If the master resets the
+    /// connection instead, that data is dropped.
+    pub fn set_holding(&self, holding: bool) -> Result<(), Error> {
+        match &self.side {
+            Side::Modbus(front) if self.bus != Bus::Rtu => {
+                front.line.holding.send_replace(holding);
+                Ok(())
+            }
+            _ => Err(Error::Invalid(format!(
+                "only rtu-tcp and tcp hold data back, not {}",
+                self.bus
+            ))),
         }
     }
 

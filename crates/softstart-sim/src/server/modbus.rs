@@ -1,5 +1,6 @@
 //! The ports and sockets of a Modbus server, and the tasks that serve them.
 
+use std::borrow::Cow;
 use std::future::poll_fn;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::pin::pin;
@@ -16,6 +17,7 @@ use tokio::time::{Instant, sleep};
 
 use super::builder::Place;
 use super::fault::Faults;
+use super::hold::hold;
 use super::line::{Conversation, Line, LineState};
 use super::{Bus, Fault, ServerBuilder, Stats, url};
 use crate::{Error, lock};
@@ -74,6 +76,7 @@ pub(super) async fn start(
         paced,
         in_memory: builder.is_in_memory(),
         turnaround: builder.turnaround.unwrap_or(Duration::from_millis(paced.into())),
+        holding: watch::Sender::new(false),
         state: Mutex::new(LineState {
             faults: Faults::new(builder.seed),
             silent: vec![false; builder.units.len()],
@@ -137,14 +140,14 @@ async fn accept_in_memory(
     let mut masters = JoinSet::new();
     loop {
         // The lock is held for one poll only, so that the server can unplug the port meanwhile.
-        let accept = poll_fn(|context| pin!(lock(&port).accept()).poll(context));
+        let accept = poll_fn(|context| pin!(lock(&port).next_opening()).poll(context));
         tokio::select! {
             biased;
             Ok(()) = hung_up.changed() => masters.shutdown().await,
             Some(_) = masters.join_next() => {}
-            (stream, settings) = accept => if line.state().plugged {
-                let master = (line.bus != Bus::Tcp).then_some(settings);
-                masters.spawn(serve(Arc::clone(&line), stream, move || master));
+            opening = accept => if line.state().plugged {
+                let master = (line.bus != Bus::Tcp).then_some(opening.settings);
+                masters.spawn(serve(Arc::clone(&line), opening.stream, move || master, opening.delivery_limit));
             },
         }
     }
@@ -160,7 +163,7 @@ async fn accept_tcp(line: Arc<Line>, listener: TcpListener, mut hung_up: watch::
             accepted = listener.accept() => match accepted {
                 Ok((stream, _)) if line.state().plugged && masters.len() < MOST_CONNECTIONS => {
                     stream.set_nodelay(true).ok();
-                    masters.spawn(serve(Arc::clone(&line), stream, || None));
+                    masters.spawn(serve(Arc::clone(&line), stream, || None, None));
                 }
                 Ok(_) => {}
                 Err(_) => sleep(BACK_OFF).await,
@@ -192,16 +195,18 @@ async fn serve_at(line: &Arc<Line>, port: impl AsyncRead + AsyncWrite + Unpin, s
         }
     };
     tokio::select! {
-        () = serve(Arc::clone(line), port, || Some(settings)) => {}
+        () = serve(Arc::clone(line), port, || Some(settings), None) => {}
         () = changed => {}
     }
 }
 
 /// Serves one master until its stream ends. `master` gives its settings, where they count.
+/// `delivery_limit` is that of a master in memory.
 pub(super) async fn serve(
     line: Arc<Line>,
     mut stream: impl AsyncRead + AsyncWrite + Unpin,
     master: impl Fn() -> Option<Settings>,
+    delivery_limit: Option<Duration>,
 ) {
     let mut timer =
         if line.paced && !line.in_memory { Timer::system() } else { Timer::simulated() };
@@ -220,7 +225,8 @@ pub(super) async fn serve(
                 continue;
             }
             Ok(None) => {}
-            _ => return,
+            Ok(Some(_)) => return conversation.finish(&mut timer).await,
+            Err(_) => return,
         }
         let deadline = conversation.deadline();
         tokio::select! {
@@ -230,10 +236,19 @@ pub(super) async fn serve(
                 let Ok(count @ 1..) = read else {
                     return conversation.finish(&mut timer).await;
                 };
-                trace("rx", &buffer[..count]);
+                let mut bytes = Cow::Borrowed(&buffer[..count]);
+                if *conversation.line().holding.borrow() {
+                    match hold(conversation.line(), &mut stream, &bytes, delivery_limit).await {
+                        Some(held) => bytes = Cow::Owned(held),
+                        None => return,
+                    }
+                }
+                trace("rx", &bytes);
                 conversation.master = master();
-                if conversation.receive(&buffer[..count], Instant::now()).is_err() {
-                    return;
+                for part in bytes.chunks(rtu::MAX_FRAME) {
+                    if conversation.receive(part, Instant::now()).is_err() {
+                        return;
+                    }
                 }
             }
         }

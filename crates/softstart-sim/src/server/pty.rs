@@ -52,7 +52,7 @@ pub(super) fn start(
             Some(line.settings.with_baud(baud))
         };
         tokio::select! {
-            () = serve(Arc::clone(&line), stream, master) => {}
+            () = serve(Arc::clone(&line), stream, master, None) => {}
             () = keep_house(&far, &line) => {}
         }
     });

@@ -82,18 +82,20 @@ impl Unit {
         any
     }
 
-    /// Resets by a reset bit that is held, and by the parameters' reset types.
+    /// Resets by a reset bit that is held, by the parameters' reset types, and by the quirk.
     pub(super) fn reset_by_itself(&mut self) {
         if self.alarms.trips.is_empty() {
             return;
         }
         let (held, automatic) = (self.reset_is_held(), self.tuning.auto_reset);
-        if !held && automatic.is_empty() {
+        let resets_all = self.quirks.auto_reset.is_some();
+        if !held && !resets_all && automatic.is_empty() {
             return;
         }
-        let due = self.alarms.latest.is_none_or(|(_, at)| self.now >= at + AUTO_RESET);
+        let delay = self.quirks.auto_reset.unwrap_or(AUTO_RESET);
+        let due = self.alarms.latest.is_none_or(|(_, at)| self.now >= at + delay);
         self.settled &= due;
-        if self.reset(|event| held || due && automatic.contains(event)) {
+        if self.reset(|event| held || due && (resets_all || automatic.contains(event))) {
             self.react();
         }
     }

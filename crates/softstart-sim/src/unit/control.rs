@@ -75,13 +75,16 @@ fn latches(mode: Mode) -> bool {
 
 impl Unit {
     pub fn is_remote(&self) -> bool {
-        let handed_over =
-            self.watchdog.has_run_out() && self.config.reaction == Reaction::SwitchToLocal;
         self.power == Power::On
             && self.config.fieldbus_control
             && self.commands.auto
             && !self.local
-            && !handed_over
+            && !self.has_fallen_back()
+    }
+
+    /// Whether a fieldbus fault has handed the motor to the hard-wired inputs.
+    pub fn has_fallen_back(&self) -> bool {
+        self.watchdog.has_run_out() && self.config.reaction == Reaction::SwitchToLocal
     }
 
     pub(super) fn reset_is_held(&self) -> bool {
@@ -124,6 +127,9 @@ impl Unit {
             self.trip(Event::Unidentified);
         }
         self.synchronise_clock();
+        if new.toggle != old.toggle && self.quirks.queues_tasks {
+            self.queue_task();
+        }
         self.run_tasks();
         self.react();
     }
@@ -155,7 +161,12 @@ impl Unit {
     /// Brings the motor in line with everything that commands it. Call it after any change.
     pub fn react(&mut self) {
         self.settled = false;
-        let disabled = self.is_remote() && !self.commands.enable;
+        self.motor.set_welds(self.quirks.welded_bypass);
+        let remote = self.is_remote();
+        if remote != std::mem::replace(&mut self.was_remote, remote) {
+            self.note(|| Entry::Remote(remote));
+        }
+        let disabled = remote && !self.commands.enable;
         if self.power != Power::On || self.is_tripped() || disabled {
             self.edge = None;
             return self.switch_off();
@@ -176,6 +187,10 @@ impl Unit {
     }
 
     fn wanted_mode(&mut self) -> Option<Mode> {
+        if self.quirks.stop_at_unit {
+            self.edge = None;
+            return None;
+        }
         let (remote, commands) = (self.is_remote(), self.commands);
         if !remote || commands.stop || self.watchdog.has_run_out() {
             self.edge = None;

@@ -83,7 +83,8 @@ impl Unit {
         for row in self.config.model.inputs() {
             let set = match row.meaning() {
                 Input::Remote => self.is_remote(),
-                Input::Ready => !self.is_tripped(),
+                Input::Ready if self.config.has_plug() => !self.is_tripped(),
+                Input::Ready => !self.is_tripped() && self.has_mains(),
                 Input::Flag(flag) => self.flag(flag),
                 Input::Event(event) => shown.contains(event),
                 Input::Slot(slot) => self.config.layout.digital()[usize::from(slot)]
@@ -95,6 +96,10 @@ impl Unit {
             bits |= u64::from(set) << row.position();
         }
         bits
+    }
+
+    fn has_mains(&self) -> bool {
+        !self.quirks.line_contactor || self.motor.is_energised()
     }
 
     /// The active events, with the one that the model sums them up in.
@@ -233,10 +238,11 @@ impl Unit {
         let winding = AMBIENT_CELSIUS + 1.3 * heat;
         let thyristors = (0.4 * heat).min(100.0);
         match quantity {
-            CurrentL1 | CurrentMax | MotorCurrent => motor.current(),
+            CurrentL1 | CurrentMax | MotorCurrent => motor.current().max(self.quirks.rest_current),
             CurrentL2 => 0.99 * motor.current(),
             CurrentL3 => 0.98 * motor.current(),
             MotorCurrentPercent => (100.0 * self.multiple()).min(800.0),
+            MainsVoltage | MainsFrequency if !self.has_mains() => 0.0,
             MainsVoltage => MAINS_VOLTS,
             MainsFrequency => MAINS_HERTZ,
             MotorVoltage => 100.0 * motor.voltage(),

@@ -27,6 +27,7 @@ pub(crate) use parameters::Parameters;
 
 use crate::config::Config;
 use crate::history::History;
+use crate::quirks::Quirks;
 use crate::{Entry, Reaction};
 use tuning::Tuning;
 
@@ -79,6 +80,7 @@ pub(crate) struct Unit {
     pub baud: u32,
     pub local: bool,
     pub hardwired_start: bool,
+    pub quirks: Quirks,
     pub output_bits: u32,
     pub output_words: [u16; 6],
     pub parameters: Parameters,
@@ -93,6 +95,8 @@ pub(crate) struct Unit {
     last_tick: Instant,
     /// Nothing changes by itself but heat and totals, so any number of ticks can be one step.
     settled: bool,
+    /// Who was in control at the last change, for the history.
+    was_remote: bool,
     commands: control::Commands,
     /// A rising edge of a run bit that has yet to start the motor.
     edge: Option<Mode>,
@@ -117,6 +121,7 @@ impl Unit {
             baud: by_address.filter(|_| config.has_plug()).unwrap_or(19_200),
             local: false,
             hardwired_start: false,
+            quirks: config.quirks,
             output_bits: 0,
             output_words: [0; 6],
             parameters,
@@ -130,6 +135,7 @@ impl Unit {
             history: History::default(),
             last_tick: now,
             settled: false,
+            was_remote: false,
             commands: control::Commands::decode(&config, 0),
             edge: None,
             tuning,
@@ -222,15 +228,25 @@ impl Unit {
 
     /// A request has come, which feeds the watchdog.
     pub fn hear(&mut self) {
+        self.hear_and(|_| {});
+    }
+
+    /// Likewise, for a request that `act` carries out. If the request ends a fieldbus fault, the
+    /// motor follows the outputs as the request leaves them.
+    pub fn hear_and<T>(&mut self, act: impl FnOnce(&mut Self) -> T) -> T {
+        let mut recovered = false;
         if self.power == Power::On {
             self.traffic.requests.mark(self.now);
             if self.config.strict_watchdog {
                 self.watchdog.arm(self.now);
             }
-            if self.watchdog.feed(self.now) {
-                self.react();
-            }
+            recovered = self.watchdog.feed(self.now);
         }
+        let result = act(self);
+        if recovered {
+            self.react();
+        }
+        result
     }
 
     /// The fieldbus module has failed, which counts as the watchdog running out.

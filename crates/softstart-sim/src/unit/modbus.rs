@@ -22,6 +22,18 @@ struct Span {
 }
 
 impl Span {
+    /// Without the part that reaches beyond the block in which it begins.
+    fn cut_to(self, block: Block) -> Self {
+        let inside = self
+            .address
+            .checked_sub(block.address())
+            .and_then(|start| block.count().checked_sub(start));
+        match inside {
+            Some(left @ 1..) => Self { count: self.count.min(left.into()), ..self },
+            _ => self,
+        }
+    }
+
     /// Its place in a block, if it lies wholly inside.
     fn within(self, block: Block) -> Option<Range<usize>> {
         self.within_first(block, block.count().into())
@@ -49,8 +61,7 @@ impl Unit {
                 self.configure(words).map(|()| Data::Written)
             }
             _ if self.is_configured() => {
-                self.hear();
-                request.and_then(|request| self.serve(request))
+                self.hear_and(|unit| request.and_then(|request| unit.serve(request)))
             }
             _ if self.config.mrp31 => Err(Exception::IllegalFunction),
             _ => return None,
@@ -83,10 +94,11 @@ impl Unit {
         }
         let absent = Exception::IllegalDataAddress;
         let address = request.address().checked_sub(self.config.register_offset).ok_or(absent)?;
-        let span = Span { address, count: request.count() };
+        let span = self.served_part(Span { address, count: request.count() }, request.function());
         match request {
             Request::ReadCoils(..) | Request::ReadDiscreteInputs(..) => {
-                self.read_coils(span).ok_or(absent)
+                let bits = self.read_coils(span).filter(|_| request.count() <= 64).ok_or(absent)?;
+                Ok(Data::Bits(bits.to_le_bytes(), request.count()))
             }
             Request::WriteCoil(_, on) => self.write_coils(span, [on].into_iter()).ok_or(absent),
             Request::WriteCoils(_, bits) => {
@@ -104,7 +116,24 @@ impl Unit {
             Request::WriteRegisters(_, words) => {
                 self.write_registers(span, words).map(|()| Data::Written)
             }
-            _ => self.read_registers(span).map(Data::Words).ok_or(absent),
+            _ => {
+                let mut words = self.read_registers(span).ok_or(absent)?;
+                words.resize(request.count(), 0);
+                Ok(Data::Words(words))
+            }
+        }
+    }
+
+    /// The part of a request that the unit acts on. The usual unit takes all of it, or refuses it.
+    fn served_part(&self, span: Span, function: u8) -> Span {
+        let map = self.config.map();
+        match function {
+            _ if !self.quirks.serves_long_requests || !self.config.has_plug() => span,
+            1 | 2 | 15 => span.cut_to(map.input_bits()).cut_to(map.output_bits()),
+            3 | 4 => {
+                map.diagnostics().into_iter().fold(span.cut_to(map.input_words()), Span::cut_to)
+            }
+            _ => span,
         }
     }
 
@@ -126,16 +155,16 @@ impl Unit {
         }
     }
 
-    fn read_coils(&mut self, span: Span) -> Option<Data> {
+    fn read_coils(&mut self, span: Span) -> Option<u64> {
         let map = self.config.map();
         let bits = match span.within(map.input_bits()) {
             Some(range) => self.send_bits() >> range.start,
-            None if self.config.has_plug() => {
+            None if self.config.has_plug() && !self.quirks.no_output_read_back => {
                 u64::from(self.output_bits) >> span.within(map.output_bits())?.start
             }
             None => return None,
         };
-        Some(Data::Bits(bits.to_le_bytes(), span.count))
+        Some(bits & ((1 << span.count) - 1))
     }
 
     fn write_coils(&mut self, span: Span, coils: impl Iterator<Item = bool>) -> Option<Data> {

@@ -48,8 +48,12 @@ pub(crate) struct Motor {
     mode: Mode,
     drive: Drive,
     since: Option<Instant>,
+    /// What the unit gives. A bypass that is stuck overrides it.
     voltage: f64,
     speed: f64,
+    /// Whether the bypass welds when it closes, and whether it has.
+    welds: bool,
+    stuck: bool,
 }
 
 impl Motor {
@@ -69,7 +73,19 @@ impl Motor {
             since: None,
             voltage: 0.0,
             speed: 0.0,
+            welds: false,
+            stuck: false,
         }
+    }
+
+    pub(super) fn set_welds(&mut self, welds: bool) {
+        self.welds = welds;
+        self.stuck = welds && (self.stuck || self.phase() == Phase::TopOfRamp);
+    }
+
+    /// Whether it has voltage, from the unit or through a welded bypass.
+    pub fn is_energised(&self) -> bool {
+        self.stuck || self.mode().is_some()
     }
 
     pub fn set_load(&mut self, torque: f64) {
@@ -91,7 +107,7 @@ impl Motor {
     }
 
     pub fn voltage(&self) -> f64 {
-        self.voltage
+        if self.stuck { 1.0 } else { self.voltage }
     }
 
     pub fn speed(&self) -> f64 {
@@ -150,6 +166,7 @@ impl Motor {
                 self.voltage = voltage;
                 if voltage >= 1.0 && elapsed >= ramp.kick_time {
                     (self.drive, self.since, ramping) = (Drive::TopOfRamp, Some(now), true);
+                    self.stuck = self.welds;
                 }
             }
             Drive::Stopping { from, ramp } => {
@@ -186,7 +203,7 @@ impl Motor {
         let direction = self.direction();
         let speed = self.speed * direction;
         let friction = self.load_torque(speed.abs());
-        let square = self.voltage * self.voltage;
+        let square = self.voltage() * self.voltage();
         let curve = LOCKED_TORQUE + (BREAKDOWN_TORQUE - LOCKED_TORQUE) * speed.max(0.0).powi(2);
         let torque = square * curve.min((1.0 - speed) / RATED_SLIP);
         let gain = seconds / self.inertia;
@@ -233,15 +250,14 @@ impl Motor {
     /// In amperes.
     pub fn current(&self) -> f64 {
         match self.drive {
-            Drive::Off => 0.0,
             Drive::Pulsed { current, .. } => self.rated_amperes * current,
-            _ => self.rated_amperes * self.voltage * self.current_at_full_voltage(),
+            _ => self.rated_amperes * self.voltage() * self.current_at_full_voltage(),
         }
     }
 
     pub(super) fn power_factor(&self) -> f64 {
         match self.drive {
-            Drive::Off => 0.0,
+            Drive::Off if !self.stuck => 0.0,
             Drive::Pulsed { .. } => 0.2,
             _ => {
                 let leakage = (1.0 + (self.slip() / (RATED_SLIP * LOCKED_CURRENT)).powi(2)).sqrt();

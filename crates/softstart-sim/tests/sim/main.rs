@@ -6,6 +6,7 @@ mod frames;
 mod line;
 mod motor;
 mod parameters;
+mod quirks;
 mod random;
 mod sockets;
 mod typed;

@@ -52,6 +52,40 @@ pub struct Unit {
     firmware_2014: bool,
     #[command(flatten)]
     differences: Differences,
+    #[command(flatten)]
+    quirks: Quirks,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Units that are less kind")]
+struct Quirks {
+    /// The bypass welds at top of ramp, so that current flows on after a stop
+    #[arg(long)]
+    welded_bypass: bool,
+    /// The current that is measured while the motor is off
+    #[arg(long, value_name = "A")]
+    rest_current: Option<f64>,
+    /// A contactor cuts the mains while the motor is off
+    #[arg(long)]
+    line_contactor: bool,
+    /// A stop is held at the unit, until `halt off` is typed
+    #[arg(long)]
+    stop_at_unit: bool,
+    /// Trips reset themselves once their cause is gone, at the earliest this long after they came
+    #[arg(long, value_name = "D", value_parser = parse::duration)]
+    auto_reset: Option<Duration>,
+    /// How long a PSTX works on a task that changes a parameter [default: --task-delay]
+    #[arg(long, value_name = "D", value_parser = parse::duration)]
+    write_delay: Option<Duration>,
+    /// A PSTX notes each change of the task toggle, and works through the tasks one at a time
+    #[arg(long)]
+    queues_tasks: bool,
+    /// The plug serves requests that are too long, such as those for the other model
+    #[arg(long)]
+    serves_long_requests: bool,
+    /// The outputs cannot be read
+    #[arg(long)]
+    no_output_read_back: bool,
 }
 
 #[derive(clap::Args)]
@@ -128,6 +162,7 @@ impl Optional for Builder {}
 impl Unit {
     pub fn builder(&self, model: Model) -> Outcome<Builder> {
         let odd = &self.differences;
+        let quirks = &self.quirks;
         let load = match self.load.as_str() {
             "fan" => Load::Fan,
             "conveyor" => Load::Conveyor,
@@ -152,6 +187,15 @@ impl Unit {
             .with(has(AnalogOutput::Internal), Builder::analog_output)
             .with(has(AnalogOutput::External), Builder::analog_output)
             .when(self.firmware_2014, Builder::firmware_2014)
+            .when(quirks.welded_bypass, Builder::welded_bypass)
+            .with(quirks.rest_current, Builder::rest_current)
+            .when(quirks.line_contactor, Builder::line_contactor)
+            .when(quirks.stop_at_unit, Builder::stop_at_unit)
+            .with(quirks.auto_reset, Builder::auto_reset)
+            .with(quirks.write_delay, Builder::write_delay)
+            .when(quirks.queues_tasks, Builder::queues_tasks)
+            .when(quirks.serves_long_requests, Builder::serves_long_requests)
+            .when(quirks.no_output_read_back, Builder::no_output_read_back)
             .when(odd.start_on_edge, Builder::start_on_edge)
             .when(odd.no_single_coil_writes, Builder::no_single_coil_writes)
             .with(odd.config_address, Builder::configuration_address)
