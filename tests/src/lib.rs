@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softstart::{Controller, Model, Monitor, State, Status};
+use softstart::{Controller, Error, Model, Monitor, State, Status, Stop};
 use softstart_sim::{Bus, Entry, Record, Server, Softstarter, SoftstarterBuilder};
 
 /// Milliseconds.
@@ -50,6 +50,21 @@ pub async fn reach(monitor: &Monitor, state: State) -> Status {
             monitor.status().error().map(ToString::to_string)
         )
     })
+}
+
+/// Stops a motor as `softstart stop` does.
+pub async fn stop(url: &str) -> Result<Status, Error> {
+    Stop::send(url).await?.finish().await
+}
+
+/// What a status cautions of, in words.
+pub fn cautions(status: &Status) -> String {
+    status.cautions().iter().map(ToString::to_string).collect()
+}
+
+/// A URL with more options.
+pub fn with_options(url: &str, options: &str) -> String {
+    format!("{url}{}{options}", if url.contains('?') { '&' } else { '?' })
 }
 
 /// A model on a bus.
@@ -139,7 +154,7 @@ impl Rig {
 
     /// The unit's URL with more options.
     pub fn url_with(&self, options: &str) -> String {
-        format!("{}{}{options}", self.url(), if self.url().contains('?') { '&' } else { '?' })
+        with_options(self.url(), options)
     }
 
     /// A controller whose motor is off.
@@ -149,10 +164,33 @@ impl Rig {
 
     /// A controller whose motor is at top of ramp.
     pub async fn running(&self) -> Controller {
-        let controller = self.controller().await;
+        self.running_with("").await
+    }
+
+    /// Likewise, opened with more options.
+    pub async fn running_with(&self, options: &str) -> Controller {
+        let controller = Controller::open(self.url_with(options))
+            .await
+            .unwrap_or_else(|error| panic!("{error}"));
         controller.start().await.unwrap_or_else(|error| panic!("{error}"));
         reach(&controller, State::Running).await;
         controller
+    }
+
+    /// Ends the process that holds these handles, so that it sends nothing more. Handles that are
+    /// opened afterwards are another process's, and have another URL.
+    pub async fn kill<T>(&mut self, handles: T) {
+        self.server.unplug();
+        drop(handles);
+        self.server = Server::memory(self.case.bus, &self.unit).await.expect("an in-memory server");
+    }
+
+    /// What the motor has done since the history was last taken.
+    pub fn moves(&self) -> Vec<Entry> {
+        let entries = self.unit.take_history().into_iter().map(|record| record.entry);
+        entries
+            .filter(|entry| matches!(entry, Entry::Energised(_) | Entry::Stopping | Entry::Off))
+            .collect()
     }
 
     /// The motor bits that the unit has now.

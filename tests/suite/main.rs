@@ -12,6 +12,9 @@ macro_rules! on {
     (plug: $($test:ident),* $(,)?) => {
         $(on!(@ $test: pse = Pse Rtu, pst = Pst Rtu);)*
     };
+    (tcp: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: pstx_rtu_tcp = Pstx RtuTcp, pstx_tcp = Pstx Tcp, pse_rtu_tcp = Pse RtuTcp, pse_tcp = Pse Tcp, pst_rtu_tcp = Pst RtuTcp, pst_tcp = Pst Tcp);)*
+    };
     (rtu: $($test:ident),* $(,)?) => {
         $(on!(@ $test: pstx = Pstx Rtu, pse = Pse Rtu, pst = Pst Rtu);)*
     };
@@ -32,6 +35,7 @@ macro_rules! on {
 mod crowded_line;
 mod enip_faults;
 mod line_faults;
+mod looking;
 mod main_job;
 mod motor_rules;
 mod odd_units;
@@ -39,4 +43,7 @@ mod plug_models;
 mod pstx_commands;
 #[cfg(unix)]
 mod real_ports;
+mod stops;
 mod tasks;
+mod true_values;
+mod unasked_starts;

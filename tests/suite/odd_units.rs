@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use softstart::{Category, Cause, Controller, Mode, Model, Monitor, State, WhenRunning};
 use softstart_modbus::{memory, rtu};
 use softstart_sim::{Bus, Softstarter};
-use softstart_tests::{Case, ms, reach, secs, simulate};
+use softstart_tests::{Case, ms, reach, secs, simulate, stop};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, sleep};
 
@@ -249,4 +249,24 @@ fn a_soft_stop_under_local_control_is_waited_for() {
         motor.close().await.unwrap();
         assert!(!rig.unit.state().is_energised());
     });
+}
+
+#[test]
+fn a_stop_is_written_although_the_measurements_are_refused() {
+    for &model in Model::ALL {
+        simulate(async {
+            let mut rig =
+                Case::new(model, Bus::Rtu).rig_with(|unit| unit.address(1).watchdog(None)).await;
+            let motor = rig.running().await;
+            rig.kill(motor).await;
+            let unit = rig.unit.clone();
+            let url = line(move |request| match request[1] {
+                3 | 4 => exception(request, 4),
+                _ => unit.exchange(request),
+            });
+            let error = stop(&url.replace("pstx", model.name())).await.unwrap_err();
+            assert!(!rig.unit.state().is_energised(), "{error}");
+            assert!(error.to_string().contains("current could not be read"), "{error}");
+        });
+    }
 }

@@ -222,7 +222,7 @@ async fn a_configurator_leaves_the_motor_bits_alone(case: Case) {
     let rig = case.rig().await;
     rig.unit.set_hardwired_start(true);
     until(|| rig.unit.state().is_at_top_of_ramp()).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open_accepting_risks(rig.url()).await.unwrap();
     unit.write_parameter(named("over_voltage_level"), 700).await.unwrap();
     unit.close().await;
     assert!(rig.outputs().iter().all(|&(_, bits)| bits & !(1 << 15) == 0));

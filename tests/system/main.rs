@@ -1,18 +1,25 @@
-//! The whole system in simulated time: random commands, tasks, trips, cancellations, power cycles
-//! and line faults, on every model and bus.
+//! The whole system in simulated time, judged by what the simulated motor does.
 //!
-//! `SEEDS=10000` runs that many seeds, and `SEED=n` runs one and prints what it does.
+//! Each seed draws a model, a bus, a unit with its quirks and its neighbours on the line. Then
+//! programs come, call, look, stop and are killed at random, while the plant trips, loses power and
+//! garbles or holds back frames.
+//!
+//! `SEEDS=10000` runs that many seeds, from `FIRST_SEED` on. `SEED=n` runs one and prints what it does.
 
-mod checks;
+mod calls;
+mod draw;
+mod judge;
+mod mishaps;
 mod plant;
-mod steps;
+mod visitors;
+mod wire;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use softstart_tests::simulate;
 
 const STEPS: usize = 40;
-const SEEDS_IN_CI: u64 = 66;
+const SEEDS_IN_CI: u64 = 330;
 
 fn number(variable: &str) -> Option<u64> {
     std::env::var(variable).ok().map(|text| text.parse().expect("a number"))
@@ -20,8 +27,11 @@ fn number(variable: &str) -> Option<u64> {
 
 #[test]
 fn no_seed_breaks_a_rule() {
-    let seeds =
-        number("SEED").map_or(0..number("SEEDS").unwrap_or(SEEDS_IN_CI), |seed| seed..seed + 1);
+    let first = number("FIRST_SEED").unwrap_or(0);
+    let seeds = match number("SEED") {
+        Some(seed) => seed..seed + 1,
+        None => first..first + number("SEEDS").unwrap_or(SEEDS_IN_CI),
+    };
     let run = |seed| {
         simulate(async {
             let mut plant = plant::Plant::new(seed, number("SEED").is_some()).await;
@@ -31,9 +41,13 @@ fn no_seed_breaks_a_rule() {
             plant.finish().await;
         });
     };
-    let failed: Vec<u64> = seeds
-        .filter(|&seed| catch_unwind(AssertUnwindSafe(|| run(seed))).is_err())
-        .take(5)
-        .collect();
+    let fails = |&seed: &u64| {
+        let failed = catch_unwind(AssertUnwindSafe(|| run(seed))).is_err();
+        if failed {
+            println!("seed {seed} fails");
+        }
+        failed
+    };
+    let failed: Vec<u64> = seeds.filter(fails).take(20).collect();
     assert!(failed.is_empty(), "these seeds fail; run one again with SEED=n: {failed:?}");
 }

@@ -1,92 +1,110 @@
-//! One seed's unit, bus and program.
+//! One seed's units, their bus, and the process that talks to them just now.
 
 use std::time::Duration;
 
 use fastrand::Rng;
-use softstart::{Controller, Model, Monitor};
-use softstart_sim::{Bus, Server, Softstarter};
-use softstart_tests::{Case, ms, secs, until};
-use tokio::time::{Instant, sleep};
+use softstart::{Controller, Monitor};
+use softstart_sim::{Record, Server, Softstarter};
+use softstart_tests::{ms, secs, stop, with_options};
+use tokio::time::{Instant, sleep, timeout};
 
-use crate::checks::Checks;
+use crate::draw::{Draw, Watchdog};
+use crate::judge::Judge;
+use crate::wire::Wire;
 
-/// The numbers of the parameters that the tasks use.
-pub const PARAMETERS: [u16; 3] = [301, 302, 303];
+/// No call may take longer than this.
+const HANG: Duration = secs(60);
 
-/// No half of a value occurs in another parameter, so a wrong answer shows in either.
-pub fn value(parameter: u16, serial: u16) -> i32 {
-    i32::from(parameter) << 16 | i32::from((parameter % 10) * 10_000 + serial)
+/// Runs a call, and drops it after `patience` if there is any.
+pub async fn call<T>(patience: Option<Duration>, call: impl Future<Output = T>) -> Option<T> {
+    let result = timeout(patience.unwrap_or(HANG), call).await.ok();
+    assert!(result.is_some() || patience.is_some(), "a call hangs");
+    result
 }
 
 pub struct Plant {
     pub rng: Rng,
-    pub case: Case,
+    pub draw: Draw,
     pub unit: Softstarter,
+    neighbours: Vec<Softstarter>,
+    /// Each process reaches the units through a server of its own, so that it can be cut off.
     pub server: Server,
     pub motor: Option<Controller>,
-    /// Keeps the line open, as other units' handles would.
-    pub monitor: Monitor,
-    /// A controlled unit on the same Modbus line, which nobody ever starts.
-    neighbour: Option<(Softstarter, Controller)>,
-    pub checks: Checks,
-    pub verbose: bool,
+    pub monitor: Option<Monitor>,
+    neighbour_motors: Vec<Controller>,
+    pub judge: Judge,
+    pub wire: Wire,
+    verbose: bool,
     began: Instant,
     /// Whether a standing fault or silence is set, and since when no fault of any kind has been.
     pub troubled: bool,
     pub calm_since: Instant,
 }
 
+async fn serve(draw: &Draw, unit: &Softstarter, neighbours: &[Softstarter], seed: u64) -> Server {
+    let server = Server::builder(draw.case.bus).in_memory().seed(seed).unit(unit);
+    neighbours.iter().fold(server, |server, other| server.unit(other)).start().await.unwrap()
+}
+
 impl Plant {
     pub async fn new(seed: u64, verbose: bool) -> Self {
-        let modbus = [Model::Pstx, Model::Pse, Model::Pst]
-            .map(|model| [Bus::Rtu, Bus::RtuTcp, Bus::Tcp].map(|bus| Case::new(model, bus)));
-        let more = [
-            Case::new(Model::Pstx, Bus::Enip),
-            Case { builtin: true, ..Case::new(Model::Pstx, Bus::Rtu) },
-        ];
-        let cases = [modbus.as_flattened(), &more].concat();
-        let (case, mut rng) = (cases[seed as usize % cases.len()], Rng::with_seed(seed));
-
-        let mut unit = case.unit().start_ramp(secs(1)).stop_ramp(secs(1));
-        if rng.u8(..4) != 0 {
-            unit = unit.watchdog(None);
-        }
-        if case.model == Model::Pstx {
-            unit = unit.task_delay(ms(rng.choice([0, 0, 30, 400]).unwrap()));
-            unit = PARAMETERS
-                .into_iter()
-                .fold(unit, |unit, number| unit.parameter(number, 0..=i32::MAX, value(number, 0)));
-        }
-        let unit = unit.build();
+        let mut rng = Rng::with_seed(seed);
+        let draw = Draw::new(seed, &mut rng);
+        let (unit, neighbours) = (draw.unit(), draw.neighbours(&mut rng));
         unit.record(true);
-        let other = (case.bus != Bus::Enip && rng.bool()).then(|| {
-            Softstarter::builder(rng.choice(Model::ALL).copied().unwrap())
-                .address(48)
-                .watchdog(None)
-                .build()
-        });
-        let server = Server::builder(case.bus).in_memory().seed(seed).unit(&unit);
-        let server =
-            other.iter().fold(server, |server, other| server.unit(other)).start().await.unwrap();
-        let neighbour = match other {
-            Some(other) => Some((other, Controller::open(&server.urls()[1]).await.unwrap())),
-            None => None,
-        };
-        let monitor = Monitor::open(server.url()).await.unwrap();
-        let now = Instant::now();
-        Self {
+        let mut plant = Self {
+            server: serve(&draw, &unit, &neighbours, seed).await,
             rng,
-            case,
+            draw,
             unit,
-            server,
+            neighbours,
             motor: None,
-            monitor,
-            neighbour,
-            checks: Checks::new(case),
+            monitor: None,
+            neighbour_motors: Vec::new(),
+            judge: Judge::new(draw.case),
+            wire: Wire::new(draw.case),
             verbose,
-            began: now,
+            began: Instant::now(),
             troubled: false,
-            calm_since: now,
+            calm_since: Instant::now(),
+        };
+        plant.say(format_args!("{draw:?}"));
+        plant.open_neighbours().await;
+        plant
+    }
+
+    pub async fn step(&mut self) {
+        let patience = (self.rng.u8(..5) == 0).then(|| ms(self.rng.u64(..200)));
+        match self.rng.u8(..34) {
+            _ if self.motor.is_none() && self.rng.bool() => self.open(patience).await,
+            0..=3 if self.motor.is_none() => self.look().await,
+            4 if self.motor.is_none() => self.open_beside_the_wiring().await,
+            5 if self.motor.is_none() => self.stop_with_the_wrong_model().await,
+            0..=7 => self.run(patience).await,
+            8..=9 => self.stop(patience).await,
+            10..=12 => self.reset(patience).await,
+            13 => self.close(patience).await,
+            14..=16 => self.task(patience).await,
+            17 => self.trip().await,
+            18 => self.local_control().await,
+            19..=20 => self.stop_at_the_unit().await,
+            21..=22 => self.outage().await,
+            23..=24 => self.line_fault(),
+            25 => self.power_cycle(),
+            26 => self.kill_and_go_on().await,
+            27 => self.stop_from_outside().await,
+            28 => self.monitor_comes_or_goes().await,
+            _ => self.recover().await,
+        }
+        let longest = if self.rng.bool() { 50 } else { 1200 };
+        let pause = ms(self.rng.u64(..longest));
+        self.wait(pause).await;
+    }
+
+    pub fn url(&self) -> String {
+        match self.draw.watchdog {
+            Watchdog::Short => with_options(self.server.url(), "watchdog=200ms"),
+            _ => self.server.url().to_owned(),
         }
     }
 
@@ -94,6 +112,34 @@ impl Plant {
         if self.verbose {
             println!("{:>9.3} {what}", self.began.elapsed().as_secs_f64());
         }
+    }
+
+    /// Ends the process at once. The next one finds a sound line.
+    pub async fn kill(&mut self) {
+        self.say(format_args!("kill"));
+        self.server.unplug();
+        self.check();
+        self.motor = None;
+        self.monitor = None;
+        self.neighbour_motors.clear();
+        self.take_back();
+        self.judge.is_controlled = false;
+        self.wire.is_orphaned = true;
+        self.server = serve(&self.draw, &self.unit, &self.neighbours, self.rng.u64(..)).await;
+        self.troubled = false;
+        self.calm_since = Instant::now();
+    }
+
+    pub async fn open_neighbours(&mut self) {
+        for url in &self.server.urls()[1..] {
+            self.neighbour_motors.push(Controller::open(url).await.unwrap());
+        }
+    }
+
+    /// The program no longer wants the motor to run.
+    pub fn take_back(&mut self) {
+        self.judge.taken_back();
+        self.wire.ended(Instant::now());
     }
 
     /// Whether the link has been faultless for so long that every promise of time holds.
@@ -127,34 +173,44 @@ impl Plant {
         }
     }
 
-    pub fn check(&mut self) {
-        for record in self.unit.take_history() {
-            if self.verbose && self.checks.is_news(&record) {
+    /// Checks what has happened since the last time, and gives it.
+    pub fn check(&mut self) -> Vec<Record> {
+        let history = self.unit.take_history();
+        for record in &history {
+            if self.verbose && self.wire.is_news(record) {
                 println!("{:>9.3}     {:X?}", (record.at - self.began).as_secs_f64(), record.entry);
             }
-            self.checks.record(&record);
+            self.judge.record(record);
+            self.wire.record(record);
         }
-        self.checks.status(&self.monitor.status());
-        if self.is_calm() {
-            self.checks.at_rest(&self.unit.state(), self.calm_since + secs(6));
-            assert!(
-                self.monitor.status().is_online(),
-                "the link has not come back: {:?}",
-                self.monitor.status().error()
-            );
+        if let Some(monitor) = &self.monitor {
+            self.wire.status(&monitor.status());
         }
+        if let (Some(motor), true) = (&self.motor, self.is_calm()) {
+            self.wire.at_rest(&self.unit.state(), self.calm_since + secs(6));
+            let status = motor.status();
+            assert!(status.is_online(), "the link has not come back: {:?}", status.error());
+        }
+        history
     }
 
     pub async fn finish(mut self) {
         self.say(format_args!("finish"));
         self.heal();
+        self.check();
         self.motor = None;
-        self.checks.ended(Instant::now());
+        self.take_back();
+        self.unit.set_welded_bypass(false);
         self.wait(secs(8)).await;
-        until(|| !self.unit.state().is_energised()).await;
-        if let Some((other, motor)) = self.neighbour {
+        stop(&self.url()).await.unwrap();
+        self.check();
+        self.judge.called_stopped(&self.unit.state());
+        for motor in self.neighbour_motors {
             motor.close().await.unwrap();
-            assert_eq!(other.state().starts(), 0, "the neighbour was started");
         }
+        assert!(
+            self.neighbours.iter().all(|other| other.state().starts() == 0),
+            "a neighbour was started"
+        );
     }
 }

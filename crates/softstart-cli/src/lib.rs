@@ -3,6 +3,7 @@
 #![allow(missing_docs, missing_debug_implementations)]
 
 pub mod commands;
+mod consent;
 pub mod console;
 pub mod context;
 pub mod decode;

@@ -1,16 +1,12 @@
-//! Resetting a trip and waiting out a lock-out, for `run` and `reset`.
+//! Opening a controller and resetting a trip, for `run`, `reset` and `set`.
 
 use std::time::Duration;
 
 use softstart::codec::Severity;
-use softstart::{Cause, Controller, Error, Event, Quantity, State, Status, Value};
-use tokio::time::{Instant, sleep};
+use softstart::{Cause, Controller, Device, Error, Event, Quantity, State, Status, Value};
 
 use crate::console;
 use crate::failure::Failure;
-
-/// A lock-out begins anew with each gap in the requests. This is three of them.
-const LOCK_OUT_LIMIT: Duration = Duration::from_secs(35);
 
 /// The top event code that a PSTX's keypad shows as P1E00.
 const FIELDBUS_FAILURE: Value = Value::Code(0x1E00);
@@ -41,45 +37,32 @@ pub async fn reset(controller: &Controller) -> Result<(), Error> {
             controller.device()
         ));
     }
-    despite_lock_out(controller, || controller.reset()).await
+    note_lock_out(controller.device(), controller.lock_out());
+    controller.reset().await
 }
 
-/// Repeats a call for as long as a PSE's lock-out refuses it.
-pub async fn despite_lock_out<F>(controller: &Controller, call: impl Fn() -> F) -> Result<(), Error>
-where
-    F: Future<Output = Result<(), Error>>,
-{
-    let (limit, mut told) = (Instant::now() + LOCK_OUT_LIMIT, false);
-    loop {
-        let was_locked = controller.lock_out().is_some();
-        let Err(error) = call().await else {
-            return Ok(());
-        };
-        match error.cause() {
-            _ if Instant::now() >= limit => return Err(error),
-            Cause::LockedOut(left) => {
-                if !std::mem::replace(&mut told, true) {
-                    console::note(format!("{error}; waiting"));
-                }
-                // The lock-out may have begun before this process's requests did.
-                sleep(Duration::from_secs(1).min(*left)).await;
-            }
-            // The lock-out has ended during the call, which came too early.
-            Cause::NotRemote(_) if told && was_locked => {}
-            _ => return Err(error),
-        }
+/// A controller whose calls wait out a PSE's lock-out.
+pub async fn open_controller(device: &Device) -> Result<Controller, Error> {
+    Controller::builder().wait_out_lock_out(true).open(device).await
+}
+
+pub fn note_lock_out(device: &Device, left: Option<Duration>) {
+    if let Some(left) = left {
+        console::note(format!("{device}: {}; waiting", Cause::LockedOut(left)));
     }
 }
 
 /// Words the library's refusal of a running motor for the command line, which takes none over.
 pub fn refusal(error: Error) -> Failure {
     match (error.cause(), error.device()) {
-        (Cause::MotorRunning(_), Some(device)) => running(device),
+        (Cause::MotorRunning(advice), Some(device)) if advice.contains("take it over") => {
+            running(device)
+        }
         _ => error.into(),
     }
 }
 
-pub fn running(device: &softstart::Device) -> Failure {
+pub fn running(device: &Device) -> Failure {
     Failure::refused(format!(
         "{device}: the motor is running, so nothing was written. Stop it first with `softstart stop`, or with Ctrl-C where `softstart run` holds it"
     ))

@@ -21,6 +21,7 @@ power off|on|cycle  the control supply
 halt on|off         hold a stop at the unit, and let go of it
 weld on|off         the bypass welds at top of ramp, and comes free
 rest AMPERES        the current that is measured while the motor is off
+energy KWH          set the counter of active energy
 contactor on|off    a line contactor cuts the mains while the motor is off
 autoreset TIME|off  trips reset themselves, this long after they came
 tasks TIME          how long a PSTX works on a task
@@ -75,6 +76,12 @@ impl Softstarter {
                 let amperes = number(value).filter(|amperes| (0.0..=1000.0).contains(amperes));
                 self.set_rest_current(
                     amperes.ok_or_else(|| takes("amperes from 0 to 1000, such as 0.1"))?,
+                );
+            }
+            "energy" => {
+                let energy = number(value).filter(|energy| (0.0..=1e9).contains(energy));
+                self.unit().set_energy(
+                    energy.ok_or_else(|| takes("kWh from 0 to 1000000000, such as 700"))?,
                 );
             }
             "tasks" => {

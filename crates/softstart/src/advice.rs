@@ -2,7 +2,10 @@
 
 use softstart_codec::{Event, Flag, Model};
 
+use crate::unit::Telegrams;
 use crate::{Cause, Device, Status};
+
+pub(crate) const STRAY_CURRENT: &str = "If it is real, the bypass is welded or a thyristor is shorted: switch off the mains. If a PSTX's slot carries something else, state the slots with the option ai=. If the unit measures this much at rest, allow it with the option rest-current";
 
 #[cfg_attr(not(feature = "rtu"), allow(clippy::only_used_in_recursion))]
 pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
@@ -15,8 +18,13 @@ pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
             "The keypad names the event; P1E00 is the fieldbus watchdog (19.4, 19.12), which trips when a controlling program ends. Remove the cause, then reset".to_owned(),
         ),
         Cause::Tripped { code: Some(_), .. } => Some("The keypad names the event. Remove its cause, then reset".to_owned()),
- Cause::Tripped { .. } => Some("Remove the cause, then reset".to_owned()),
- Cause::HeldByAnotherProcess => Some(ANOTHER_PROCESS.to_owned()),
+        Cause::Tripped { .. } => Some("Remove the cause, then reset".to_owned()),
+        Cause::HeldByAnotherProcess => Some(ANOTHER_PROCESS.to_owned()),
+        Cause::CurrentFlows { .. } => Some(STRAY_CURRENT.to_owned()),
+        Cause::WrongModel { seen, .. } => Some(format!(
+            "One model's stop can start another's motor, so check the unit's label, and begin the URL with {seen}+ if it is that. If the URL is right, the option check-model=false turns this check off"
+        )),
+        Cause::NeedsConsent(_) => Some("To go on all the same, open it with Configurator::open_accepting_risks".to_owned()),
         #[cfg(feature = "rtu")]
         Cause::Modbus(error) => modbus(error, device),
         #[cfg(feature = "enip")]
@@ -26,17 +34,25 @@ pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
 }
 
 /// Why the unit's auto mode status may be clear although auto mode is being sent.
-pub(crate) fn not_remote(status: &Status) -> String {
-    if status.flag(Flag::LocalControlStatus) == Some(true) {
+pub(crate) fn not_remote(inputs: &Telegrams, device: &Device) -> String {
+    if inputs.flag(device, Flag::LocalControlStatus) == Some(true) {
         "the keypad is in local control; switch it to remote"
-    } else if status.flag(Flag::DiFbpLocal) == Some(true) {
+    } else if inputs.flag(device, Flag::DiFbpLocal) == Some(true) {
         "the switch on the fieldbus plug adaptor is set to local; set it to remote"
-    } else if status.device().model() == Model::Pse {
+    } else if device.model() == Model::Pse {
         "check that FB Enable is On, and that the plug adaptor's switch is set to remote"
     } else {
         "check that the keypad is in remote and not local control, that 12.3 Fieldbus control is On, and that no input with the function Fieldbus disable is active"
     }
     .to_owned()
+}
+
+/// The same, for a unit that has a stop and whose slots cannot show the motor.
+pub(crate) fn not_obeying_unseen(inputs: &Telegrams, device: &Device) -> String {
+    format!(
+        "the unit has the stop but does not obey it, and its slots cannot show whether the motor runs; stop it at the unit, or {}",
+        not_remote(inputs, device)
+    )
 }
 
 /// Why a motor may stay at top of ramp although the unit has the stop.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::fbt::TaskError;
-use softstart_codec::{Events, InvalidDateTime, Quantity, SettingError, Value};
+use softstart_codec::{Decimal, Events, InvalidDateTime, Model, Quantity, SettingError, Value};
 
-use crate::{Device, Rejection, Status, UrlError, Withdrawal, advice};
+use crate::unit::Telegrams;
+use crate::{Device, Rejection, Risk, UrlError, Withdrawal, advice};
 
 /// An error that says what happened, to which unit, and what to try.
 #[derive(Clone)]
@@ -108,6 +109,32 @@ pub enum Cause {
     /// The unit answered in a way that the manuals do not provide for.
     #[error("{0}")]
     Unexpected(String),
+    /// The readings cannot be those of the model in the URL. No output was written.
+    #[error("the readings cannot be a {}'s, and look like a {}'s", .stated.label(), .seen.label())]
+    #[non_exhaustive]
+    WrongModel {
+        /// The model in the URL.
+        stated: Model,
+        /// The model that the readings fit.
+        seen: Model,
+    },
+    /// The unit has the stop and its run bit is clear, but it still measures a current.
+    #[error("the unit has the stop and its run bit is clear, but current flows{}", .amperes.map(|amperes| format!(": {amperes} A")).unwrap_or_default())]
+    #[non_exhaustive]
+    CurrentFlows {
+        /// The current, if a slot has it in amperes.
+        amperes: Option<Decimal>,
+    },
+    /// The motor has stopped, but is going to start again: the unit falls back to its hard-wired
+    /// inputs when requests cease, and their start is closed.
+    #[error(
+        "the motor is off, but the hard-wired start input will start it again: it is closed, and the unit falls back to local control when requests cease. Open that input to keep the motor off"
+    )]
+    HardWiredStart,
+    /// Writing has risks that the caller has not accepted. Nothing was written. See
+    /// [`Configurator::open_accepting_risks`](crate::Configurator::open_accepting_risks).
+    #[error("nothing was written, because {}", .0.iter().map(Risk::to_string).collect::<Vec<_>>().join("; and "))]
+    NeedsConsent(Vec<Risk>),
 }
 
 impl Cause {
@@ -115,12 +142,12 @@ impl Cause {
         Self::Unconfirmed { command, cause: Box::new(cause) }
     }
 
-    pub(crate) fn tripped(status: &Status) -> Self {
-        let code = match status.value(Quantity::TopEventCode) {
+    pub(crate) fn tripped(inputs: &Telegrams, device: &Device) -> Self {
+        let code = match inputs.value(device, Quantity::TopEventCode) {
             Some(Value::Code(code)) => Some(code),
             _ => None,
         };
-        Self::Tripped { events: status.events().unwrap_or_default(), code }
+        Self::Tripped { events: inputs.events(device), code }
     }
 
     pub(crate) fn on(self, device: &Device) -> Error {
@@ -138,6 +165,7 @@ impl Cause {
             | Self::Unsupported(_)
             | Self::Conflict(_)
             | Self::LineOverloaded(_)
+            | Self::NeedsConsent(_)
             | Self::Setting(..)
             | Self::Time(_) => Category::Usage,
             #[cfg(feature = "rtu")]

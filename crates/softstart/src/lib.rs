@@ -3,6 +3,7 @@
 #![cfg_attr(not(all(feature = "rtu", feature = "enip")), allow(dead_code, unused_imports))]
 
 mod advice;
+mod caution;
 mod device;
 mod error;
 mod handle;
@@ -12,7 +13,9 @@ pub mod params;
 #[cfg(feature = "files")]
 pub mod plant;
 pub mod scan;
+mod shared;
 mod signal;
+mod sleep;
 mod status;
 mod suggest;
 #[cfg(feature = "files")]
@@ -20,13 +23,14 @@ pub mod text;
 mod transport;
 mod unit;
 
+pub use caution::Caution;
 pub use device::{Bus, Device, UrlError, UrlOption};
 pub use error::{Category, Cause, Error};
-pub use handle::{Configurator, Controller, ControllerBuilder, Monitor, Statuses, WhenRunning};
+pub use handle::{Configurator, Controller, ControllerBuilder, Monitor, Statuses, Stop};
 pub use info::{Diagnostics, Identity, Link, Rejection};
 pub use signal::Shutdown;
 pub use status::{State, Status};
-pub use unit::Withdrawal;
+pub use unit::{Risk, WhenRunning, Withdrawal};
 
 // The crates whose types stand in this one's signatures.
 #[cfg(feature = "enip")]

@@ -3,10 +3,10 @@
 use std::fmt;
 use std::time::{Duration, SystemTime};
 
-use softstart_codec::{Events, Flag, Quantity, Value};
+use softstart_codec::{Decimal, Events, Flag, Quantity, Value};
 
 use crate::unit::Telegrams;
-use crate::{Device, Error};
+use crate::{Caution, Device, Error};
 
 /// What the motor is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,7 +20,7 @@ pub enum State {
     Running,
     /// Off, with a fault or protection active.
     Tripped,
-    /// The unit is offline, or its slots do not tell.
+    /// The unit is offline, or its slots do not tell, or a current contradicts its run bit.
     Unknown,
 }
 
@@ -102,7 +102,8 @@ impl Status {
         self.telegrams()?.remote(&self.device)
     }
 
-    /// Whether a start is expected to succeed. A PST does not say.
+    /// Whether a start is expected to succeed. A PST does not say. On a PSTX this is
+    /// `ready_to_start_line_contactor`, if that is mapped.
     pub fn ready(&self) -> Option<bool> {
         self.telegrams()?.ready(&self.device)
     }
@@ -130,13 +131,7 @@ impl Status {
     /// The motor's current in amperes: the highest line current, else the motor current, else the
     /// highest of the phase currents that are reported.
     pub fn current(&self) -> Option<f64> {
-        use Quantity::*;
-        let number = |quantity| self.value(quantity)?.number();
-        let phases = || [CurrentL1, CurrentL2, CurrentL3].into_iter().filter_map(number).max();
-        number(CurrentMax)
-            .or_else(|| number(MotorCurrent))
-            .or_else(phases)
-            .map(|current| current.to_f64())
+        self.telegrams()?.current(&self.device).map(|current| current.to_f64())
     }
 
     /// The status bits, each once.
@@ -155,6 +150,19 @@ impl Status {
     /// One status bit.
     pub fn flag(&self, flag: Flag) -> Option<bool> {
         self.telegrams()?.flag(&self.device, flag)
+    }
+
+    /// What in the unit may move its motor, or make this status mislead.
+    pub fn cautions(&self) -> Vec<Caution> {
+        self.telegrams().map_or_else(Vec::new, |telegrams| Caution::all_in(telegrams, &self.device))
+    }
+
+    /// For a counter that may have wrapped without any slot showing it: the value at which it goes
+    /// back to zero. The true count is then [`value`](Self::value) plus some multiple of this.
+    pub fn wraps_at(&self, quantity: Quantity) -> Option<Decimal> {
+        let words = self.telegrams()?.words?;
+        softstart_codec::pstx::Inputs::from_modbus(&[0; 2], &words)
+            .wraps_at(self.device.layout()?, quantity)
     }
 
     /// What to check if the motor stays off although it was started, from what the inputs show.

@@ -11,7 +11,7 @@ mod writing;
 use std::time::Duration;
 
 use softstart::params::Block;
-use softstart::{Configurator, Controller, Device, Parameter, WhenRunning};
+use softstart::{Configurator, Device, Parameter, Stop};
 
 pub use report::{Finding, Report, Verdict};
 
@@ -139,7 +139,8 @@ impl Run<'_> {
 }
 
 async fn stop(device: &Device) -> Result {
-    Ok(Controller::builder().when_running(WhenRunning::Stop).open(device).await?.close().await?)
+    Stop::send(device).await?.finish().await?;
+    Ok(())
 }
 
 async fn send_block(device: &Device, block: &Block) -> Result {

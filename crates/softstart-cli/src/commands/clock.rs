@@ -1,8 +1,9 @@
 //! `softstart clock set`
 
 use serde_json::json;
-use softstart::{Configurator, DateTime, Model};
+use softstart::{DateTime, Model};
 
+use crate::consent;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 
@@ -42,7 +43,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         }
         _ => {}
     }
-    let unit = Configurator::open(&device).await?;
+    let unit = consent::open_configurator(&device, context).await?;
     // The present is taken only now, since opening can take seconds.
     let outcome = match time.map_or_else(|| convert(jiff::ZonedDateTime::now().datetime()), Ok) {
         Ok(time) => unit.set_clock(time).await.map(|()| time).map_err(Failure::from),

@@ -1,11 +1,11 @@
 //! `softstart reset`
 
 use futures_util::future::join_all;
-use softstart::{Controller, Device, Monitor};
+use softstart::{Device, Monitor};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome, worst};
-use crate::{console, recovery, show};
+use crate::{consent, console, recovery, show};
 
 /// Reset a trip. Stop is asserted meanwhile, so no motor starts
 #[derive(clap::Args)]
@@ -36,13 +36,15 @@ async fn reset(device: &Device, context: &Context) -> Outcome {
 async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
     let (device, before) = (monitor.device(), monitor.status());
     if before.is_energised() == Some(true) {
+        show::note_cautions(&before);
         return Err(recovery::running(device));
     }
     if !recovery::needs_reset(&before) {
         context.print_done("not tripped, so there is nothing to reset", &before);
         return Ok(());
     }
-    let controller = Controller::open(device).await.map_err(recovery::refusal)?;
+    consent::note_lost_outputs_of(monitor);
+    let controller = recovery::open_controller(device).await.map_err(recovery::refusal)?;
     let reset = recovery::reset(&controller).await;
     let after = controller.status();
     reset.and(controller.close().await)?;
@@ -52,6 +54,12 @@ async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
         format!("reset {}", recovery::events(&before))
     };
     context.print_done(&done, &after);
+    if before.remote() == Some(false) && after.remote() == Some(true) {
+        console::note(format!(
+            "note: {device} followed its hard-wired inputs, and is now left in auto mode, where they do nothing. `softstart set DEVICE hand-over` gives it back to them"
+        ));
+    }
+    show::note_cautions(&after);
     console::note(format!(
         "note: if the watchdog of {device} is set to trip, it does so now that requests cease; `softstart run --reset` resets and starts in one go"
     ));

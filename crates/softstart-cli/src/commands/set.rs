@@ -8,7 +8,7 @@ use softstart::{AnalogOutput, Bus, Configurator, Controller, Device, Model, Rela
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::{console, parse, recovery, show};
+use crate::{consent, console, parse, recovery, show};
 
 const AFTER_HELP: &str = "\
 Names:
@@ -75,11 +75,26 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         _ => (true.into(), name.to_owned()),
     };
     if let Some(effect) = write.effect() {
+        context.check_can_confirm()?;
+        consent::note_lost_outputs(&device).await;
         context.confirm(&format!("Set {what} on {device}? {effect}."))?;
     }
+    // Opening a configurator may ask too, so Ctrl-C is taken over only after that.
+    let configurator = match write {
+        Write::ClearDiagnostics | Write::Baud(_) => {
+            Some(consent::open_configurator(&device, context).await?)
+        }
+        _ => None,
+    };
     let mut shutdown = context.shutdown()?;
+    let perform = async {
+        match configurator {
+            Some(unit) => write.configure(unit).await,
+            None => write.control(&device).await,
+        }
+    };
     tokio::select! {
-        outcome = write.perform(&device) => outcome?,
+        outcome = perform => outcome?,
         () = shutdown.requested() => return Err(Failure::refused("interrupted before the write was confirmed")),
     }
     let json = json!({"device": device.name(), "name": name.replace('-', "_"), "value": value});
@@ -168,17 +183,17 @@ impl Write {
         })
     }
 
-    async fn perform(self, device: &Device) -> Outcome {
-        if let Self::ClearDiagnostics | Self::Baud(_) = self {
-            let unit = Configurator::open(device).await?;
-            let result = match self {
-                Self::Baud(baud) => unit.set_baud_rate(baud).await,
-                _ => unit.clear_diagnostics().await,
-            };
-            unit.close().await;
-            return Ok(result?);
-        }
-        let unit = Controller::open(device).await.map_err(recovery::refusal)?;
+    async fn configure(self, unit: Configurator) -> Outcome {
+        let result = match self {
+            Self::Baud(baud) => unit.set_baud_rate(baud).await,
+            _ => unit.clear_diagnostics().await,
+        };
+        unit.close().await;
+        Ok(result?)
+    }
+
+    async fn control(self, device: &Device) -> Outcome {
+        let unit = recovery::open_controller(device).await.map_err(recovery::refusal)?;
         let outcome = match self {
             Self::Relay(relay, on) => unit.set_relay(relay, on).await.map_err(Failure::from),
             Self::Analog(output, word) => {

@@ -1,12 +1,17 @@
 //! `softstart stop`
 
+use std::convert::Infallible;
+use std::time::Duration;
+
 use futures_util::future::join_all;
-use softstart::{Controller, Device, WhenRunning};
+use softstart::{Device, Stop};
 use tokio::sync::watch;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome, worst};
-use crate::{console, show};
+use crate::{consent, console, recovery, show};
+
+const SETTLING: Duration = Duration::from_millis(500);
 
 /// Stop motors, and wait until they are off. It never asks
 #[derive(clap::Args)]
@@ -34,27 +39,41 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
 
 /// A signal cuts short only the wait for the soft stop, not the stop.
 async fn stop(device: &Device, mut leave: watch::Receiver<bool>, context: &Context) -> Outcome {
-    let builder = Controller::builder().when_running(WhenRunning::Stop);
-    let controller = builder.open(device).await?;
-    let monitor = controller.monitor();
-    if monitor.status().is_energised() == Some(true) {
-        console::note(format!("{device}: the unit has the stop; waiting for the motor"));
-    }
-    tokio::select! {
-        closed = controller.close() => closed?,
-        _ = leave.wait_for(|&leave| leave) => {}
-    }
-    let status = monitor.refresh().await.unwrap_or_else(|_| monitor.status());
+    let stop = Stop::send(device).await?;
+    consent::note(device, &stop.side_effects());
+    let monitor = stop.monitor();
+    let tell_progress = async {
+        let status = monitor.refresh().await;
+        if status.is_ok_and(|status| status.is_energised() == Some(true)) {
+            console::note(format!("{device}: the unit has the stop; waiting for the motor"));
+            // A unit that has just been given auto mode needs a moment to show it.
+            tokio::time::sleep(SETTLING).await;
+            recovery::note_lock_out(device, monitor.lock_out());
+        }
+        std::future::pending::<Infallible>().await
+    };
+    let verdict = tokio::select! {
+        verdict = stop.finish() => verdict,
+        _ = leave.wait_for(|&leave| leave) => Ok(monitor.status()),
+        never = tell_progress => match never {},
+    };
+    let verdict = match verdict {
+        Ok(seen) => Ok(monitor.refresh().await.unwrap_or(seen)),
+        failed => failed,
+    };
     monitor.close().await;
-    if status.is_energised() == Some(true) && !*leave.borrow() {
+    let status = verdict?;
+    let has_left = *leave.borrow();
+    if status.is_energised() == Some(true) && !has_left {
         return Err(Failure::refused(format!(
             "{device}: the motor stopped and runs again: another master or a hard-wired input is starting it"
         )));
     }
     let done = match status.is_energised() {
-        Some(false) => status.state().name(),
+        Some(false) if !has_left => status.state().name(),
         _ => "the unit has the stop, but the motor was not seen off",
     };
     context.print_done(done, &status);
+    show::note_cautions(&status);
     Ok(())
 }

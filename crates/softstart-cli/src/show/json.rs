@@ -6,7 +6,10 @@ use softstart::{Decimal, Events, Status, Value};
 pub fn status(status: &Status) -> Json {
     let device = status.device();
     let values = status.values().into_iter().map(|(quantity, it)| {
-        let entry = json!({"value": value(it), "unit": quantity.unit()});
+        let mut entry = json!({"value": value(it), "unit": quantity.unit()});
+        if let Some(limit) = status.wraps_at(quantity) {
+            entry["wraps_at"] = decimal(limit);
+        }
         (quantity.name().to_owned(), entry)
     });
     let flags = status.flags().into_iter();
@@ -24,6 +27,11 @@ pub fn status(status: &Status) -> Json {
         "values": values.collect::<Map<_, _>>(),
         "flags": flags.collect::<Map<_, _>>(),
     });
+    let cautions = status.cautions();
+    if !cautions.is_empty() {
+        object["cautions"] =
+            cautions.iter().map(|it| json!({"name": it.name(), "text": it.to_string()})).collect();
+    }
     if let Some(error) = status.error() {
         object["error"] = super::reason(error).into();
     }

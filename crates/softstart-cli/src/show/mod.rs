@@ -5,7 +5,7 @@ pub mod text;
 
 use std::time::SystemTime;
 
-use softstart::{Device, Error, Status};
+use softstart::{Caution, Device, Error, Status};
 
 use crate::console;
 
@@ -46,6 +46,28 @@ pub fn note_assumed_layouts(devices: &[Device]) {
         _ => format!("{} units", assumed.len()),
     };
     console::note(format!("note: the slot layout of {whose} is assumed: {CHECK_LAYOUT}"));
+}
+
+/// Says on stderr what a status cautions of.
+pub fn note_cautions(status: &Status) {
+    NewCautions::default().note(status);
+}
+
+/// Says each of a unit's cautions on stderr when it appears.
+#[derive(Clone, Default)]
+pub struct NewCautions(Vec<Caution>);
+
+impl NewCautions {
+    pub fn note(&mut self, status: &Status) {
+        if !status.is_online() {
+            return;
+        }
+        let cautions = status.cautions();
+        for caution in cautions.iter().filter(|caution| !self.0.contains(caution)) {
+            console::note(format!("caution: {}: {caution}", status.device()));
+        }
+        self.0 = cautions;
+    }
 }
 
 /// An error with its advice, for a place that already names the device.

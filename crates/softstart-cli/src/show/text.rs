@@ -9,6 +9,7 @@ pub fn status(status: &Status) -> String {
     if let Some(error) = status.error() {
         rows.push(("error", super::reason(error)));
     }
+    rows.extend(status.cautions().iter().map(|caution| ("caution", caution.to_string())));
     rows.extend(details(status));
     let (on, off): (Vec<_>, Vec<_>) = status.flags().into_iter().partition(|&(_, on)| on);
     for (name, flags) in [("flags on", on), ("flags off", off)] {
@@ -30,7 +31,10 @@ pub fn details(status: &Status) -> Vec<(&'static str, String)> {
         false => ("events", events.to_string()),
     });
     let values = status.values().into_iter();
-    let values = values.map(|(quantity, it)| (quantity.name(), value(quantity, it)));
+    let values = values.map(|(quantity, it)| match status.wraps_at(quantity) {
+        Some(limit) => (quantity.name(), format!("{} (wraps at {limit})", value(quantity, it))),
+        None => (quantity.name(), value(quantity, it)),
+    });
     bits.chain(events).chain(values).collect()
 }
 

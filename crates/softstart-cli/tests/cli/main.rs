@@ -5,6 +5,7 @@ mod common;
 
 mod bad_input;
 mod basics;
+mod motor_cases;
 mod mqtt;
 mod recordings;
 mod rig;

@@ -69,6 +69,10 @@ enum Phase {
 /// After [`abandon`](Self::abandon) or a timeout it clears the control word, and begins no other
 /// task until the unit has acknowledged a toggle, so that a late answer is never the next task's.
 ///
+/// A new handshake cannot see a task that an earlier master has left under way, and would take its
+/// answer for that of the first task. To rule that out, first run [`TaskWords::NO_TASK`] until the
+/// answer is `Unexpected(Response::None)`.
+///
 /// On Modbus, do what [`need`](Self::need) says. Where words and toggle travel in one image, use
 /// [`image`](Self::image) and [`image_read`](Self::image_read). Times count from any fixed moment.
 #[derive(Clone, Debug)]
@@ -127,6 +131,15 @@ impl Handshake {
         };
         self.phase = next;
         Some(answer)
+    }
+
+    /// Goes on waiting for the task whose answer was just taken, and which had these words. A unit
+    /// that queues its tasks may first acknowledge an earlier "no task", without a response.
+    pub const fn wait_on(&mut self, words: TaskWords) {
+        if self.is_ready() {
+            self.phase = Phase::Waiting(words);
+            self.owed = true;
+        }
     }
 
     /// Gives up the task in hand and all knowledge of the unit's registers. Call it when the caller

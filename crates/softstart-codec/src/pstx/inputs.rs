@@ -3,7 +3,7 @@
 use super::{AnalogFunction, Layout};
 use crate::bits::bit;
 use crate::fbt::Response;
-use crate::{Bit, Event, Flag, Input, Measurement, Quantity, Value};
+use crate::{Bit, Decimal, Event, Flag, Input, Measurement, Quantity, Value};
 
 const REMOTE: u8 = 0;
 const EVENT: u8 = 1;
@@ -128,6 +128,29 @@ impl<'a> Inputs<'a> {
             let (row, raw) = rows().skip(index + 1).filter(same).fold(first, more_trusted);
             Some((quantity, row.decode(raw)))
         })
+    }
+
+    /// For a counter whose value in [`values`](Self::values) may have wrapped without any slot
+    /// showing it: the value at which it goes back to zero.
+    ///
+    /// The fine energy ranges end at 655.36, and the coarse ones show nothing below 10,000.
+    pub fn wraps_at(self, layout: &Layout, quantity: Quantity) -> Option<Decimal> {
+        use AnalogFunction::*;
+        let (fine, coarse) = match quantity {
+            Quantity::ActiveEnergy => (ActiveEnergy, ActiveEnergyHighRange),
+            Quantity::ReactiveEnergy => (ReactiveEnergy, ReactiveEnergyHighRange),
+            Quantity::Starts => (StartsHighPrecision, Starts),
+            _ => return None,
+        };
+        let raw = |wanted| {
+            self.raw_slots(layout).find(|&(function, _)| function == wanted).map(|(_, raw)| raw)
+        };
+        raw(fine)?;
+        let step = fine.measurement().step();
+        let range = Decimal::new(step.mantissa() << u16::BITS, step.decimals());
+        let coarse_shows_it =
+            raw(coarse).is_some_and(|raw| raw > 0 || coarse.measurement().step() < range);
+        (!coarse_shows_it).then_some(range)
     }
 
     #[inline]

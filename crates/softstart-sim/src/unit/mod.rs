@@ -226,6 +226,10 @@ impl Unit {
         }
     }
 
+    pub fn set_energy(&mut self, kilowatt_hours: f64) {
+        self.totals.kilowatt_hours = kilowatt_hours;
+    }
+
     /// A request has come, which feeds the watchdog.
     pub fn hear(&mut self) {
         self.hear_and(|_| {});

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::pstx::{AnalogOutput, Layout};
-use softstart_codec::{Model, RegisterMap};
+use softstart_codec::{Decimal, Model, RegisterMap};
 use softstart_modbus::{Settings, Unit};
 
 pub use options::UrlOption;
@@ -76,6 +76,12 @@ pub(crate) struct Spec {
     /// A port's path, or `host:port`.
     pub target: String,
     pub timeout: Duration,
+    /// The longest time that the unit may go without a request.
+    pub watchdog: Option<Duration>,
+    pub checks_model: bool,
+    pub probes_tasks: bool,
+    /// The highest current, in amperes, that a motor at rest may show.
+    pub rest_current: Decimal,
     pub layout: Layout,
     pub digital_stated: bool,
     pub analog_stated: bool,
@@ -92,7 +98,6 @@ pub(crate) struct ModbusSpec {
     pub baud: Option<u32>,
     pub settings: Settings,
     pub map: RegisterMap,
-    pub watchdog: Option<Duration>,
     pub configuration_address: u16,
     pub single_coil_function_5: bool,
     pub first_parameter: u8,
@@ -199,6 +204,13 @@ impl Device {
     /// Whether the option `ao` declares this word to be an analog output.
     pub fn has_analog_output(&self, output: AnalogOutput) -> bool {
         self.spec.analog_outputs[output.word() - 1]
+    }
+
+    /// Whether its measurements include a current.
+    pub(crate) fn shows_a_current(&self) -> bool {
+        self.layout().is_none_or(|layout| {
+            layout.analog().iter().flatten().any(|slot| slot.measurement().quantity().is_current())
+        })
     }
 
     /// Whether the target is a simulator's in-memory port or network.

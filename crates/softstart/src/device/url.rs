@@ -173,6 +173,10 @@ fn defaults(url: &str, model: Model, bus: Bus, target: String) -> Spec {
         bus,
         target,
         timeout: Duration::from_millis(if bus == Bus::Enip { 1000 } else { 100 }),
+        watchdog: Some(if model == Model::Pse { pse::WATCHDOG } else { Duration::from_secs(1) }),
+        checks_model: true,
+        probes_tasks: true,
+        rest_current: softstart_codec::Decimal::from(1),
         layout: Layout::STANDARD,
         digital_stated: false,
         analog_stated: false,
@@ -183,11 +187,6 @@ fn defaults(url: &str, model: Model, bus: Bus, target: String) -> Spec {
             baud: None,
             settings: Settings::default(),
             map: model.register_map(),
-            watchdog: Some(if model == Model::Pse {
-                pse::WATCHDOG
-            } else {
-                Duration::from_secs(1)
-            }),
             configuration_address: pst::CONFIGURATION.address(),
             single_coil_function_5: model == Model::Pse,
             first_parameter: 1,

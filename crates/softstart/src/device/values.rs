@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use softstart_codec::pstx::{self, AnalogFunction, AnalogOutput, DIGITAL_FUNCTIONS};
-use softstart_codec::{Flag, same_name};
+use softstart_codec::{Decimal, Flag, same_name};
 use softstart_modbus::Unit;
 
 use super::{Key, Spec};
@@ -47,6 +47,15 @@ pub(super) fn duration(text: &str, milliseconds: RangeInclusive<u64>) -> Parsed<
     duration.ok_or_else(|| {
         format!("expected a time with its unit, from {:?} to {:?}", range.start(), range.end())
     })
+}
+
+/// A current, with or without its unit.
+pub(super) fn amperes(text: &str) -> Parsed<Decimal> {
+    let amperes = text.trim_end_matches(['A', 'a']).trim_end().parse().ok();
+    let range = Decimal::from(0)..=Decimal::from(100);
+    amperes
+        .filter(|amperes| range.contains(amperes))
+        .ok_or_else(|| "expected amperes from 0 to 100, such as 2.5".to_owned())
 }
 
 pub(super) fn unit(text: &str) -> Parsed<Unit> {

@@ -1,13 +1,9 @@
 //! A PSTX's outputs beside start, stop and reset.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use softstart_codec::pstx::AnalogOutput;
 use softstart_codec::{Model, Output, Relay};
 
-use super::configurator::Mark;
-use super::{Controller, OnDrop};
-use crate::unit::{ANALOG, CONFIRM_LIMIT, Unit};
+use super::Controller;
 use crate::{Bus, Cause, Error};
 
 impl Controller {
@@ -39,15 +35,7 @@ impl Controller {
             );
             return Err(self.error(Cause::Unsupported(text)));
         }
-        let index = output.word() - 1;
-        let mark = self.while_online(ANALOG, |unit| {
-            let word = &mut unit.outputs.analog[index];
-            (word.wanted, word.delivered) = (Some(value), false);
-        })?;
-        self.confirm("analog output", mark, CONFIRM_LIMIT, |unit| {
-            unit.outputs.analog[index].delivered
-        })
-        .await
+        self.try_call(|unit, now| unit.set_analog(output, value, now))?.done().await
     }
 
     /// Takes the unit out of local control. No run request stands then, so no motor starts; one that
@@ -62,45 +50,12 @@ impl Controller {
         if self.device.bus() != Bus::Enip {
             return Err(self.error(Cause::Unsupported("only a PSTX on EtherNet/IP can refresh its parameters; cycle the unit's power instead".to_owned())));
         }
-        match self.refresh().await?.is_energised() {
-            None => return Err(self.error(Cause::MotorStateUnknown)),
-            Some(false) if self.request().is_none() => {}
-            _ => {
-                return Err(self.error(Cause::MotorRunning(
-                    "restarting the interface cuts the link, so stop it first",
-                )));
-            }
-        }
-        let losses = self.shared.with(|unit, _| unit.link.losses);
-        match self.pulse(Output::RefreshParameters, "refresh of parameters").await {
-            // Losing the link in mid-pulse is the restart.
-            Err(_) if self.shared.with(|unit, _| unit.link.losses) != losses => Ok(()),
-            result => result,
-        }
+        self.refresh().await?;
+        self.try_call(|unit, now| unit.restart_interface(now))?.done().await
     }
 
     async fn hold(&self, output: Output, on: bool, what: &'static str) -> Result<(), Error> {
-        let mask = self.mask(output, what)?;
-        let mark = self.while_online(mask, |unit| unit.outputs.hold(mask, on))?;
-        // Emergency mode or a trip must not come about after a call that has failed.
-        let undo = AtomicBool::new(on && !matches!(output, Output::Relay(_)));
-        let _unless_confirmed = OnDrop(|| {
-            if undo.load(Ordering::Relaxed) {
-                self.command(|unit, _| unit.outputs.hold(mask, false));
-            }
-        });
-        self.confirm(what, mark, CONFIRM_LIMIT, |unit| unit.outputs.unit_has(mask)).await?;
-        undo.store(false, Ordering::Relaxed);
-        Ok(())
-    }
-
-    fn while_online(&self, mask: u32, change: impl FnOnce(&mut Unit)) -> Result<Mark, Error> {
-        self.command(|unit, _| {
-            if !unit.link.is_up() || !unit.can_write {
-                return Err(self.error(unit.link.cause()));
-            }
-            change(unit);
-            Ok(Mark::of(unit, mask))
-        })
+        self.check_has(output, what)?;
+        self.try_call(|unit, now| unit.hold(output, on, what, now))?.done().await
     }
 }

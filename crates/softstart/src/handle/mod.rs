@@ -1,26 +1,20 @@
-//! The three kinds of access.
+//! The three kinds of access, and the stop that needs none of them. They have no rule of their own:
+//! each call is handed to the [`Unit`](crate::unit::Unit), and its outcome is waited for.
 
 mod block;
+mod call;
 mod commands;
 mod configurator;
 mod controller;
 mod monitor;
 mod opening;
-mod reservation;
 mod statuses;
+mod stop;
 mod tasks;
 
 pub use configurator::Configurator;
 pub use controller::Controller;
 pub use monitor::Monitor;
-pub use opening::{ControllerBuilder, WhenRunning};
+pub use opening::ControllerBuilder;
 pub use statuses::Statuses;
-
-/// Runs a closure when it is dropped, so that a cancelled call cleans up like a failed one.
-struct OnDrop<F: FnMut()>(F);
-
-impl<F: FnMut()> Drop for OnDrop<F> {
-    fn drop(&mut self) {
-        (self.0)();
-    }
-}
+pub use stop::Stop;

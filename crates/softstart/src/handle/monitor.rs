@@ -3,21 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::Instant;
-
 use super::Statuses;
-use crate::transport::{self, Transport};
-use crate::unit::{CONFIRM_LIMIT, SILENCE_LIMIT, Shared, Unit};
-use crate::{Cause, Device, Diagnostics, Error, Identity, Link, Status};
-
-/// The longest that a reading is waited for while nothing is seen to fail.
-const PATIENCE: Duration = Duration::from_secs(10);
+use crate::shared::Shared;
+use crate::transport::{self, Reservation, Role, Transport};
+use crate::unit::{CONFIRM_LIMIT, Unit};
+use crate::{Cause, Device, Diagnostics, Error, Identity, Link, Risk, Status};
 
 /// A handle that reads a unit. It writes nothing, except the configuration telegram that a PST
 /// needs before it answers, and opens no owning connection.
 ///
 /// The unit is read in the background for as long as a clone lives, and reconnected when it is
-/// lost. On Modbus this also feeds the unit's watchdog.
+/// lost. On Modbus this also feeds the unit's watchdog, except where that could move the motor:
+/// see [`Caution::StartIsSet`](crate::Caution::StartIsSet).
 ///
 /// # Cancel safety
 /// Every call can be dropped at any point.
@@ -35,9 +32,9 @@ impl Monitor {
         D: TryInto<Device>,
         Error: From<D::Error>,
     {
-        let monitor = Self::attach(device.try_into()?).await?;
+        let monitor = Self::attach(device.try_into()?, Role::Reader).await?;
         monitor.refresh().await?;
-        monitor.transport.admit(false).map_err(|cause| monitor.error(cause))?;
+        monitor.transport.admit(Role::Reader).map_err(|cause| monitor.error(cause))?;
         Ok(monitor)
     }
 
@@ -48,14 +45,14 @@ impl Monitor {
         D: TryInto<Device>,
         Error: From<D::Error>,
     {
-        let monitor = Self::attach(device.try_into()?).await?;
-        monitor.transport.admit(false).map_err(|cause| monitor.error(cause))?;
+        let monitor = Self::attach(device.try_into()?, Role::Reader).await?;
+        monitor.transport.admit(Role::Reader).map_err(|cause| monitor.error(cause))?;
         Ok(monitor)
     }
 
-    async fn attach(device: Device) -> Result<Self, Error> {
+    pub(super) async fn attach(device: Device, role: Role) -> Result<Self, Error> {
         let (shared, transport) =
-            transport::attach(&device).await.map_err(|cause| cause.on(&device))?;
+            transport::attach(&device, role).await.map_err(|cause| cause.on(&device))?;
         Ok(Self { device, shared, transport })
     }
 
@@ -66,30 +63,24 @@ impl Monitor {
 
     /// The latest status, at once.
     pub fn status(&self) -> Status {
-        self.shared.with(|unit, now| unit.status(&self.device, now))
+        self.shared.advance_and_read(|unit, now| self.status_of(unit, now))
+    }
+
+    pub(super) fn status_of(&self, unit: &Unit, now: tokio::time::Instant) -> Status {
+        match unit.inputs(now) {
+            Ok((inputs, age)) => Status::online(&self.device, inputs, age),
+            Err(cause) => Status::offline(&self.device, self.error(cause)),
+        }
     }
 
     /// A status that was read wholly after this call.
     pub async fn refresh(&self) -> Result<Status, Error> {
-        let (since, fatal) = self.shared.with(|unit, now| (now, unit.fatal.0));
-        self.transport.wake();
-        let check = |unit: &mut Unit, now: Instant| {
-            let waited = now - since;
-            if unit.is_read_since(since) {
-                Some(Ok(unit.status(&self.device, now)))
-            } else if unit.fatal.0 != fatal {
-                unit.fatal.1.clone().map(Err)
-            } else {
-                // A PST's third try is the first after its configuration telegram.
-                let silent = !unit.link.is_up()
-                    && (unit.link.misses >= 3 && waited >= SILENCE_LIMIT
-                        || waited >= CONFIRM_LIMIT);
-                let failing = waited >= 2 * CONFIRM_LIMIT;
-                unit.link.failure.clone().filter(|_| silent || failing).map(Err)
-            }
-        };
-        let result = self.shared.wait(PATIENCE + 3 * self.device.spec.timeout, check).await;
-        result.unwrap_or_else(|| Err(self.failure())).map_err(|cause| self.error(cause))
+        self.call(Unit::refresh).done().await?;
+        let status = self.status();
+        match status.error() {
+            Some(error) => Err(error.clone()),
+            None => Ok(status),
+        }
     }
 
     /// The statuses from now on, beginning with the latest.
@@ -109,9 +100,21 @@ impl Monitor {
         }
     }
 
+    /// What a first write to the unit would risk, as it stands now. A
+    /// [`Configurator`](crate::Configurator) is opened only if there is none, or they are accepted.
+    pub fn write_risks(&self) -> Vec<Risk> {
+        self.shared.advance_and_read(|unit, now| unit.risks(&self.device, now))
+    }
+
+    /// How much longer a PSE may ignore commands, if its inputs point to a fieldbus fault and the
+    /// requests go on without a gap.
+    pub fn lock_out(&self) -> Option<Duration> {
+        self.shared.advance_and_read(Unit::lock_out)
+    }
+
     /// The link's state and counters.
     pub fn link(&self) -> Link {
-        self.shared.with(|unit, _| unit.link.counters)
+        self.shared.advance_and_read(|unit, _| unit.counters())
     }
 
     /// The identity of a fieldbus plug or an EtherNet/IP module. A PSTX has none on Modbus.
@@ -139,27 +142,17 @@ impl Monitor {
     pub async fn close(self) {
         let shared = self.shared.clone();
         drop(self);
-        shared
-            .wait(CONFIRM_LIMIT, |unit, _| {
-                (unit.released || unit.handles > 0 || unit.control.is_some()).then_some(())
-            })
-            .await;
+        let closed = shared.wait(|unit, _| unit.is_closed_or_kept().then_some(()));
+        tokio::time::timeout(CONFIRM_LIMIT, closed).await.ok();
     }
 
-    /// Changes what is wanted of the unit, and tells the transport.
-    pub(super) fn command<T>(&self, change: impl FnOnce(&mut Unit, Instant) -> T) -> T {
-        let result = self.shared.update(change);
-        self.transport.wake();
-        result
+    /// Keeps other processes from writing to the unit. Hold it until the unit counts as written.
+    pub(super) fn reserve(&self) -> Result<Reservation, Error> {
+        self.transport.reserve().map_err(|cause| self.error(cause))
     }
 
     pub(crate) fn error(&self, cause: Cause) -> Error {
         cause.on(&self.device)
-    }
-
-    /// Why the unit does not answer, as far as that is known.
-    pub(super) fn failure(&self) -> Cause {
-        self.shared.with(|unit, _| unit.link.cause())
     }
 
     pub(super) fn lacks(&self, what: &str) -> Error {
@@ -169,7 +162,7 @@ impl Monitor {
 
 impl Clone for Monitor {
     fn clone(&self) -> Self {
-        self.shared.with(|unit, _| unit.join(&self.device));
+        self.shared.update_quietly(|unit, _| unit.handle_opened(&self.device));
         Self {
             device: self.device.clone(),
             shared: self.shared.clone(),
@@ -180,6 +173,6 @@ impl Clone for Monitor {
 
 impl Drop for Monitor {
     fn drop(&mut self) {
-        self.command(|unit, now| unit.leave(now));
+        self.command(|unit, now| unit.handle_dropped(now));
     }
 }

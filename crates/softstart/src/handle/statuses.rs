@@ -3,7 +3,6 @@
 use std::fmt;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::time::Duration;
 
 use super::Monitor;
 use crate::Status;
@@ -37,22 +36,12 @@ impl Statuses {
 }
 
 async fn next(monitor: Monitor, seen: Seen) -> (Monitor, Seen, Status) {
-    loop {
-        let news = monitor.shared.wait(Duration::MAX, |unit, now| {
-            let online = unit.readings.age(now).is_some();
-            let count = if online {
-                unit.readings.version
-            } else {
-                u64::from(unit.link.misses) + unit.fatal.0
-            };
-            // A motor that has just stopped is not shown with the current that it had before.
-            (Some((online, count)) != seen && !unit.readings.is_changing(now))
-                .then(|| (Some((online, count)), unit.status(&monitor.device, now)))
-        });
-        if let Some((seen, status)) = news.await {
-            return (monitor, seen, status);
-        }
-    }
+    let news = monitor.shared.wait(|unit, now| {
+        let news = unit.news(now).filter(|&news| Some(news) != seen)?;
+        Some((news, monitor.status_of(unit, now)))
+    });
+    let (news, status) = news.await;
+    (monitor, Some(news), status)
 }
 
 impl futures_core::Stream for Statuses {

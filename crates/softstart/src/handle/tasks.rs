@@ -1,18 +1,12 @@
 //! A PSTX's parameters, one at a time, by fieldbus tasks.
 
-use std::time::Duration;
-
-use softstart_codec::fbt::{Answer, Handshake, Task, TaskError};
+use softstart_codec::fbt::{Task, TaskError};
 use softstart_codec::pstx::AnalogOutput;
-use softstart_codec::{Decimal, Model, Output, Parameter};
+use softstart_codec::{Decimal, Model, Parameter};
 
-use super::configurator::Mark;
-use super::{Configurator, OnDrop};
-use crate::unit::Unit;
+use super::Configurator;
+use crate::unit::Reply;
 use crate::{Cause, Error};
-
-/// The longest for each half of a task: getting in step, and getting the answer.
-const PATIENCE: Duration = Duration::from_secs(10);
 
 impl Configurator {
     /// Reads a PSTX parameter's raw value; [`Parameter::decode`] gives it in engineering units.
@@ -73,7 +67,7 @@ impl Configurator {
 
     /// Refuses a task that would write to a word which any handle declares to be an analog output.
     fn check_arguments(&self, task: Task) -> Result<(), Error> {
-        let other = self.shared.with(|unit, _| unit.device.clone());
+        let other = self.shared.read(|unit| unit.device().clone());
         let declared = AnalogOutput::ALL.iter().find(|&&output| {
             self.device.has_analog_output(output) || other.has_analog_output(output)
         });
@@ -90,53 +84,14 @@ impl Configurator {
     pub(super) async fn task(&self, task: Task) -> Result<Result<u16, TaskError>, Error> {
         self.check_arguments(task)?;
         let words = task.encode().map_err(|error| self.error(Cause::Time(error)))?;
-        let mark = self.shared.with(|unit, _| Mark::of(unit, unit.mask(Output::TaskToggle)));
-        let begin = |unit: &mut Unit, _| match mark.failure(unit, "task") {
-            _ if !unit.link.is_up() || !unit.can_write => Some(Err(unit.link.cause())),
-            Some(Cause::Unconfirmed { cause, .. }) => Some(Err(*cause)),
-            Some(refusal) => Some(Err(refusal)),
-            None => unit.handshake.begin(words).then_some(Ok(())),
-        };
-        let out_of_step = || {
-            Err(Cause::Offline("the unit has not acknowledged an earlier task: check that 12.3 Fieldbus control is On, and that no other master runs tasks".to_owned()))
-        };
-        self.shared
-            .wait(PATIENCE, begin)
-            .await
-            .unwrap_or_else(out_of_step)
-            .map_err(|cause| self.error(cause))?;
-
-        let _unless_answered = OnDrop(|| {
-            if self.shared.with(|unit, _| !unit.handshake.is_ready()) {
-                self.command(|unit, _| unit.handshake.abandon());
-            }
-        });
-        self.transport.wake();
         let what =
             if matches!(task, Task::Write(..) | Task::SetClock(_)) { "write" } else { "read" };
-        let answered = |unit: &mut Unit, _| {
-            unit.handshake.take_answer().map(Ok).or_else(|| mark.failure(unit, what).map(Err))
-        };
-        let cause = match self.shared.wait(PATIENCE, answered).await {
-            Some(Ok(Answer::Executed(value))) => return Ok(Ok(value)),
-            Some(Ok(Answer::Refused(error))) => return Ok(Err(error)),
-            Some(Ok(Answer::TimedOut)) => {
-                let text = format!(
-                    "the unit did not acknowledge the task within {:?}; check that 12.3 Fieldbus control is On",
-                    Handshake::TIMEOUT
-                );
-                Cause::unconfirmed(what, Cause::Offline(text))
+        match self.call(|unit, now| unit.run_task(words, what, now)).reply().await? {
+            Reply::Answer(answer) => Ok(answer),
+            Reply::Done => {
+                Err(self
+                    .error(Cause::Unexpected("the task has ended without an answer".to_owned())))
             }
-            Some(Ok(_)) => Cause::unconfirmed(
-                what,
-                Cause::Unexpected(
-                    "the unit acknowledged the task without a response; it may have restarted"
-                        .to_owned(),
-                ),
-            ),
-            Some(Err(cause)) => cause,
-            None => Cause::unconfirmed(what, self.failure()),
-        };
-        Err(self.error(cause))
+        }
     }
 }

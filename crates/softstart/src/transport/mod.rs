@@ -12,10 +12,22 @@ use std::sync::{Arc, OnceLock};
 use softstart_codec::Block;
 use tokio::runtime::Handle;
 
-use crate::unit::Shared;
+use crate::shared::Shared;
 use crate::{Bus, Cause, Device, Identity};
 
 pub(crate) type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Cause>> + Send + 'a>>;
+
+/// What a handle is for, as far as the bus has to plan for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Reader,
+    Controller,
+    /// It is never turned away, and its watchdog is kept only if there is room.
+    Stopper,
+}
+
+/// A lock file that keeps other processes from writing to a unit, where the bus does not.
+pub(crate) type Reservation = Option<Arc<std::fs::File>>;
 
 /// A bus, as the handles of one unit see it.
 ///
@@ -25,9 +37,14 @@ pub(crate) trait Transport: fmt::Debug + Send + Sync {
     /// What is wanted of the unit has changed.
     fn wake(&self);
 
-    /// Takes the unit into the bus's deadlines, as a `controlled` one or not, or says why not.
-    fn admit(&self, _controlled: bool) -> Result<(), Cause> {
+    /// Takes the unit into the bus's deadlines, or says why not.
+    fn admit(&self, _role: Role) -> Result<(), Cause> {
         Ok(())
+    }
+
+    /// Keeps other processes from writing, while the result is held and then while the unit is written.
+    fn reserve(&self) -> Result<Reservation, Cause> {
+        Ok(None)
     }
 
     /// Asks the fieldbus module who it is.
@@ -52,10 +69,11 @@ fn no_registers() -> Cause {
 pub(crate) type Attached = (Arc<Shared>, Arc<dyn Transport>);
 
 /// Finds or makes the transport of a device.
-pub(crate) async fn attach(device: &Device) -> Result<Attached, Cause> {
+#[cfg_attr(not(feature = "rtu"), allow(unused_variables))]
+pub(crate) async fn attach(device: &Device, role: Role) -> Result<Attached, Cause> {
     match device.bus() {
         #[cfg(feature = "rtu")]
-        Bus::Rtu | Bus::RtuTcp | Bus::Tcp => modbus::attach(device).await,
+        Bus::Rtu | Bus::RtuTcp | Bus::Tcp => modbus::attach(device, role).await,
         #[cfg(feature = "enip")]
         Bus::Enip => enip::attach(device).await,
         #[allow(unreachable_patterns)]

@@ -1,13 +1,13 @@
-//! Whether a controlled motor may be turning, and which way. The inputs alone do not tell: they
-//! lag behind a start, and say nothing of the direction.
+//! Whether the motor may be turning, and which way. The inputs alone do not tell: they lag behind a
+//! start, and say nothing of the direction.
 
 use softstart_codec::Mode;
 use tokio::time::Instant;
 
-use super::control::REACTION;
+use super::REACTION;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Direction {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Direction {
     Still,
     Forward,
     Reverse,
@@ -25,49 +25,93 @@ impl Direction {
     }
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Motion {
-    /// `None` while the motor is known to be off.
-    direction: Option<Direction>,
-    /// The inputs have shown the last start, so they are to be believed when they show its end.
-    seen: bool,
-    stopped_at: Option<Instant>,
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Motion {
+    /// No reading has shown the motor yet.
+    Unseen,
+    Off,
+    /// A start may have reached the unit, and the inputs have not shown it.
+    Started {
+        direction: Direction,
+        stopped_at: Option<Instant>,
+    },
+    /// The inputs have shown the motor on, so they are believed when they show it off.
+    On {
+        direction: Direction,
+        has_stop: bool,
+    },
 }
 
 impl Motion {
-    pub fn is_off(&self) -> bool {
-        self.direction.is_none()
+    pub fn is_off(self) -> bool {
+        matches!(self, Self::Off)
     }
 
-    /// The motor is energised, maybe by someone else.
-    pub fn found_on(&mut self) {
-        self.direction.get_or_insert(Direction::Unknown);
-        self.seen = true;
+    fn direction(self) -> Option<Direction> {
+        match self {
+            Self::Unseen | Self::Off => None,
+            Self::Started { direction, .. } | Self::On { direction, .. } => Some(direction),
+        }
     }
 
     /// Whether running in `mode` might drive the motor against its motion.
-    pub fn opposes(&self, mode: Mode) -> bool {
+    pub fn opposes(self, mode: Mode) -> bool {
         use Direction::*;
         matches!(
-            (self.direction, Direction::of(mode)),
+            (self.direction(), Direction::of(mode)),
             (Some(Reverse | Unknown), Forward) | (Some(Forward | Unknown), Reverse)
         )
     }
 
-    pub fn started(&mut self, mode: Mode) {
-        let direction = Direction::of(mode);
-        // Braking or heating does not make a motor forget which way it turns.
-        let kept = self.direction.filter(|_| direction == Direction::Still);
-        *self = Self { direction: kept.or(Some(direction)), seen: false, stopped_at: None };
+    pub fn start(&mut self, mode: Mode) {
+        let direction = match (Direction::of(mode), self.direction()) {
+            // Braking or heating does not make a motor forget which way it turns.
+            (Direction::Still, Some(turning)) => turning,
+            (direction, _) => direction,
+        };
+        *self = Self::Started { direction, stopped_at: None };
     }
 
-    /// Takes inputs that were asked for at `asked`, and whether the unit has a stop.
-    pub fn observe(&mut self, energised: Option<bool>, has_stop: bool, asked: Instant) {
-        let lag_is_over = has_stop && asked >= *self.stopped_at.get_or_insert(asked) + REACTION;
-        match energised {
-            Some(true) => self.found_on(),
-            Some(false) if has_stop && (self.seen || lag_is_over) => *self = Self::default(),
-            _ => {}
+    pub fn take_over(&mut self, mode: Mode) {
+        *self = Self::On { direction: Direction::of(mode), has_stop: false };
+    }
+
+    /// Another master may have started the motor a moment ago.
+    pub fn doubt(&mut self) {
+        if self.direction().is_none() {
+            *self = Self::Started { direction: Direction::Unknown, stopped_at: None };
         }
+    }
+
+    /// No start of this process can be in the unit or on its way.
+    pub fn has_stop(&mut self, now: Instant) {
+        match self {
+            Self::Started { stopped_at, .. } => drop(stopped_at.get_or_insert(now)),
+            Self::On { has_stop, .. } => *has_stop = true,
+            Self::Unseen | Self::Off => {}
+        }
+    }
+
+    /// Control has ended, so a start that the slots could not show is no longer remembered.
+    pub fn let_go(&mut self) {
+        if let Self::Started { .. } = self {
+            *self = Self::Unseen;
+        }
+    }
+
+    /// Takes what inputs show that were asked for at `asked`.
+    pub fn observe(&mut self, energised: bool, asked: Instant) {
+        *self = match (*self, energised) {
+            (Self::On { .. }, true) => return,
+            (_, true) => Self::On {
+                direction: self.direction().unwrap_or(Direction::Unknown),
+                has_stop: false,
+            },
+            (Self::Unseen | Self::On { has_stop: true, .. }, false) => Self::Off,
+            (Self::Started { stopped_at: Some(at), .. }, false) if asked >= at + REACTION => {
+                Self::Off
+            }
+            (_, false) => return,
+        };
     }
 }

@@ -2,89 +2,219 @@
 
 use std::time::Duration;
 
-use softstart_codec::Events;
+use softstart_codec::{Event, Events, Input, Model};
 use tokio::time::Instant;
 
 use super::telegrams::{Telegrams, WordBytes};
+use crate::{Bus, Device};
 
 /// State bits older than this are not shown, and no motor is run on them.
-pub(crate) const STATE_LIMIT: Duration = Duration::from_secs(2);
+const STATE_LIMIT: Duration = Duration::from_secs(2);
 /// Measurements older than this are left out.
 pub(crate) const MEASUREMENT_LIMIT: Duration = Duration::from_secs(5);
+/// How long a measured current may take to fall after the run bit has.
+pub(super) const CURRENT_DECAY: Duration = Duration::from_secs(2);
 
 const CATCHING_UP: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sample<T> {
+pub(super) struct Sample<T> {
     pub value: T,
     /// When its request left, so that it is no older than anything known to precede this.
-    pub at: Instant,
+    pub asked: Instant,
 }
 
-#[derive(Debug, Default)]
-pub(crate) struct Readings {
+/// The telegrams that are fresh, and when their state bits and their measurements were asked for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    pub inputs: Telegrams,
+    pub asked: Instant,
+    pub words_asked: Option<Instant>,
+}
+
+/// The outputs that another master, or an earlier process, has left in the unit.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum FoundOutputs {
+    /// The bus has no way to read them, or the unit refuses.
+    Unreadable,
+    /// They are to be read. `last` is what they were before the state changed.
+    Wanted { last: Option<u32> },
+    /// They were asked for. `bits` is `None` while no such request has been answered.
+    Asked { bits: Option<u32>, at: Instant },
+}
+
+/// A current that shows although the run bit is clear.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum StrayCurrent {
+    None,
+    /// The run bit is set, or has fallen and no measurement has come since.
+    AfterRun,
+    /// It counts if both telegrams show it from then on. The two are read one after the other, and
+    /// a measured current takes a while to fall.
+    From(Instant),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Readings {
     pub bits: Option<Sample<u64>>,
     pub words: Option<Sample<WordBytes>>,
     pub named_events: Option<Sample<Events>>,
-    changed_at: Option<Instant>,
-    /// A class 1 connection with a long interval has a limit of its own.
-    pub longer_limit: Duration,
-    /// Counts the samples, so that a stream knows whether there is news.
-    pub version: u64,
+    pub outputs: FoundOutputs,
+    /// When the bits changed, if the words have not been read since.
+    pub words_lag_since: Option<Instant>,
+    pub stray_current: StrayCurrent,
+    /// The handshake's bits, which say nothing about the motor.
+    task_bits: u64,
+    /// A PSE's fault bit. The name of its fault stands in its diagnostics.
+    unnamed_fault_bit: u64,
+    has_readable_outputs: bool,
+    count: u64,
 }
 
 impl Readings {
-    /// A change of the `ignored` bits says nothing about the motor.
-    pub fn set_bits(&mut self, value: u64, ignored: u64, at: Instant) {
-        if self.bits.is_none_or(|old| (old.value ^ value) & !ignored != 0) {
-            self.changed_at = Some(at);
-        }
-        self.bits = Some(Sample { value, at });
-        self.version += 1;
-    }
-
-    pub fn set_words(&mut self, value: WordBytes, at: Instant) {
-        self.words = Some(Sample { value, at });
-        self.version += 1;
-    }
-
-    pub fn set_named_events(&mut self, events: Option<Sample<Events>>) {
-        self.version += u64::from(events.is_some());
-        self.named_events = events;
+    pub fn new(device: &Device) -> Self {
+        let model = device.model();
+        let mask = |input| model.input_mask(input).unwrap_or(0);
+        let mut readings = Self {
+            bits: None,
+            words: None,
+            named_events: None,
+            outputs: FoundOutputs::Unreadable,
+            words_lag_since: None,
+            stray_current: StrayCurrent::None,
+            task_bits: mask(Input::TaskToggle)
+                | mask(Input::TaskResponse(0))
+                | mask(Input::TaskResponse(1)),
+            unnamed_fault_bit: if model == Model::Pse {
+                mask(Input::Event(Event::GeneralFault))
+            } else {
+                0
+            },
+            has_readable_outputs: model != Model::Pstx || device.bus() == Bus::Enip,
+            count: 0,
+        };
+        readings.clear();
+        readings
     }
 
     pub fn clear(&mut self) {
-        *self =
-            Self { version: self.version + 1, longer_limit: self.longer_limit, ..Self::default() };
+        self.bits = None;
+        self.words = None;
+        self.named_events = None;
+        self.words_lag_since = None;
+        self.stray_current = StrayCurrent::None;
+        if self.has_readable_outputs {
+            self.outputs = FoundOutputs::Wanted { last: None };
+        }
+        self.count += 1;
     }
 
-    /// Whether the words are from before the bits last changed.
-    pub fn words_lag(&self) -> bool {
-        self.words.is_none_or(|words| Some(words.at) < self.changed_at)
+    pub fn set_bits(&mut self, value: u64, asked: Instant) {
+        if self.bits.is_none_or(|old| (old.value ^ value) & !self.task_bits != 0) {
+            self.words_lag_since = Some(asked);
+            self.want_outputs();
+        }
+        self.bits = Some(Sample { value, asked });
+        if !self.needs_named_events() {
+            self.named_events = None;
+        }
+        self.count += 1;
+    }
+
+    pub fn set_words(&mut self, value: WordBytes, asked: Instant) {
+        self.words = Some(Sample { value, asked });
+        self.words_lag_since = None;
+        self.count += 1;
+    }
+
+    pub fn set_named_events(&mut self, value: Events, asked: Instant) {
+        self.named_events = Some(Sample { value, asked });
+        self.count += 1;
+    }
+
+    pub fn found_outputs(&self) -> Option<u32> {
+        match self.outputs {
+            FoundOutputs::Unreadable => None,
+            FoundOutputs::Wanted { last: bits } | FoundOutputs::Asked { bits, .. } => bits,
+        }
+    }
+
+    pub fn want_outputs(&mut self) {
+        if let FoundOutputs::Asked { bits, .. } = self.outputs {
+            self.outputs = FoundOutputs::Wanted { last: bits };
+        }
+    }
+
+    /// What was found no longer holds.
+    pub fn forget_outputs(&mut self) {
+        if !matches!(self.outputs, FoundOutputs::Unreadable) {
+            self.outputs = FoundOutputs::Wanted { last: None };
+        }
+    }
+
+    /// Follows a current with the run bit clear, after either telegram has come.
+    pub fn track_stray_current(&mut self, reading: &Reading, device: &Device) {
+        let run_bit = reading.inputs.run_bit(device);
+        self.stray_current = match (self.stray_current, reading.words_asked) {
+            _ if run_bit == Some(true) => StrayCurrent::AfterRun,
+            _ if reading.inputs.words_lag => return,
+            _ if run_bit.is_none() || reading.inputs.current_flows(device) != Some(true) => {
+                StrayCurrent::None
+            }
+            (StrayCurrent::None, Some(measured)) => StrayCurrent::From(measured),
+            (StrayCurrent::AfterRun, Some(measured)) => {
+                StrayCurrent::From(measured + CURRENT_DECAY)
+            }
+            (same, _) => same,
+        };
+    }
+
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    pub fn needs_named_events(&self) -> bool {
+        self.bits.is_some_and(|bits| bits.value & self.unnamed_fault_bit != 0)
     }
 
     /// Whether the bits have just changed, and the words that go with them are about to come.
     pub fn is_changing(&self, now: Instant) -> bool {
-        self.words_lag() && self.changed_at.is_some_and(|at| now - at < CATCHING_UP)
+        self.words_lag_since.is_some_and(|at| now - at < CATCHING_UP)
     }
 
-    /// The age of the state bits, unless they are too old.
-    pub fn age(&self, now: Instant) -> Option<Duration> {
-        Some(now - self.bits?.at).filter(|&age| age <= STATE_LIMIT.max(self.longer_limit))
+    /// Whether the input telegrams were asked for at `since` or later, and belong together.
+    pub fn are_whole_since(&self, since: Instant) -> bool {
+        let (Some(bits), Some(words)) = (self.bits, self.words) else { return false };
+        let awaits_the_run_bit = matches!(self.stray_current, StrayCurrent::From(from) if bits.asked < from && from <= words.asked);
+        bits.asked >= since
+            && words.asked >= since
+            && self.words_lag_since.is_none()
+            && !awaits_the_run_bit
+            && (self.named_events.is_some() || !self.needs_named_events())
     }
 
-    pub fn fresh(&self, now: Instant) -> Option<Telegrams> {
-        self.age(now)?;
-        let recent = |at| now - at <= MEASUREMENT_LIMIT.max(self.longer_limit);
-        Some(Telegrams {
-            bits: self.bits?.value,
-            words: self.words.filter(|words| recent(words.at)).map(|words| words.value),
-            words_lag: self.words_lag(),
-            named_events: self
-                .named_events
-                .filter(|events| recent(events.at))
-                .map(|events| events.value)
-                .unwrap_or_default(),
-        })
+    /// `patience` is the connection's own limit, which counts where it is longer.
+    pub fn is_fresh(&self, patience: Duration, now: Instant) -> bool {
+        self.bits.is_some_and(|bits| now - bits.asked <= STATE_LIMIT.max(patience))
+    }
+
+    pub fn fresh(&self, patience: Duration, now: Instant) -> Option<Reading> {
+        let bits = self.bits.filter(|_| self.is_fresh(patience, now))?;
+        let is_recent = |asked| now - asked <= MEASUREMENT_LIMIT.max(patience);
+        let words = self.words.filter(|words| is_recent(words.asked));
+        let named_events = self.named_events.filter(|events| is_recent(events.asked));
+        let has_stray_current = match (self.stray_current, words) {
+            (StrayCurrent::From(from), Some(words)) => bits.asked.min(words.asked) >= from,
+            _ => false,
+        };
+        let inputs = Telegrams {
+            bits: bits.value,
+            words: words.map(|words| words.value),
+            words_lag: self.words_lag_since.is_some(),
+            named_events: named_events.map(|events| events.value).unwrap_or_default(),
+            outputs: self.found_outputs(),
+            has_stray_current,
+        };
+        Some(Reading { inputs, asked: bits.asked, words_asked: words.map(|words| words.asked) })
     }
 }

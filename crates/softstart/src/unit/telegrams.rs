@@ -2,7 +2,7 @@
 
 use softstart_codec::pstx::{self, AnalogFunction};
 use softstart_codec::{
-    Decimal, Event, Events, Flag, Input, Model, Quantity, Severity, Value, pse, pst,
+    Decimal, Event, Events, Flag, Input, Mode, Model, Output, Quantity, Severity, Value, pse, pst,
 };
 
 use crate::{Device, State};
@@ -15,19 +15,29 @@ pub(crate) type WordBytes = [u8; 22];
 pub(crate) struct Telegrams {
     pub bits: u64,
     pub words: Option<WordBytes>,
-    /// The words were read before the bits last changed, so they are no evidence against them.
+    /// The words were read before the bits last changed.
     pub words_lag: bool,
     /// The events that a PSE's diagnostics name.
     pub named_events: Events,
+    /// The output bits that were found in the unit, while this process has not written them.
+    pub outputs: Option<u32>,
+    /// A current has shown with the run bit clear, and for longer than it takes to fall.
+    pub has_stray_current: bool,
 }
+
+/// Where no slot has amperes: the share of the rated current, in percent, that a motor at rest may show.
+const REST_PERCENT: i64 = 5;
+/// Where only the voltage shows top of ramp: below this share of the mains, in percent, it is left.
+const BELOW_FULL_VOLTAGE: i64 = 95;
 
 impl Telegrams {
     pub fn remote(&self, device: &Device) -> Option<bool> {
         self.input(device, Input::Remote)
     }
 
+    /// Behind an open line contactor the plain bit is always clear, so the other one counts if mapped.
     pub fn ready(&self, device: &Device) -> Option<bool> {
-        self.input(device, Input::Ready)
+        self.flag(device, Flag::ReadyToStartLineContactor).or(self.input(device, Input::Ready))
     }
 
     pub fn input(&self, device: &Device, input: Input) -> Option<bool> {
@@ -93,36 +103,81 @@ impl Telegrams {
         found
     }
 
-    /// Whether the motor is energised, by its run bit or its current.
-    pub fn energised(&self, device: &Device) -> Option<bool> {
-        let run = self.run_bit(device);
-        if run == Some(true) || run.is_some() && self.words_lag {
-            return run;
-        }
-        let mut flows = None;
-        self.each_value(device, |quantity, value| {
-            if let (true, Some(current)) = (quantity.is_current(), value.number()) {
-                flows = flows.max(Some(current.mantissa() > 0));
+    /// The motor's current: the highest line current, else the motor current, else the highest of
+    /// the phase currents that are reported.
+    pub fn current(&self, device: &Device) -> Option<Decimal> {
+        use Quantity::*;
+        let number = |quantity| self.value(device, quantity)?.number();
+        let phases = || [CurrentL1, CurrentL2, CurrentL3].into_iter().filter_map(number).max();
+        number(CurrentMax).or_else(|| number(MotorCurrent)).or_else(phases)
+    }
+
+    /// Whether any current is above what a motor at rest may show.
+    pub fn current_flows(&self, device: &Device) -> Option<bool> {
+        let (mut by_amperes, mut by_percent) = (None, None);
+        self.each_value(device, |quantity, value| match value.number() {
+            Some(percent) if quantity == Quantity::MotorCurrentPercent => {
+                by_percent = Some(percent > Decimal::new(REST_PERCENT, 0));
             }
+            Some(amperes) if quantity.is_current() => {
+                by_amperes = by_amperes.max(Some(amperes > device.spec.rest_current));
+            }
+            _ => {}
         });
-        run.max(flows)
+        by_amperes.or(by_percent)
+    }
+
+    /// Whether the motor is energised, by its run bit or its current. A current counts until a
+    /// newer measurement shows that it has gone.
+    pub fn energised(&self, device: &Device) -> Option<bool> {
+        match self.run_bit(device) {
+            Some(true) => Some(true),
+            run_bit => run_bit.max(self.current_flows(device)),
+        }
     }
 
     /// Whether a run request must be withdrawn: the unit is tripped, or may be for all that its
-    /// slots tell.
+    /// slots tell. A current is no sign against that, since a shunt fault leaves one flowing.
     pub fn may_be_tripped(&self, device: &Device) -> bool {
-        if device.model() == Model::Pstx {
-            let event = self.input(device, Input::Event(Event::Unidentified)) == Some(true);
-            // A current from before the event says nothing about now.
-            let energised = || {
-                if self.words_lag { self.run_bit(device) } else { self.energised(device) }
-            };
-            event && self.ready(device) == Some(false) && energised() != Some(true)
+        let has_trip = if device.model() == Model::Pstx {
+            self.input(device, Input::Event(Event::Unidentified)) == Some(true)
+                && self.ready(device) == Some(false)
         } else {
-            // Current with the run bit clear is a shunt fault here, not a running motor.
-            self.run_bit(device) == Some(false)
-                && self.events(device).iter().any(|event| event.severity() != Severity::Warning)
-        }
+            self.events(device).iter().any(|event| event.severity() != Severity::Warning)
+        };
+        has_trip && self.run_bit(device) != Some(true)
+    }
+
+    /// Whether a PSE shows what it does after a fieldbus fault has handed it to its hard-wired
+    /// inputs: no fieldbus control, although its switch is set to remote.
+    pub fn has_fallen_back(&self, device: &Device) -> bool {
+        device.model() == Model::Pse
+            && self.remote(device) == Some(false)
+            && self.flag(device, Flag::DiFbpLocal) == Some(false)
+    }
+
+    pub fn has_fieldbus_fault(&self, device: &Device) -> bool {
+        self.events(device).contains(Event::FieldbusFault)
+    }
+
+    /// Whether the outputs that were found keep the fieldbus in control.
+    pub fn auto_mode_in_outputs(&self, device: &Device) -> Option<bool> {
+        let mask = device.model().output_mask(Output::AutoMode);
+        self.outputs.map(|bits| mask.is_none_or(|mask| bits & mask != 0))
+    }
+
+    /// The mode in which the outputs that were found run the motor, whenever the unit obeys them.
+    pub fn mode_in_outputs(&self, device: &Device) -> Option<Mode> {
+        let (model, bits) = (device.model(), self.outputs?);
+        let stop = model.output_mask(Output::Stop).unwrap_or(0);
+        let is_set = |run_bits: u32| bits & (run_bits | stop) == run_bits;
+        model.modes().find(|&mode| model.run_bits(mode).is_some_and(is_set))
+    }
+
+    /// Whether a start is set in the unit that does not run the motor just now.
+    pub fn start_is_waiting(&self, device: &Device) -> bool {
+        self.mode_in_outputs(device).is_some()
+            && (self.run_bit(device) == Some(false) || self.remote(device) == Some(false))
     }
 
     /// Whether the motor is on full voltage.
@@ -138,11 +193,20 @@ impl Telegrams {
             .or_else(by_voltage)
     }
 
+    /// Whether a motor that was on full voltage no longer is.
+    pub fn has_left_top_of_ramp(&self, device: &Device) -> bool {
+        let voltage = || self.value(device, Quantity::MotorVoltage)?.number();
+        self.at_top_of_ramp(device) == Some(false)
+            && (self.flag(device, Flag::TorStatus).is_some()
+                || voltage().is_some_and(|percent| percent < Decimal::new(BELOW_FULL_VOLTAGE, 0)))
+    }
+
     pub fn state(&self, device: &Device) -> State {
         match self.energised(device) {
             None => State::Unknown,
             Some(_) if self.may_be_tripped(device) => State::Tripped,
             Some(false) => State::Stopped,
+            Some(true) if self.has_stray_current => State::Unknown,
             Some(true) => match self.at_top_of_ramp(device) {
                 Some(true) => State::Running,
                 Some(false) => State::Ramping,
@@ -152,7 +216,7 @@ impl Telegrams {
     }
 
     /// Many flags can show that the motor is on; only the run status shows that it is off.
-    fn run_bit(&self, device: &Device) -> Option<bool> {
+    pub fn run_bit(&self, device: &Device) -> Option<bool> {
         use Flag::*;
         let evidence = self.flags(device).filter_map(|(flag, on)| match flag {
             RunStatus => Some(on),

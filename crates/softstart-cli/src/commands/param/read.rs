@@ -2,19 +2,19 @@
 
 use serde_json::json;
 use softstart::params::{Backup, Diff, ParameterFile, Table};
-use softstart::{Category, Configurator, Device};
+use softstart::{Category, Device};
 
 use super::options::Output;
 use super::show;
-use crate::console;
 use crate::context::Context;
 use crate::failure::{self, Failure, Outcome};
+use crate::{consent, console};
 
 /// A parameter that the unit refuses does not keep the others from being read.
 pub async fn get(device: &Device, table: &Table, names: &[String], context: &Context) -> Outcome {
     let parameters: Result<Vec<_>, _> = names.iter().map(|name| table.find(name)).collect();
     let parameters = parameters.map_err(Failure::usage)?;
-    let unit = Configurator::open(device).await?;
+    let unit = consent::open_configurator(device, context).await?;
     let mut failures = Vec::new();
     for parameter in &parameters {
         match unit.read_parameter(parameter).await {
@@ -33,7 +33,7 @@ pub async fn get(device: &Device, table: &Table, names: &[String], context: &Con
 }
 
 pub async fn backup(device: &Device, table: &Table, output: &Output, context: &Context) -> Outcome {
-    let unit = Configurator::open(device).await?;
+    let unit = consent::open_configurator(device, context).await?;
     let backup = Backup::read(&unit, table, show::progress(device, "reading")).await;
     unit.close().await;
     let backup = backup.map_err(|error| Failure::from(error).hint("No backup was written"))?;
@@ -75,7 +75,7 @@ fn runs(numbers: &[u16]) -> String {
 }
 
 pub async fn diff(device: &Device, file: &ParameterFile, context: &Context) -> Outcome {
-    let unit = Configurator::open(device).await?;
+    let unit = consent::open_configurator(device, context).await?;
     let diff = Diff::read(&unit, file.entries(), show::progress(device, "reading")).await;
     let changes = diff.map(|diff| diff.changes().to_vec());
     unit.close().await;

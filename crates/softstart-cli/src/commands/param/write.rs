@@ -4,9 +4,9 @@ use softstart::params::{self, Block, Change, Diff, Entry, ParameterFile};
 use softstart::{AnalogOutput, Cause, Configurator, Device, Model};
 
 use super::show;
-use crate::console;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
+use crate::{consent, console};
 
 pub async fn set(device: &Device, entry: Entry, context: &Context) -> Outcome {
     let (changes, outcome) = change(device, std::slice::from_ref(&entry), context).await?;
@@ -56,7 +56,7 @@ async fn change(
         )));
     }
     context.check_can_confirm()?;
-    let unit = Configurator::open(device).await?;
+    let unit = consent::open_configurator(device, context).await?;
     let ended = change_open(&unit, wanted, context).await;
     unit.close().await;
     ended
@@ -165,7 +165,7 @@ async fn send_block(
         "Replace all {all} of {device}? The old values cannot be read or restored."
     ))?;
 
-    let unit = Configurator::open(device).await?;
+    let unit = consent::open_configurator(device, context).await?;
     let mut shutdown = context.shutdown()?;
     let sent = tokio::select! {
         result = block.send(&unit) => result.map_err(|error| match error.cause() {

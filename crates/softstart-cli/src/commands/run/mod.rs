@@ -16,7 +16,7 @@ use tokio::time::{Instant, sleep};
 use crate::context::Context;
 use crate::failure::{Failure, Outcome, worst};
 use crate::recording::Recorder;
-use crate::{console, feed, parse, show};
+use crate::{consent, console, feed, parse, show};
 use display::Display;
 use motor::{Motor, Order, Phase, Turn};
 
@@ -73,6 +73,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     args.csv.as_deref().map(Recorder::check_is_new).transpose()?;
     context.check_can_confirm()?;
     show::note_assumed_layouts(&devices);
+    join_all(devices.iter().map(consent::note_lost_outputs)).await;
     context.confirm(&question(&devices, &args))?;
     let mut signals = Signals::new(context)?;
     let create = |path| Recorder::create(path, &devices, args.interval.unwrap_or(feed::FAST));

@@ -5,15 +5,12 @@ use std::time::Duration;
 
 use softstart::{Category, Cause, Controller, Device, Error, Mode, Monitor, Withdrawal};
 use tokio::sync::{oneshot, watch};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::failure::{Failure, Outcome, worst};
-use crate::{console, recovery};
+use crate::{console, recovery, show};
 
-/// How long a motor may take to come on.
-const START_LIMIT: Duration = Duration::from_secs(5);
-/// How long the inputs may lag. A motor that is off for longer was stopped by someone else, and
-/// must not start again when they let go.
+/// How long the inputs may lag behind a start.
 const LAG: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,7 +46,7 @@ impl Motor {
     /// Failures are reported as they happen, since other motors may go on for hours.
     pub async fn drive(self, ready: oneshot::Sender<Turn>) -> Outcome {
         let opened = tokio::select! {
-            opened = Controller::open(&self.device) => opened,
+            opened = recovery::open_controller(&self.device) => opened,
             () = self.reach(Phase::Stopping) => return Ok(()),
         };
         let _ = self.view.set(opened.as_ref().map(|it| it.monitor()).map_err(Error::clone));
@@ -85,8 +82,12 @@ impl Motor {
         if self.order.emergency {
             controller.set_emergency_mode(true).await?;
         }
-        let started = recovery::despite_lock_out(controller, || controller.run(self.order.mode));
-        started.await.map_err(|error| match error.cause() {
+        if controller.lock_out().is_some() && !recovery::needs_reset(&controller.status()) {
+            // A unit that has just been given auto mode needs a moment to show it.
+            let _ = timeout(LAG, controller.wait_for(|status| status.remote() == Some(true))).await;
+            recovery::note_lock_out(&self.device, controller.lock_out());
+        }
+        controller.run(self.order.mode).await.map_err(|error| match error.cause() {
             Cause::Tripped { .. } if !self.order.reset => {
                 Failure::from(error).hint("Add --reset to do that first")
             }
@@ -96,9 +97,7 @@ impl Motor {
 
     /// Returns when the run is to end, or the motor has failed.
     async fn hold(&self, controller: &Controller) -> Outcome {
-        let (mut last_on, mut came_on) = (Instant::now(), false);
-        // Automatic pump cleaning pauses between its turns.
-        let pauses = self.order.mode == Mode::PumpCleaning;
+        let (began, mut came_on) = (Instant::now(), false);
         loop {
             let ending = tokio::select! {
                 biased;
@@ -111,17 +110,10 @@ impl Motor {
                 return Err(withdrawn(controller, withdrawal).await);
             }
             let status = controller.status();
-            if status.is_energised() == Some(true) || came_on && pauses {
-                (last_on, came_on) = (Instant::now(), true);
-            }
-            let limit = if ending || came_on { LAG } else { START_LIMIT };
-            if last_on.elapsed() >= limit + status.age().unwrap_or_default() {
-                let what = if came_on { "went off" } else { "did not come on" };
-                return Err(Failure::refused(format!(
-                    "{}: the motor {what} although the unit had the run request, which is now withdrawn: {}",
-                    self.device,
-                    status.start_advice()
-                )));
+            came_on |= status.is_energised() == Some(true);
+            // A run that is shorter than the library's limit must not pass for a success either.
+            if ending && !came_on && began.elapsed() >= LAG + status.age().unwrap_or_default() {
+                return Err(stays_off(controller, Withdrawal::NeverCameOn));
             }
             if ending {
                 return Ok(());
@@ -143,8 +135,12 @@ impl Motor {
             let _ = tokio::task::spawn_blocking(|| drop(controller)).await;
             return Err(failure.hint("The motor may still be running"));
         }
+        let monitor = controller.monitor();
         tokio::select! {
-            closed = controller.close() => closed?,
+            closed = controller.close() => {
+                closed?;
+                show::note_cautions(&monitor.status());
+            }
             () = self.reach(Phase::Leaving) => {
                 console::note(format!("{}: the unit has the stop; not waiting for the motor", self.device));
             }
@@ -166,6 +162,15 @@ async fn withdrawn(controller: &Controller, withdrawal: Withdrawal) -> Failure {
             Failure::refused(format!("{head}: {events}"))
                 .hint("Remove the cause, then run with --reset")
         }
+        Withdrawal::WentOff | Withdrawal::NeverCameOn => stays_off(controller, withdrawal),
         _ => Failure::refused(head),
     }
+}
+
+fn stays_off(controller: &Controller, what: Withdrawal) -> Failure {
+    Failure::refused(format!(
+        "{}: {what} although the unit had the run request, which is now withdrawn: {}",
+        controller.device(),
+        controller.status().start_advice()
+    ))
 }

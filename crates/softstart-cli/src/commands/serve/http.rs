@@ -94,7 +94,7 @@ fn respond(method: &Method, path: &str, service: &Service) -> Response<String> {
 }
 
 fn metrics(service: &Service) -> String {
-    let mut metrics = Metrics::of(&service.monitors);
+    let mut metrics = Metrics::of(&service.monitors, &service.counters);
     if let Some(outbox) = &service.outbox {
         let (connected, dropped) = outbox.health();
         metrics.add("mqtt_connected", "Whether the broker is connected", &[], u8::from(connected));

@@ -6,6 +6,7 @@ use std::fmt::{Display, Write};
 use softstart::codec::Severity;
 use softstart::{Decimal, Link, Monitor, Quantity, State, Status, Value};
 
+use super::counters::Counters;
 use crate::show;
 
 /// A unit of the manuals, the suffix of its base unit, and the factor to that.
@@ -31,10 +32,10 @@ const BASE_UNITS: [(&str, &str, Decimal); 14] = [
 pub struct Metrics(BTreeMap<String, String>);
 
 impl Metrics {
-    pub fn of(monitors: &[Monitor]) -> Self {
+    pub fn of(monitors: &[Monitor], counters: &[Counters]) -> Self {
         let mut metrics = Self::default();
-        for monitor in monitors {
-            metrics.status(&monitor.status());
+        for (monitor, counters) in monitors.iter().zip(counters) {
+            metrics.status(&monitor.status(), counters);
             metrics.link(monitor.device().name(), monitor.link());
         }
         metrics
@@ -60,7 +61,7 @@ impl Metrics {
         self.0.into_values().collect()
     }
 
-    fn status(&mut self, status: &Status) {
+    fn status(&mut self, status: &Status, counters: &Counters) {
         let unit = status.device();
         let device = ("device", unit.name());
         let about = [
@@ -120,6 +121,7 @@ impl Metrics {
             // In watts the two are one metric.
             if quantity != Quantity::ActivePowerHp || status.value(Quantity::ActivePower).is_none()
             {
+                let value = counters.total(status, quantity).map_or(value, Value::Number);
                 self.value(device, quantity, value);
             }
         }

@@ -1,6 +1,7 @@
 //! `softstart serve`
 
 mod broker;
+mod counters;
 mod http;
 mod metrics;
 mod mqtt;
@@ -19,6 +20,7 @@ use tokio::task::JoinSet;
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 use crate::{console, feed, parse, show};
+use counters::Counters;
 use outbox::Outbox;
 
 const PORT: u16 = 9847;
@@ -48,6 +50,8 @@ pub struct Args {
 
 struct Service {
     monitors: Vec<Monitor>,
+    /// One for each monitor.
+    counters: Vec<Counters>,
     outbox: Option<Outbox>,
 }
 
@@ -63,6 +67,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     let url = format!("http://{}", listener.local_addr().map_err(cannot)?);
     let service = Arc::new(Service {
         monitors: feed::open_all(&devices).await?,
+        counters: devices.iter().map(|_| Counters::default()).collect(),
         outbox: broker.as_ref().map(|_| Outbox::default()),
     });
     show::note_assumed_layouts(&devices);
@@ -118,8 +123,14 @@ async fn follow(service: Arc<Service>, unit: usize) {
     }
     // An event that outlasts a lost link is not raised again.
     let mut known = last.events().unwrap_or_default();
+    let mut cautions = show::NewCautions::default();
+    let mut each_second = feed::Pace::new(Duration::from_secs(1));
     loop {
         let status = statuses.recv().await;
+        if each_second.is_due(tokio::time::Instant::now()) {
+            cautions.note(&status);
+            service.counters[unit].follow(&status);
+        }
         match (last.is_online(), status.error()) {
             (true, Some(error)) => console::note(error),
             (false, None) => console::note(format!("{}: online", status.device())),

@@ -76,6 +76,7 @@ async fn watch(
     let mut ticks = feed::ticks(args.interval.map_or(feed::FAST, feed::step));
     let mut end = pin!(feed::until(args.duration.map(|time| Instant::now() + time)));
     let (mut statuses, mut answered) = (Vec::new(), false);
+    let mut cautions = vec![show::NewCautions::default(); monitors.len()];
     loop {
         let key = async {
             match &mut screen {
@@ -93,6 +94,9 @@ async fn watch(
                 answered |= statuses.iter().any(Status::is_online);
                 if let Some(recorder) = recorder {
                     recorder.offer(now, &statuses);
+                }
+                if !live {
+                    cautions.iter_mut().zip(&statuses).for_each(|(told, status)| told.note(status));
                 }
                 match &mut screen {
                     Some(screen) => screen.update(now, &statuses, monitors, recorder.as_ref().and_then(Recorder::trouble)),

@@ -194,8 +194,12 @@ fn values(status: &Status) -> Paragraph<'static> {
         return reason.wrap(Wrap { trim: true }).block(titled(&format!("{name}: OFFLINE")));
     }
     let details = show::text::details(status).into_iter().filter(|(name, _)| *name != "events");
-    let lines: Vec<_> = details.map(|(name, value)| pair(name, &value)).collect();
-    Paragraph::new(lines).block(titled(&format!("{name}{mark}")))
+    let cautions = status
+        .cautions()
+        .into_iter()
+        .map(|caution| Line::raw(format!("CAUTION: {caution}")).bold());
+    let lines: Vec<_> = cautions.chain(details.map(|(name, value)| pair(name, &value))).collect();
+    Paragraph::new(lines).wrap(Wrap { trim: false }).block(titled(&format!("{name}{mark}")))
 }
 
 fn flags_and_link(unit: &History) -> Paragraph<'static> {

@@ -10,8 +10,8 @@ use tokio::sync::{Notify, oneshot};
 use super::cyclic::Cyclic;
 use super::plan::Plan;
 use super::supervisor::Supervisor;
+use crate::shared::{Shared, lock};
 use crate::transport::{Attached, Pending, Transport, runtime};
-use crate::unit::{Shared, lock};
 use crate::{Cause, Device, Identity};
 
 /// Locks are taken in this order: the registry, a unit, its connection's image.
@@ -48,7 +48,7 @@ pub(in crate::transport) async fn attach(device: &Device) -> Result<Attached, Ca
         })
     });
     let node = node.clone();
-    node.shared.with(|unit, _| unit.join(device));
+    node.shared.update_quietly(|unit, _| unit.handle_opened(device));
     drop(nodes);
     if is_new {
         node.runtime.spawn(Supervisor::new(node.clone()).run());
@@ -78,7 +78,7 @@ impl Transport for Node {
     fn wake(&self) {
         let cyclic = lock(&self.cyclic).clone();
         if let Some(cyclic) = cyclic {
-            self.shared.with(|unit, _| cyclic.catch_up(unit));
+            self.shared.advance_and_read(|unit, _| cyclic.catch_up(unit));
         }
         self.attention.notify_one();
     }

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use softstart_codec::pstx::Outputs;
-use softstart_enip::{Connection, Counters};
+use softstart_codec::pstx::{AnalogOutput, Outputs};
+use softstart_enip::{Connection, Counters, Error};
 use tokio::time::{Instant, sleep_until};
 
-use super::cyclic::{Cyclic, Sent, wanted};
+use super::cyclic::{Cyclic, Sent};
 use super::node::Node;
 use super::plan::Plan;
 use crate::Cause;
@@ -31,6 +31,7 @@ pub(super) struct Session<'a> {
     counted: Counters,
     /// Some output is known to have arrived, so the target would drop the connection without them.
     proven: bool,
+    refuses_read_back: bool,
 }
 
 impl<'a> Session<'a> {
@@ -48,6 +49,7 @@ impl<'a> Session<'a> {
             opened: Instant::now(),
             counted: Counters::default(),
             proven: false,
+            refuses_read_back: false,
         }
     }
 
@@ -60,26 +62,22 @@ impl<'a> Session<'a> {
     pub async fn attend(&mut self) -> Result<(), Cause> {
         loop {
             let sent = self.cyclic.sent();
-            let step = self.node.shared.with(|unit, now| {
+            let step = self.node.shared.update_quietly(|unit, now| {
                 self.count(unit);
                 self.cyclic.catch_up(unit);
-                let abandoned = sent.is_some_and(|sent| !sent.vetted && unit.control.is_none());
+                let abandoned = sent.is_some_and(|sent| !sent.vetted && !unit.is_controlled());
                 if !unit.is_wanted(now) || unit.is_written() != sent.is_some() || abandoned {
                     return None;
                 }
-                let busy = !unit.outputs.is_settled()
-                    || unit.control.as_ref().is_some_and(|control| control.closing.is_some());
+                let busy = !unit.outputs().are_settled() || unit.is_closing();
                 let next = now + if busy { 2 * READ_BACK_PAUSE } else { IDLE_PAUSE };
-                let lease = unit.control.as_ref().and_then(|control| control.lease_ends());
-                let unconfirmed = unit.outputs.pending() != 0
-                    || unit
-                        .outputs
-                        .analog
-                        .iter()
-                        .any(|word| word.wanted.is_some() && !word.delivered);
-                let out =
-                    sent.filter(|sent| unconfirmed && wanted(unit, sent.outputs) == sent.outputs);
-                Some((out, lease.map_or(next, |ends| ends.min(next))))
+                let is_unconfirmed = |sent: &Sent| {
+                    !unit.outputs().are_delivered() && unit.next_image(sent.outputs) == sent.outputs
+                };
+                Some((
+                    sent.filter(is_unconfirmed),
+                    unit.next_deadline().map_or(next, |due| due.min(next)),
+                ))
             });
             let Some((unconfirmed, mut next)) = step else {
                 return Ok(());
@@ -96,42 +94,53 @@ impl<'a> Session<'a> {
         }
     }
 
-    /// Class 1 has no acknowledgement, so the outputs are read back. Where that fails, inputs that
-    /// go on beyond the connection's timeout show that the target has had outputs within it.
+    /// Class 1 has no acknowledgement, so the outputs are read back.
     async fn confirm(&mut self, sent: Sent, since: Instant) -> Result<(), Cause> {
         let asked = Instant::now();
-        let read = self.plan.read_outputs().await;
-        let outlived = self.connection.timeout() + 2 * self.connection.interval();
+        let read = if self.refuses_read_back { None } else { Some(self.plan.read_outputs().await) };
+        self.refuses_read_back |=
+            matches!(read, Some(Err(Error::Cip { .. } | Error::WrongSize { .. })));
+        let found = read.and_then(Result::ok);
         self.node.shared.update(|unit, now| {
             if self.cyclic.sent() != Some(sent) {
                 return Ok(());
             }
-            let owned = unit.outputs.owned();
-            let analog = |has: Outputs, index: usize| unit.outputs.analog[index].wanted.is_none() || has.words()[index + 1] == sent.outputs.words()[index + 1];
-            let arrived = match read {
-                Ok(has) => {
-                    unit.link.counters.round_trip = Some(now - asked);
-                    (has.bits() ^ sent.outputs.bits()) & owned == 0 && analog(has, 0) && analog(has, 1)
+            let arrived = match found {
+                Some(found) => {
+                    unit.count(|link| link.round_trip = Some(now - asked));
+                    agree(unit, found, sent.outputs)
                 }
-                Err(_) => {
-                    let heard = |time| unit.readings.bits.is_some_and(|bits| bits.at > time);
-                    let obeys = unit.status(&unit.device, now).remote() == Some(true);
-                    heard(since + outlived) && (self.proven || obeys || heard(self.opened + FIRST_OUTPUT_WAIT + outlived))
-                }
+                None => self.inputs_show_arrival(unit, since, now),
             };
             if arrived {
                 self.proven = true;
-                unit.outputs.delivered(owned, sent.outputs.bits());
-                for (word, &value) in unit.outputs.analog.iter_mut().zip(&sent.outputs.words()[1..]) {
-                    word.delivered = word.wanted == Some(value);
+                unit.outputs_delivered(unit.outputs().owned(), sent.outputs.bits(), now);
+                for &output in AnalogOutput::ALL {
+                    unit.analog_delivered(output, sent.outputs.words()[output.word()]);
                 }
-            } else if read.is_ok() && asked - since > READ_BACK_LIMIT {
+            } else if found.is_some() && asked - since > READ_BACK_LIMIT {
                 return Err(Cause::Offline("inputs arrive, but the unit does not get the outputs: check that no firewall blocks UDP port 2222 towards it".to_owned()));
-            } else if read.is_ok() && asked - since > self.connection.interval().min(REPEAT_AFTER) {
+            } else if found.is_some() && asked - since > self.connection.interval().min(REPEAT_AFTER) {
                 self.connection.send_now();
             }
             Ok(())
         })
+    }
+
+    /// Without read-back: inputs that go on beyond the connection's timeout show that the target
+    /// has had outputs within it. A new connection has a longer timeout until the first arrives.
+    fn inputs_show_arrival(&self, unit: &mut Unit, since: Instant, now: Instant) -> bool {
+        let outlived = self.connection.timeout() + 2 * self.connection.interval();
+        let first_wait_is_over = self.opened + FIRST_OUTPUT_WAIT + outlived;
+        let shown_from = if self.proven || unit.obeys(now) {
+            since + outlived
+        } else {
+            first_wait_is_over.max(since + outlived)
+        };
+        if self.refuses_read_back {
+            unit.confirmation_takes(shown_from - since + self.connection.interval());
+        }
+        unit.was_heard_after(shown_from)
     }
 
     /// Adds what the connection has counted since the last time.
@@ -140,8 +149,20 @@ impl<'a> Session<'a> {
             counters.duplicate + counters.reordered + counters.malformed + counters.foreign
         };
         let counters = self.connection.counters();
-        unit.link.counters.lost_packets += counters.lost - self.counted.lost;
-        unit.link.counters.discarded += dropped(counters) - dropped(self.counted);
+        unit.count(|link| {
+            link.lost_packets += counters.lost - self.counted.lost;
+            link.discarded += dropped(counters) - dropped(self.counted);
+        });
         self.counted = counters;
     }
+}
+
+/// Whether the outputs that were `found` are those that were `sent`, as far as handles have set them.
+fn agree(unit: &Unit, found: Outputs, sent: Outputs) -> bool {
+    let has_word = |&output: &AnalogOutput| {
+        unit.outputs().analog(output).is_none()
+            || found.words()[output.word()] == sent.words()[output.word()]
+    };
+    (found.bits() ^ sent.bits()) & unit.outputs().owned() == 0
+        && AnalogOutput::ALL.iter().all(has_word)
 }

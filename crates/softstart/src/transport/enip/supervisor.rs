@@ -4,21 +4,26 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::pstx::Outputs;
-use softstart_enip::{Connection, Error};
+use softstart_enip::{Connection, ConnectionConfig, Error};
 use tokio::time::{Instant, sleep_until};
 
 use super::category;
-use super::cyclic::{Cyclic, Sent, kept, take_inputs};
+use super::cyclic::{Cyclic, Sent, take_inputs};
 use super::node::{NODES, Node};
 use super::plan::Plan;
 use super::session::Session;
-use crate::unit::lock;
+use crate::shared::lock;
+use crate::unit::{Telegram, Unit, Want};
 use crate::{Category, Cause};
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 /// How long the connection of a process that has died may take to time out.
 const OWNERSHIP_PATIENCE: Duration = Duration::from_secs(3);
+
+/// How often a reader looks again at outputs that hold a start.
+const OUTPUTS_PERIOD: Duration = Duration::from_secs(2);
+const ANY_PORT: u16 = 0;
 
 pub(super) struct Supervisor {
     node: Arc<Node>,
@@ -34,8 +39,10 @@ impl Supervisor {
 
     pub async fn run(mut self) {
         while self.is_needed() {
-            let (device, written) =
-                self.node.shared.with(|unit, _| (unit.device.clone(), unit.is_written()));
+            let (device, written) = self
+                .node
+                .shared
+                .advance_and_read(|unit, _| (unit.device().clone(), unit.is_written()));
             let plan = {
                 let mut plan = lock(&self.node.plan);
                 if plan.device.url() != device.url() {
@@ -46,14 +53,13 @@ impl Supervisor {
             let began = Instant::now();
             let result = match plan.listener() {
                 _ if written => self.own(&plan).await,
-                Some(config) => self.connect(&plan, config, None).await,
-                None => self.read(&plan).await.map_err(Cause::Enip),
+                Some(config) => self.listen(&plan, config).await,
+                None => self.poll(&plan).await,
             };
             let pause = match result {
                 Ok(()) if written || plan.listener().is_some() => continue,
                 Ok(()) => {
                     self.failures = 0;
-                    self.node.shared.with(|unit, _| unit.link.failure = None);
                     began + plan.poll_interval()
                 }
                 Err(cause) => Instant::now() + self.failed(cause),
@@ -64,11 +70,9 @@ impl Supervisor {
 
     /// Ends early only when the handles come to need something else.
     async fn pause(&self, until: Instant, written: bool) {
-        while self
-            .node
-            .shared
-            .with(|unit, now| now < until && unit.is_wanted(now) && unit.is_written() == written)
-        {
+        while self.node.shared.advance_and_read(|unit, now| {
+            now < until && unit.is_wanted(now) && unit.is_written() == written
+        }) {
             tokio::select! {
                 biased;
                 () = self.node.attention.notified() => {}
@@ -80,11 +84,12 @@ impl Supervisor {
     fn is_needed(&self) -> bool {
         let mut nodes = lock(&NODES);
         self.node.shared.update(|unit, now| {
-            unit.released = !unit.is_wanted(now);
-            if unit.released {
+            let is_wanted = unit.is_wanted(now);
+            if !is_wanted {
+                unit.released();
                 nodes.remove(&self.node.key);
             }
-            !unit.released
+            is_wanted
         })
     }
 
@@ -104,7 +109,7 @@ impl Supervisor {
                 cause
             }
         };
-        self.node.shared.update(|unit, _| {
+        self.node.shared.update(|unit, now| {
             let (refused, passing) = match &cause {
                 Cause::Enip(error) => (
                     category(error) == Category::Refused,
@@ -112,75 +117,121 @@ impl Supervisor {
                 ),
                 _ => (false, false),
             };
-            unit.link.counters.exceptions += u64::from(refused);
-            unit.link.counters.timeouts += u64::from(matches!(
-                cause,
-                Cause::Enip(Error::Timeout { .. } | Error::IoTimeout { .. })
-            ));
-            unit.link.missed(cause.clone());
+            let timed_out =
+                matches!(cause, Cause::Enip(Error::Timeout { .. } | Error::IoTimeout { .. }));
+            unit.count(|link| {
+                link.exceptions += u64::from(refused);
+                link.timeouts += u64::from(timed_out);
+            });
+            unit.bus_failed(cause.clone(), now);
             if !passing {
-                unit.fail(cause);
+                unit.bus_stays_down(cause, now);
             }
         });
         self.failures += 1;
         LONGEST_BACK_OFF.min(FIRST_BACK_OFF * (1 << (self.failures - 1).min(8)))
     }
 
-    /// Reads the inputs by an explicit message.
-    async fn read(&self, plan: &Plan) -> Result<(), Error> {
-        let asked = self.node.shared.with(|unit, now| {
-            unit.link.counters.sent += 1;
-            unit.link.answer_due = Some(now + plan.device.spec.timeout);
+    /// Reads the unit by explicit messages.
+    async fn poll(&self, plan: &Plan) -> Result<(), Cause> {
+        self.read_inputs(plan).await?;
+        let is_due = |unit: &Unit, now| match unit.want(Telegram::Outputs) {
+            Want::No => false,
+            Want::Now => true,
+            Want::Again(last) => now - last >= OUTPUTS_PERIOD,
+        };
+        if self.node.shared.advance_and_read(is_due) {
+            self.read_outputs(plan).await.ok();
+        }
+        Ok(())
+    }
+
+    async fn read_inputs(&self, plan: &Plan) -> Result<(), Cause> {
+        let asked = self.node.shared.update_quietly(|unit, now| {
+            unit.request_sent(now);
+            unit.expect_answer(now + plan.device.spec.timeout);
             now
         });
-        let image = plan.read_inputs().await?;
+        let image = plan.read_inputs().await.map_err(Cause::Enip)?;
         self.node.shared.update(|unit, now| {
-            unit.readings.longer_limit = 2 * plan.poll_interval();
-            unit.link.counters.round_trip = Some(now - asked);
+            unit.polled_every(plan.poll_interval());
+            unit.count(|link| link.round_trip = Some(now - asked));
             take_inputs(unit, &image, asked, now);
         });
         Ok(())
     }
 
-    /// Reads the unit, and then owns it for as long as a handle writes.
-    async fn own(&mut self, plan: &Plan) -> Result<(), Cause> {
-        self.read(plan).await.map_err(Cause::Enip)?;
+    async fn read_outputs(&self, plan: &Plan) -> Result<Outputs, Error> {
+        let asked = Instant::now();
         let found = plan.read_outputs().await;
-        let sent = self.node.shared.with(|unit, now| {
-            let controlled = unit.control.is_some();
+        self.node.shared.update(|unit, _| match &found {
+            Err(Error::Cip { .. }) => unit.outputs_unreadable(),
+            found => unit.outputs_read(found.as_ref().ok().map(|outputs| outputs.bits()), asked),
+        });
+        found
+    }
+
+    async fn listen(
+        &mut self,
+        plan: &Plan,
+        config: Result<ConnectionConfig, Error>,
+    ) -> Result<(), Cause> {
+        self.read_outputs(plan).await.ok();
+        self.connect(plan, config.map_err(Cause::Enip)?, None).await
+    }
+
+    /// Reads the unit, and then owns it for as long as a handle writes. A stop does not wait for
+    /// the inputs, and goes on whatever becomes of reading the outputs.
+    async fn own(&mut self, plan: &Plan) -> Result<(), Cause> {
+        let only_stops = self.node.shared.read(Unit::is_closing);
+        if !only_stops {
+            self.read_inputs(plan).await?;
+        }
+        let found = self.read_outputs(plan).await;
+        let sent = self.node.shared.advance_and_read(|unit, now| {
             let found = match found {
-                // A controller can do without, at the price of the relays.
-                Err(Error::Cip { .. } | Error::WrongSize { .. }) if controlled => Outputs::new(0, [0; 3]),
-                found => found.map_err(Cause::Enip)?,
+                Ok(found) => Some(found),
+                Err(Error::Cip { .. }) => None,
+                Err(Error::WrongSize { .. }) if unit.is_controlled() => None,
+                Err(Error::Timeout { .. }) if only_stops => None,
+                Err(error) => return Err(Cause::Enip(error)),
             };
-            let status = unit.status(&unit.device, now);
-            match (controlled || status.remote() == Some(false), status.is_energised()) {
-                (false, None) => Err(Cause::MotorStateUnknown),
-                (false, Some(true)) => Err(Cause::MotorRunning(
-                    "it is under fieldbus control, and configuring needs the owner connection, which would stop it; stop it from the PLC or program that holds the unit",
-                )),
-                _ => Ok(unit.is_written().then(|| Sent { outputs: kept(unit, found), since: None, vetted: !controlled })),
+            if !unit.is_written() {
+                return Ok(None);
             }
+            Ok(Some(Sent {
+                outputs: unit.first_image(found, now)?,
+                since: None,
+                vetted: !unit.is_controlled(),
+            }))
         })?;
-        if sent.is_some() { self.connect(plan, plan.owner(), sent).await } else { Ok(()) }
+        if sent.is_none() {
+            return Ok(());
+        }
+        let config = plan.owner().map_err(Cause::Enip)?;
+        match self.connect(plan, config.clone(), sent).await {
+            Err(Cause::Enip(Error::PortInUse { .. })) if only_stops => {
+                self.connect(plan, config.io_port(ANY_PORT), sent).await
+            }
+            result => result,
+        }
     }
 
     /// Holds a class 1 connection until it is lost or no longer the right kind.
     async fn connect(
         &mut self,
         plan: &Plan,
-        config: Result<softstart_enip::ConnectionConfig, Error>,
+        config: ConnectionConfig,
         sent: Option<Sent>,
     ) -> Result<(), Cause> {
         let node = self.node.clone();
         let cyclic = Arc::new(Cyclic::new(node.shared.clone(), node.attention.clone(), sent));
         let connection =
-            Connection::open(&plan.client, &config.map_err(Cause::Enip)?, cyclic.clone())
-                .await
-                .map_err(Cause::Enip)?;
+            Connection::open(&plan.client, &config, cyclic.clone()).await.map_err(Cause::Enip)?;
         cyclic.trigger.set(connection.trigger()).ok();
         *lock(&node.cyclic) = Some(cyclic.clone());
-        node.shared.with(|unit, _| unit.readings.longer_limit = connection.timeout());
+        node.shared
+            .update(|unit, _| unit.cyclic_opened(connection.interval(), connection.timeout()));
         self.owned_since = None;
 
         let mut session = Session::new(&node, plan, &connection, &cyclic);
@@ -193,20 +244,15 @@ impl Supervisor {
             self.failures = 0;
         }
         *lock(&node.cyclic) = None;
-        node.shared.update(|unit, _| {
+        node.shared.update(|unit, now| {
             session.count(unit);
-            unit.can_write = false;
+            unit.set_writable(false);
             if let Err(cause) = &result {
-                unit.link.failure = Some(cause.clone());
-                unit.lose_link();
+                unit.link_lost(Some(cause.clone()), now);
             }
         });
         connection.close().await.ok();
-        node.shared.update(|unit, _| {
-            (unit.can_write, unit.link.timed_by_transport) = (false, false);
-            unit.outputs.forget();
-            unit.handshake.abandon();
-        });
+        node.shared.update(|unit, _| unit.cyclic_closed());
         result
     }
 }

@@ -3,43 +3,30 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use softstart_modbus::{Error, Port};
+use softstart_modbus::{Error, Port, ReplyError};
 use tokio::time::Instant;
 
+use super::chooser::{Chooser, Step, TICK, Transaction};
 use super::registry::{LINES, Line};
-use super::schedule::{self, Decision, Feed, Rank};
-use super::station::{Claims, Station};
-use super::timing::SHORTEST_TIMEOUT;
-use super::work::Work;
-use crate::unit::{Shared, lock};
-use crate::{Cause, Device};
+use super::timing::SHORT_TIMEOUT;
+use crate::Cause;
+use crate::shared::{Shared, lock};
+use crate::unit::Unit;
 
-/// The longest pause, which is how exactly pulses and leases end on a quiet line.
-const TICK: Duration = Duration::from_millis(20);
+/// The longest pause while the port is closed.
+const CLOSED_PAUSE: Duration = TICK.saturating_mul(5);
 
 pub(super) struct Driver {
     line: Arc<Line>,
     port: Option<Port>,
-    feeds: Vec<Feed>,
-    measurements_turn: bool,
+    chooser: Chooser,
     /// Units that have left, and are told so once the port no longer serves them.
     leaving: Vec<Arc<Shared>>,
 }
 
-enum Step {
-    Send {
-        station: usize,
-        address: softstart_modbus::Unit,
-        device: Device,
-        work: Work,
-        timeout: Duration,
-    },
-    Wait(Instant),
-}
-
 impl Driver {
     pub fn new(line: Arc<Line>) -> Self {
-        Self { line, port: None, feeds: Vec::new(), measurements_turn: true, leaving: Vec::new() }
+        Self { line, port: None, chooser: Chooser::default(), leaving: Vec::new() }
     }
 
     pub async fn run(mut self) {
@@ -47,7 +34,7 @@ impl Driver {
             let until = match self.serve().await {
                 Ok(None) => continue,
                 Ok(Some(until)) => until,
-                Err(error) => self.port_failed(error),
+                Err(error) => self.port_failed(&error),
             };
             let listen = async {
                 match &mut self.port {
@@ -70,54 +57,58 @@ impl Driver {
             Some(port) => port,
             None => self.port.insert(Port::open(self.line.endpoint.clone()).await?),
         };
-        if let Some(later) = port.reopens_at().filter(|&at| at > Instant::now()) {
-            return Ok(Some(later.min(Instant::now() + 5 * TICK)));
-        }
-        // The choice is made after the gap, so that a stop which comes during it goes first.
-        port.ready(SHORTEST_TIMEOUT).await?;
-        let step = choose(
-            &mut lock(&self.line.stations),
-            &mut self.feeds,
-            &mut self.measurements_turn,
-            port,
-        );
-        match step {
-            Step::Wait(until) => return Ok(Some(until)),
-            Step::Send { station, address, device, work, timeout } => {
-                let asked = Instant::now();
-                let Some(request) = work.request(&device) else {
-                    return Ok(Some(asked + TICK));
-                };
-                let result = port.transact_now(address, &request, timeout).await;
-                // Only this task removes stations, so the index still holds.
-                let station = &mut lock(&self.line.stations)[station];
-                station
-                    .shared
-                    .clone()
-                    .update(|unit, now| station.ended(unit, &work, result, asked, now));
+        if let Some(reopens_at) = port.reopens_at() {
+            self.chooser.stuck.clear();
+            if reopens_at > Instant::now() {
+                return Ok(Some(reopens_at.min(Instant::now() + CLOSED_PAUSE)));
             }
         }
+        // The choice is made after the gap, so that a stop which comes during it goes first.
+        port.ready(SHORT_TIMEOUT).await?;
+        let step = self.chooser.choose(&mut lock(&self.line.stations), port);
+        let Transaction { station, address, device, work, timeout } = match step {
+            Step::Wait(until) => return Ok(Some(until)),
+            Step::Abort => {
+                port.abort();
+                return Ok(None);
+            }
+            Step::Send(transaction) => transaction,
+        };
+        let asked = Instant::now();
+        let Some(request) = work.request(&device) else {
+            return Ok(Some(asked + TICK));
+        };
+        let result = port.transact_now(address, &request, timeout).await;
+        if matches!(result, Ok(_) | Err(Error::Reply(ReplyError::Exception(_)))) {
+            self.chooser.stuck.clear();
+        }
+        let mut stations = lock(&self.line.stations);
+        if result.is_err() {
+            // A timeout has passed since the last feeds.
+            stations.iter_mut().for_each(|station| station.fresh = false);
+        }
+        // Only this task removes stations, so the index still holds.
+        let station = &mut stations[station];
+        station.shared.clone().update(|unit, now| station.ended(unit, &work, result, asked, now));
         Ok(None)
     }
 
     /// Tells every unit, and says when to try again.
-    fn port_failed(&mut self, error: Error) -> Instant {
-        let now = Instant::now();
+    fn port_failed(&mut self, error: &Error) -> Instant {
+        let cause = Cause::Modbus(error.clone());
         for station in lock(&self.line.stations).iter_mut() {
-            station.shared.update(|unit, _| {
-                let cause = Cause::Modbus(error.clone());
+            station.port_has_failed = true;
+            station.shared.update(|unit, now| {
+                unit.bus_failed(cause.clone(), now);
                 if matches!(error, Error::Open(_)) {
-                    unit.fail(cause.clone());
+                    unit.bus_stays_down(cause.clone(), now);
                 }
-                unit.link.missed(cause);
-                // The first frame after a reopening must not wait for a back-off.
-                unit.link.misses = unit.link.misses.min(2);
-                if !unit.link.is_up() {
-                    station.jobs.drain(..).for_each(|job| job.fail(unit.link.cause()));
+                if !unit.link_is_up() {
+                    station.jobs.drain(..).for_each(|job| job.fail(cause.clone()));
                 }
             });
         }
-        if self.port.is_some() { now } else { now + 5 * TICK }
+        if self.port.is_some() { Instant::now() } else { Instant::now() + CLOSED_PAUSE }
     }
 
     /// Removes the units that nobody wants, and the line with the last. Returns whether it goes on.
@@ -136,7 +127,7 @@ impl Driver {
             }
             joined
         };
-        self.leaving.drain(..).for_each(|shared| shared.update(|unit, _| unit.released = true));
+        self.leaving.drain(..).for_each(|shared| shared.update(|unit, _| unit.released()));
         goes_on
     }
 
@@ -144,13 +135,18 @@ impl Driver {
     fn prune(&mut self) -> bool {
         let mut stations = lock(&self.line.stations);
         let needed =
-            stations.iter().any(|station| station.shared.with(|unit, now| unit.is_wanted(now)));
+            stations.iter().any(|station| station.shared.advance_and_read(Unit::is_wanted));
         // A stop that was given up on stays pending for as long as the line is open.
-        let leaving = stations.extract_if(.., |station| {
-            !needed
-                || station.shared.with(|unit, now| !unit.is_wanted(now) && unit.control.is_none())
-        });
+        let is_done = |unit: &Unit, now| !unit.is_wanted(now) && !unit.is_controlled();
+        let leaving =
+            stations.extract_if(.., |station| !needed || station.shared.advance_and_read(is_done));
         self.leaving.extend(leaving.map(|station| station.shared));
+        for station in stations.iter_mut() {
+            // A handle that is opening holds the lock file too, before its unit counts as written.
+            station.reservation.take_if(|file| {
+                Arc::strong_count(file) == 1 && !station.shared.read(Unit::is_written)
+            });
+        }
         !stations.is_empty()
     }
 }
@@ -160,78 +156,4 @@ impl Drop for Driver {
     fn drop(&mut self) {
         lock(&LINES).retain(|_, line| !Arc::ptr_eq(line, &self.line));
     }
-}
-
-fn choose(
-    stations: &mut [Station],
-    feeds: &mut Vec<Feed>,
-    measurements_turn: &mut bool,
-    port: &Port,
-) -> Step {
-    let now = Instant::now();
-    let mut claims =
-        Claims { best: None, next_due: None, now, measurements_turn: *measurements_turn };
-    feeds.clear();
-    for (index, station) in stations.iter_mut().enumerate() {
-        station.jobs.retain(|job| !job.answer.is_closed());
-        let address = station.address;
-        station.shared.clone().with(|unit, _| {
-            if !unit.link.is_up() {
-                station.jobs.drain(..).for_each(|job| job.fail(unit.link.cause()));
-            }
-            station.refuse_starved_job(&unit.device, now);
-            if unit.control.is_none() {
-                (station.written_at, station.failing_writes_since) = (None, None);
-            }
-            let trust = |function| port.trusted_at(address, function);
-            feeds.extend(station.feed(index, unit, &trust, now));
-            station.claim(index, unit, &trust, &mut claims);
-        });
-    }
-    feeds.sort_by_key(|feed| feed.deadline);
-
-    let (index, claimed) = match (
-        schedule::decide(feeds, claims.best.as_ref().map(|(claim, _)| claim), now),
-        claims.best,
-    ) {
-        (Decision::Feed(index), _) => (index, None),
-        (Decision::Grant, Some((claim, work))) => {
-            if matches!(claim.rank, Rank::OverdueMeasurements | Rank::Command) {
-                *measurements_turn = claim.rank == Rank::Command;
-            }
-            (claim.station, Some(work))
-        }
-        (Decision::Refuse(spare), Some((claim, _))) => {
-            stations[claim.station].refuse_job(claim.cost, Some(spare));
-            return Step::Wait(now);
-        }
-        (Decision::Idle(feed_due), _) => {
-            stations.iter_mut().for_each(|station| station.fresh = false);
-            return Step::Wait(
-                [feed_due, claims.next_due].into_iter().flatten().fold(now + TICK, Instant::min),
-            );
-        }
-        (_, None) => return Step::Wait(now + TICK),
-    };
-    if claimed.is_some() {
-        stations.iter_mut().for_each(|station| station.fresh = false);
-    }
-    let station = &mut stations[index];
-    station.fresh = claimed.is_none();
-    let address = station.address;
-    station.shared.clone().update(|unit, now| {
-        let trust = |function| port.trusted_at(address, function);
-
-        let work = match claimed {
-            // A handle on another thread may have changed the outputs since the claim was made.
-            Some(work) if !Station::is_current(unit, &work) => return Step::Wait(now),
-            Some(work) => work,
-            None => Station::feeding(unit, &trust, now),
-        };
-        let own = station.runs_out_at(unit).filter(|&at| at > now);
-        let spare = schedule::spare_time(feeds, index, own, station.cost(&unit.device, &work), now);
-        let timeout = station.timeout(&unit.device, spare);
-        station.sending(unit, &work, trust(work.function(&unit.device)), now);
-        Step::Send { station: index, address, device: unit.device.clone(), work, timeout }
-    })
 }

@@ -13,7 +13,7 @@ use super::refusal;
 use super::registry::Line;
 use super::station::Station;
 use super::work::Work;
-use crate::transport::{Pending, Transport};
+use crate::transport::{Pending, Reservation, Role, Transport};
 use crate::{Cause, Device, Identity};
 
 const TRIES: u8 = 3;
@@ -156,8 +156,12 @@ impl Transport for Tap {
         self.line.wake.notify_one();
     }
 
-    fn admit(&self, controlled: bool) -> Result<(), Cause> {
-        self.line.admit(&self.device, controlled)
+    fn admit(&self, role: Role) -> Result<(), Cause> {
+        self.line.admit(&self.device, role)
+    }
+
+    fn reserve(&self) -> Result<Reservation, Cause> {
+        self.line.reserve(&self.device)
     }
 
     fn identity(&self) -> Pending<'_, Identity> {

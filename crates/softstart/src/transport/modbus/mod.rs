@@ -1,12 +1,16 @@
 //! Modbus: many units on one line, served by one task under one scheduler.
 
 mod admission;
+mod chooser;
+mod claims;
 mod driver;
 mod jobs;
 mod outcome;
 mod registry;
+mod reservation;
 mod schedule;
 mod station;
+mod stuck;
 mod timing;
 mod work;
 

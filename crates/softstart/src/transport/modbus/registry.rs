@@ -11,8 +11,9 @@ use tokio::time::Instant;
 use super::jobs::{Job, Tap};
 use super::station::Station;
 use super::{admission, driver};
-use crate::transport::{Attached, runtime};
-use crate::unit::{CONFIRM_LIMIT, Shared, lock};
+use crate::shared::{Shared, lock};
+use crate::transport::{Attached, Role, runtime};
+use crate::unit::{CONFIRM_LIMIT, SILENCE_LIMIT, Unit};
 use crate::{Bus, Cause, Device};
 
 /// Locks are taken in this order: the registry, a line's stations, a unit.
@@ -24,12 +25,14 @@ pub(super) struct Line {
     pub endpoint: Endpoint,
     pub stations: Mutex<Vec<Station>>,
     pub wake: Notify,
+    /// Held while a lock file is taken.
+    pub reserving: Mutex<()>,
 }
 
-pub(in crate::transport) async fn attach(device: &Device) -> Result<Attached, Cause> {
+pub(in crate::transport) async fn attach(device: &Device, role: Role) -> Result<Attached, Cause> {
     let give_up = Instant::now() + CONFIRM_LIMIT + Duration::from_secs(1);
     loop {
-        match try_attach(device) {
+        match try_attach(device, role) {
             // What stands in the way has no handle left, and goes once its stop is confirmed or given up.
             Err((_, true)) if Instant::now() < give_up => {
                 tokio::time::sleep(Duration::from_millis(5)).await
@@ -40,13 +43,15 @@ pub(in crate::transport) async fn attach(device: &Device) -> Result<Attached, Ca
 }
 
 /// An error comes with whether it is about to pass.
-fn try_attach(device: &Device) -> Result<Attached, (Cause, bool)> {
+fn try_attach(device: &Device, role: Role) -> Result<Attached, (Cause, bool)> {
     let settings = device.spec.modbus.settings;
     let endpoint = match device.bus() {
         Bus::RtuTcp => Endpoint::rtu_over_tcp(device.target(), settings),
         Bus::Tcp => Endpoint::tcp(device.target()),
         _ => Endpoint::serial(device.target(), settings),
     };
+    // A start must not wait in a TCP connection for longer than its request can stand unanswered.
+    let endpoint = endpoint.with_delivery_limit(SILENCE_LIMIT.max(device.spec.timeout));
     let runtime = runtime(device).map_err(|cause| (cause, false))?;
     let key = device.line_key();
     let mut lines = lock(&LINES);
@@ -58,11 +63,12 @@ fn try_attach(device: &Device) -> Result<Attached, (Cause, bool)> {
                 endpoint,
                 stations: Mutex::default(),
                 wake: Notify::new(),
+                reserving: Mutex::default(),
             }),
             true,
         ),
     };
-    let shared = line.join(device)?;
+    let shared = line.join(device, role)?;
     if is_new {
         lines.insert(key, line.clone());
     }
@@ -75,9 +81,9 @@ fn try_attach(device: &Device) -> Result<Attached, (Cause, bool)> {
 }
 
 impl Line {
-    fn join(&self, device: &Device) -> Result<Arc<Shared>, (Cause, bool)> {
+    fn join(&self, device: &Device, role: Role) -> Result<Arc<Shared>, (Cause, bool)> {
         let mut stations = lock(&self.stations);
-        let has_handles = |station: &Station| station.shared.with(|unit, _| unit.handles > 0);
+        let has_handles = |station: &Station| station.shared.read(Unit::has_handles);
         let conflict = |text, passing| Err((Cause::Conflict(text), passing));
         if self.endpoint.settings() != device.line_settings() {
             let describe = |settings: Option<softstart_modbus::Settings>| match settings {
@@ -100,20 +106,22 @@ impl Line {
             return conflict("the unit has no address".to_owned(), false);
         };
         if let Some(station) = stations.iter().find(|station| station.address == address) {
-            let other = station.shared.with(|unit, _| unit.device.clone());
+            let other = station.shared.read(|unit| unit.device().clone());
             if other.model() != device.model() || other.spec.modbus.map != device.spec.modbus.map {
                 return conflict(
                     format!("unit {address} on this line is already open as {}", other.url()),
                     !has_handles(station),
                 );
             }
-            station.shared.with(|unit, _| unit.join(device));
+            station.shared.update_quietly(|unit, _| unit.handle_opened(device));
             return Ok(station.shared.clone());
         }
         let station = Station::new(address, Arc::new(Shared::new(device)), Instant::now());
         let shared = station.shared.clone();
-        self.check(&stations, &station, device, false).map_err(|cause| (cause, false))?;
-        shared.with(|unit, _| unit.join(device));
+        if role != Role::Stopper {
+            self.check(&stations, &station, device, false).map_err(|cause| (cause, false))?;
+        }
+        shared.update_quietly(|unit, _| unit.handle_opened(device));
         stations.push(station);
         Ok(shared)
     }
@@ -127,42 +135,48 @@ impl Line {
     ) -> Result<(), Cause> {
         let others = stations
             .iter()
-            .filter(|station| station.admitted && station.address != newcomer.address);
-        let mut demands: Vec<_> = others
-            .map(|station| {
-                station.shared.with(|unit, _| {
-                    station
-                        .demand(&unit.device, station.admitted_to_control && unit.control.is_some())
-                })
-            })
-            .collect();
+            .filter(|station| station.admitted.is_some() && station.address != newcomer.address);
+        let demand = |station: &Station| {
+            let writes = station.admitted != Some(Role::Reader);
+            station
+                .shared
+                .read(|unit| station.demand(unit.device(), writes && unit.is_controlled()))
+        };
+        let mut demands: Vec<_> = others.map(demand).collect();
         demands.push(newcomer.demand(device, controlled));
         admission::check(&demands, self.endpoint.settings()).map_err(Cause::LineOverloaded)
     }
 
-    pub fn admit(&self, device: &Device, controlled: bool) -> Result<(), Cause> {
+    pub fn admit(&self, device: &Device, role: Role) -> Result<(), Cause> {
         let mut stations = lock(&self.stations);
-        let Some(index) =
-            stations.iter().position(|station| Some(station.address) == device.spec.modbus.unit)
-        else {
-            return Ok(());
+        let Some(index) = position(&stations, device) else { return Ok(()) };
+        let is_covered = match stations[index].admitted {
+            None | Some(Role::Stopper) => false,
+            Some(Role::Reader | Role::Controller) => role != Role::Controller,
         };
-        if controlled || !stations[index].admitted {
-            self.check(&stations, &stations[index], device, controlled)?;
+        if !is_covered {
+            self.check(&stations, &stations[index], device, role != Role::Reader)?;
+            stations[index].admitted = Some(role);
         }
-        let station = &mut stations[index];
-        station.admitted = true;
-        station.admitted_to_control |= controlled;
         Ok(())
     }
 
+    pub fn with_station<T>(
+        &self,
+        device: &Device,
+        act: impl FnOnce(&mut Station) -> T,
+    ) -> Option<T> {
+        let mut stations = lock(&self.stations);
+        let index = position(&stations, device)?;
+        Some(act(&mut stations[index]))
+    }
+
     pub fn queue(&self, device: &Device, job: Job) {
-        if let Some(station) = lock(&self.stations)
-            .iter_mut()
-            .find(|station| Some(station.address) == device.spec.modbus.unit)
-        {
-            station.jobs.push_back(job);
-        }
+        self.with_station(device, |station| station.jobs.push_back(job));
         self.wake.notify_one();
     }
+}
+
+fn position(stations: &[Station], device: &Device) -> Option<usize> {
+    stations.iter().position(|station| Some(station.address) == device.spec.modbus.unit)
 }

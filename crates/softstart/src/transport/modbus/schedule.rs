@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::timing::SHORTEST_TIMEOUT;
+use super::timing::{SHORT_TIMEOUT, SHORTEST_WAIT};
 
 /// A watchdog that is kept, of a unit that answers.
 #[derive(Clone, Copy, Debug)]
@@ -17,6 +17,8 @@ pub(super) struct Feed {
     pub cost: Duration,
     /// It was fed since the line last did anything else, so feeding it again gains nothing.
     pub fresh: bool,
+    /// Its motor has its stop, so it is not fed while other units still wait for theirs.
+    pub yields_to_stops: bool,
 }
 
 /// The order among everything but feeds, the most urgent first.
@@ -24,9 +26,14 @@ pub(super) struct Feed {
 pub(super) enum Rank {
     /// Does not wait for slack.
     Stop,
+    /// State bits that cannot wait any longer.
+    LastCallForState,
+    /// The first tries at a unit that is not known to answer. Making room for one takes a round of
+    /// feeds, which overdue states must not break off again and again.
+    FirstContact,
     /// State bits that are about to become too old.
     OverdueState,
-    /// A first try at a unit that has just failed to answer, or a stop for a silent one.
+    /// Another try at a unit that has just failed to answer, or a repeated stop for a silent one.
     Retry,
     /// Measurements that are about to become too old.
     OverdueMeasurements,
@@ -65,8 +72,7 @@ pub(super) enum Decision {
 
 /// Kept free so that one timeout and one stop can come unplanned.
 pub(super) fn reserve(costs: impl Iterator<Item = Duration>) -> Duration {
-    SHORTEST_TIMEOUT
-        + costs.max().unwrap_or_default().clamp(Duration::from_millis(10), SHORTEST_TIMEOUT)
+    SHORT_TIMEOUT + costs.max().unwrap_or_default().clamp(Duration::from_millis(10), SHORT_TIMEOUT)
 }
 
 /// For each feed, in order: how long the line can be held before that feed is late.
@@ -111,17 +117,38 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
     }
 }
 
-/// How long a station's transaction of this cost can wait for its reply, so that the other feeds
-/// stay in time and a second try still comes before its `own` watchdog runs out.
+/// How much longer than planned a transaction can take.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Spare {
+    /// With the other feeds in time, the reserve kept, and a second try before the unit's own
+    /// watchdog runs out.
+    pub beside_the_reserve: Duration,
+    /// With the other feeds in time, even if more units before them turn out to be silent.
+    pub with_the_reserve: Duration,
+}
+
+impl Spare {
+    pub const ONLY_THE_RESERVE: Self =
+        Self { beside_the_reserve: Duration::ZERO, with_the_reserve: Duration::MAX };
+}
+
+/// The time to spare for a station's transaction of this cost. `own` is when its watchdog runs out.
 pub(super) fn spare_time(
     feeds: &[Feed],
     station: usize,
     own: Option<Instant>,
     cost: Duration,
     now: Instant,
-) -> Duration {
-    let others = feeds.iter().copied().filter(|feed| feed.station != station);
+) -> Spare {
+    let others = || feeds.iter().copied().filter(|feed| feed.station != station);
     let reserve = reserve(feeds.iter().map(|feed| feed.cost));
-    let slack = slacks(others, now).chain(own.map(|deadline| deadline - now)).min();
-    slack.map_or(Duration::MAX, |slack| slack.saturating_sub(cost + reserve))
+    let slack = slacks(others(), now).chain(own.map(|deadline| deadline - now)).min();
+    let all_silent = others().map(|feed| Feed { cost: feed.cost + SHORTEST_WAIT, ..feed });
+    let least_slack = slacks(all_silent, now).min();
+    Spare {
+        beside_the_reserve: slack
+            .map_or(Duration::MAX, |slack| slack.saturating_sub(cost + reserve)),
+        with_the_reserve: least_slack
+            .map_or(Duration::MAX, |slack| slack.saturating_sub(cost + SHORTEST_WAIT)),
+    }
 }

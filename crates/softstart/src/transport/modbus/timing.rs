@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use softstart_modbus::Settings;
 
-/// The shortest that a timeout is cut to.
-pub(super) const SHORTEST_TIMEOUT: Duration = Duration::from_millis(40);
+/// What a timeout is cut to on a full line. The line keeps a reserve for one of these.
+pub(super) const SHORT_TIMEOUT: Duration = Duration::from_millis(40);
+/// Once that reserve is spent, a reply is waited for only this much longer than it usually takes.
+pub(super) const SHORTEST_WAIT: Duration = Duration::from_millis(3);
 
 /// A unit's turnaround: what its transactions take beyond their time on the wire.
 #[derive(Clone, Debug, Default)]

@@ -6,13 +6,11 @@ use softstart_codec::{Block, pst};
 use softstart_modbus::{Bits, Request, Words};
 
 use crate::Device;
+use crate::unit::Telegram;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Work {
-    State,
-    Measurements,
-    /// A PSE's diagnostics, which name its fault.
-    EventNames,
+    Read(Telegram),
     /// The output bits under a mask without holes.
     Coils {
         mask: u32,
@@ -26,7 +24,34 @@ pub(super) enum Work {
     Job(Block, Vec<u16>),
 }
 
+/// Work of one kind is held back together after a failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Read(Telegram),
+    Coils,
+    Words,
+    Job,
+}
+
 impl Work {
+    pub const STATE: Self = Self::Read(Telegram::State);
+    pub const MEASUREMENTS: Self = Self::Read(Telegram::Measurements);
+
+    pub fn kind(&self) -> Kind {
+        match *self {
+            Self::Read(telegram) => Kind::Read(telegram),
+            Self::Configure => Kind::Read(Telegram::State),
+            Self::Coils { .. } => Kind::Coils,
+            Self::TaskWords(_) | Self::Analog(..) => Kind::Words,
+            Self::Job(..) => Kind::Job,
+        }
+    }
+
+    /// Whether it writes the output image, which begins at the first coil.
+    pub fn is_image(&self) -> bool {
+        matches!(self, Self::Coils { mask, .. } if mask.trailing_zeros() == 0)
+    }
+
     /// Writes those of `bits` that are under `mask`.
     pub fn coils(mask: u32, bits: u32) -> Self {
         Self::Coils { mask, bits: ((bits & mask) >> mask.trailing_zeros()).to_le_bytes() }
@@ -48,9 +73,13 @@ impl Work {
         let read = |block: Block| Request::read(block.function(), block.address(), block.count());
         let registers = |address, words| Some(Request::WriteRegisters(address, Words::new(words)));
         match self {
-            Self::State => read(modbus.map.input_bits()),
-            Self::Measurements => read(modbus.map.input_words()),
-            Self::EventNames => read(modbus.map.diagnostics()?),
+            Self::Read(Telegram::State) => read(modbus.map.input_bits()),
+            Self::Read(Telegram::Measurements) => read(modbus.map.input_words()),
+            Self::Read(Telegram::EventNames) => read(modbus.map.diagnostics()?),
+            Self::Read(Telegram::Outputs) => {
+                let outputs = modbus.map.output_bits();
+                Some(Request::ReadCoils(outputs.address(), outputs.count()))
+            }
             Self::Coils { mask, bits } => {
                 let address = modbus.map.output_bits().address() + mask.trailing_zeros() as u16;
                 match mask.count_ones() {

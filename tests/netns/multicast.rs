@@ -1,72 +1,19 @@
-//! Multicast and broadcast, between network namespaces on a bridge of their own.
-#![cfg(target_os = "linux")]
+//! Multicast and broadcast.
 
-use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::net::Ipv4Addr;
-use std::os::fd::AsFd;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
-use rustix::thread::{LinkNameSpaceType, move_into_link_name_space};
 use softstart::scan::NetworkScan;
 use softstart::{Controller, Model, Monitor, State};
 use softstart_sim::{Bus, Server, Softstarter};
 use softstart_tests::{reach, secs, until};
-use tokio::runtime::Runtime;
 
-/// Addresses that exist only inside the namespaces.
-const NETWORK: &str = "10.44.82";
+use crate::{Ended, NETWORK, Namespace, enter};
+
 /// Set for the copy of this program that plays the monitor.
 const MONITOR: &str = "SOFTSTART_NETNS_MONITOR";
 const TEST: &str = "netns_a_monitor_finds_a_unit_and_listens_beside_a_multicast_controller";
-
-fn ip(arguments: &str) {
-    let output =
-        Command::new("ip").args(arguments.split(' ')).output().expect("iproute2 is needed");
-    assert!(output.status.success(), "ip {arguments}: {output:?}");
-}
-
-struct Namespace(String);
-
-impl Namespace {
-    fn new(role: &str) -> Self {
-        let name = format!("softstart-{}-{role}", std::process::id());
-        ip(&format!("netns add {name}"));
-        Self(name)
-    }
-
-    fn host(&self, number: u8) -> Self {
-        let (host, Self(switch)) = (Self::new(&number.to_string()), self);
-        let name = &host.0;
-        ip(&format!("-n {switch} link add port{number} type veth peer name eth0 netns {name}"));
-        ip(&format!("-n {switch} link set port{number} master lan up"));
-        ip(&format!("-n {name} address add {NETWORK}.{number}/24 broadcast + dev eth0"));
-        ip(&format!("-n {name} link set eth0 up"));
-        host
-    }
-}
-
-impl Drop for Namespace {
-    fn drop(&mut self) {
-        let _ = Command::new("ip").args(["netns", "delete", &self.0]).status();
-    }
-}
-
-/// Moves this thread, and so the threads and sockets that it makes from now on.
-fn enter(name: &str) -> Runtime {
-    let file = File::open(format!("/run/netns/{name}")).unwrap();
-    move_into_link_name_space(file.as_fd(), Some(LinkNameSpaceType::Network)).unwrap();
-    Runtime::new().unwrap()
-}
-
-struct Ended(Child);
-
-impl Drop for Ended {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
-}
 
 fn url(options: &str) -> String {
     format!("pstx+enip://{NETWORK}.1?timeout=20s&rpi=200ms&{options}")
@@ -93,8 +40,7 @@ fn netns_a_monitor_finds_a_unit_and_listens_beside_a_multicast_controller() {
     if let Ok(namespace) = std::env::var(MONITOR) {
         return enter(&namespace).block_on(monitor());
     }
-    let switch = Namespace::new("switch");
-    ip(&format!("-n {} link add lan up type bridge mcast_snooping 0", switch.0));
+    let switch = Namespace::switch();
     let [unit_host, plc_host, monitor_host] = [1, 2, 3].map(|number| switch.host(number));
 
     let unit = Softstarter::builder(Model::Pstx)

@@ -1,4 +1,4 @@
-//! What must hold, judged from the unit's own history and from what the program has asked for.
+//! What must hold on the wire, beside what the judge asks of the motor.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -8,12 +8,10 @@ use softstart_sim::{Entry, Record, State, Task};
 use softstart_tests::{Case, ms, secs};
 use tokio::time::Instant;
 
-/// A frame that has left before a request ended may arrive this much later. On EtherNet/IP a
-/// reordered datagram waits for the next.
-const IN_FLIGHT: Duration = ms(45);
+use crate::judge::IN_FLIGHT;
 
 #[derive(Debug)]
-pub struct Checks {
+pub struct Wire {
     case: Case,
     /// When a run request was allowed to be on the wire: from each call, until its end if any.
     requests: Vec<(Instant, Option<Instant>)>,
@@ -23,12 +21,15 @@ pub struct Checks {
     reset_since: Option<Instant>,
     /// Only a lost link may cut a pulse short.
     pub pulses_are_whole: bool,
-    pub hard_wired: bool,
+    /// A killed process has left its outputs in the unit, and no other has replaced them.
+    pub is_orphaned: bool,
+    /// How long a frame may be under way just now.
+    pub in_flight: Duration,
     sent_words: VecDeque<(Instant, Vec<u16>)>,
     last_inputs: Option<u64>,
 }
 
-impl Checks {
+impl Wire {
     pub fn new(case: Case) -> Self {
         Self {
             case,
@@ -37,7 +38,8 @@ impl Checks {
             bits: 0,
             reset_since: None,
             pulses_are_whole: false,
-            hard_wired: false,
+            is_orphaned: false,
+            in_flight: IN_FLIGHT,
             sent_words: VecDeque::new(),
             last_inputs: None,
         }
@@ -72,7 +74,7 @@ impl Checks {
     fn is_requested(&self, at: Instant) -> bool {
         self.requests
             .iter()
-            .any(|&(from, end)| from <= at && end.is_none_or(|end| at <= end + IN_FLIGHT))
+            .any(|&(from, end)| from <= at && end.is_none_or(|end| at <= end + self.in_flight))
     }
 
     pub fn is_news(&mut self, record: &Record) -> bool {
@@ -87,10 +89,6 @@ impl Checks {
     pub fn record(&mut self, record: &Record) {
         match &record.entry {
             &Entry::Outputs(bits) => self.outputs(bits, record.at),
-            Entry::Energised(_) => assert!(
-                self.hard_wired || self.bits & self.case.wiring().energising != 0,
-                "the motor started without a start bit"
-            ),
             Entry::PowerOff => (self.bits, self.reset_since) = (0, None),
             Entry::Task(task @ Task::Write(..)) => {
                 let index = self
@@ -98,10 +96,10 @@ impl Checks {
                     .iter()
                     .position(|(wanted, _)| wanted == task)
                     .expect("a write ran twice, or was never asked for");
-                // The unit has its longest task delay to carry out what it got in time.
+                // The unit gets time for what it had in time: this task, and a few in its queue.
                 let end = self.writes.remove(index).1;
                 assert!(
-                    end.is_none_or(|end| record.at <= end + ms(420) + IN_FLIGHT),
+                    end.is_none_or(|end| record.at <= end + 4 * ms(420) + self.in_flight),
                     "a stale write ran"
                 );
             }
@@ -115,8 +113,9 @@ impl Checks {
         let stop_asserted = (bits & 2 != 0) == (self.case.model == Model::Pse);
         let energising = bits & wiring.energising;
         // A write of other bits leaves an old start bit where it is, so only stop can be asked of it.
-        let raised =
-            energising & !self.bits != 0 || energising != 0 && !stop_asserted && bits == self.bits;
+        let repeated = energising != 0 && !stop_asserted && bits == self.bits && !self.is_orphaned;
+        let raised = energising & !self.bits != 0 || repeated;
+        self.is_orphaned &= energising != 0;
         assert!(
             !raised || self.is_requested(at),
             "a start bit without a current request: {bits:#X}"
@@ -143,7 +142,7 @@ impl Checks {
             .iter()
             .all(|&(_, end)| end.is_some_and(|end| now > end.max(calm_from) + ms(200)));
         assert!(
-            !over || unit.output_bits() & self.case.wiring().energising == 0,
+            !over || self.is_orphaned || unit.output_bits() & self.case.wiring().energising == 0,
             "a stop has not arrived"
         );
     }

@@ -1,0 +1,79 @@
+//! Stopping a motor without controlling it.
+
+use super::Monitor;
+use super::call::Call;
+use crate::transport::Role;
+use crate::unit::{StopTickets, Unit};
+use crate::{Device, Error, Risk, Status};
+
+/// A stop that a unit has, and whose motor has yet to be seen off.
+///
+/// This is the shortest way to stop a motor. Unlike opening a [`Controller`](crate::Controller), it
+/// needs no room on the line and no reading. On a PSE, a PST or a PSTX's built-in port it first
+/// tries to check the model, since one model's stop can start another's motor.
+///
+/// ```no_run
+/// # async fn example() -> Result<(), softstart::Error> {
+/// let stop = softstart::Stop::send("pstx+enip://192.0.2.10").await?;
+/// let status = stop.finish().await?;
+/// for caution in status.cautions() {
+///     eprintln!("{caution}");
+/// }
+/// # Ok(())
+/// # }
+/// ```
+///
+/// # Cancel safety
+/// A stop that is dropped goes on in the background, for as long as the process lives.
+#[derive(Debug)]
+pub struct Stop {
+    monitor: Monitor,
+    verdict: Call,
+}
+
+impl Stop {
+    /// Sets auto mode with stop asserted, and returns when the unit has that. If this process
+    /// controls the unit, its run request is withdrawn.
+    ///
+    /// # Errors
+    /// If the port cannot be opened or another process holds the unit, if the readings contradict
+    /// the model, and if the stop is not confirmed within 3 s of its first try.
+    pub async fn send<D>(device: D) -> Result<Self, Error>
+    where
+        D: TryInto<Device>,
+        Error: From<D::Error>,
+    {
+        let monitor = Monitor::attach(device.try_into()?, Role::Stopper).await?;
+        let _reservation = monitor.reserve()?;
+        let StopTickets { delivery, verdict } =
+            monitor.command(|unit, now| unit.stop_without_controller(&monitor.device, now));
+        let verdict = monitor.follow(verdict);
+        monitor.follow(delivery).done().await?;
+        // If the line has room for it, the unit's watchdog is kept through the soft stop.
+        monitor.transport.admit(Role::Stopper).ok();
+        Ok(Self { monitor, verdict })
+    }
+
+    /// A handle that reads the same unit.
+    pub fn monitor(&self) -> Monitor {
+        self.monitor.clone()
+    }
+
+    /// What the stop has done beside stopping the motor.
+    pub fn side_effects(&self) -> Vec<Risk> {
+        let has_reset = self.monitor.shared.read(Unit::cannot_keep_outputs);
+        has_reset.then_some(Risk::ResetsOutputs).into_iter().collect()
+    }
+
+    /// Keeps the link until the motor is seen off, and gives the status that shows it. Where the
+    /// slots cannot show the motor, it ends once the unit shows that it obeys the fieldbus.
+    ///
+    /// # Errors
+    /// Like [`Controller::close`](crate::Controller::close).
+    pub async fn finish(self) -> Result<Status, Error> {
+        let verdict = self.verdict.done().await;
+        let status = self.monitor.status();
+        self.monitor.close().await;
+        verdict.map(|()| status)
+    }
+}

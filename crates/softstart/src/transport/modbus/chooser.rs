@@ -1,0 +1,149 @@
+//! Choosing a line's next transaction: it gathers what the units need, and lets the schedule decide.
+
+use std::time::Duration;
+
+use softstart_modbus::Port;
+use tokio::time::Instant;
+
+use super::claims::Claims;
+use super::schedule::{self, Decision, Feed, Rank};
+use super::station::Station;
+use super::stuck::{Remedy, StuckStarts};
+use super::work::Work;
+use crate::unit::StopNeed;
+use crate::{Bus, Device};
+
+/// The longest pause, which is how exactly pulses and leases end on a quiet line.
+pub(super) const TICK: Duration = Duration::from_millis(20);
+
+pub(super) enum Step {
+    Send(Transaction),
+    Wait(Instant),
+    /// The connection has to be made anew before anything else is sent.
+    Abort,
+}
+
+pub(super) struct Transaction {
+    pub station: usize,
+    pub address: softstart_modbus::Unit,
+    pub device: Device,
+    pub work: Work,
+    pub timeout: Duration,
+}
+
+#[derive(Default)]
+pub(super) struct Chooser {
+    /// The watchdogs that are kept, by their deadlines.
+    feeds: Vec<Feed>,
+    /// Overdue measurements have gone last, so a command is next.
+    commands_turn: bool,
+    /// A unit that answered a moment ago has missed a reply. Others may have died with it.
+    has_new_failure: bool,
+    pub stuck: StuckStarts,
+}
+
+impl Chooser {
+    pub fn choose(&mut self, stations: &mut [Station], port: &Port) -> Step {
+        let now = Instant::now();
+        let claims = self.gather(stations, port, now);
+        match self.stuck.remedy(stations) {
+            Some(Remedy::Abort) => return Step::Abort,
+            Some(Remedy::Probe(neighbour)) => {
+                return self.send(&mut stations[neighbour], neighbour, None, port);
+            }
+            None => {}
+        }
+        let decision =
+            schedule::decide(&self.feeds, claims.best.as_ref().map(|(claim, _)| claim), now);
+        match (decision, claims.best) {
+            (Decision::Feed(index), _) => self.send(&mut stations[index], index, None, port),
+            (Decision::Grant, Some((claim, work))) => {
+                if matches!(claim.rank, Rank::OverdueMeasurements | Rank::Command) {
+                    self.commands_turn = claim.rank == Rank::OverdueMeasurements;
+                }
+                stations.iter_mut().for_each(|station| station.fresh = false);
+                self.send(&mut stations[claim.station], claim.station, Some(work), port)
+            }
+            (Decision::Refuse(spare), Some((claim, _))) => {
+                stations[claim.station].refuse_job(claim.cost, Some(spare));
+                Step::Wait(now)
+            }
+            (Decision::Idle(feed_due), _) => {
+                stations.iter_mut().for_each(|station| station.fresh = false);
+                Step::Wait(
+                    [feed_due, claims.next_due]
+                        .into_iter()
+                        .flatten()
+                        .fold(now + TICK, Instant::min),
+                )
+            }
+            (_, None) => Step::Wait(now + TICK),
+        }
+    }
+
+    fn gather(&mut self, stations: &mut [Station], port: &Port, now: Instant) -> Claims {
+        let mut claims =
+            Claims { best: None, next_due: None, now, measurements_turn: !self.commands_turn };
+        let mut has_untried_stop = false;
+        self.has_new_failure = false;
+        self.feeds.clear();
+        for (index, station) in stations.iter_mut().enumerate() {
+            station.jobs.retain(|job| !job.answer.is_closed());
+            let address = station.address;
+            station.shared.clone().advance_and_read(|unit, _| {
+                if !unit.link_is_up() {
+                    station.jobs.drain(..).for_each(|job| job.fail(unit.failure()));
+                }
+                station.refuse_starved_job(unit.device(), now);
+                if !unit.is_controlled() {
+                    station.written_at = None;
+                }
+                has_untried_stop |=
+                    matches!(unit.stop_need(), StopNeed::Check(_) | StopNeed::FirstTry);
+                self.has_new_failure |= unit.link_is_up() && unit.misses() > 0;
+                let trust = |function| port.trusted_at(address, function);
+                self.feeds.extend(station.feed(index, unit, &trust, now));
+                claims.enter(station, index, unit, &trust);
+            });
+        }
+        if has_untried_stop {
+            self.feeds.retain(|feed| !feed.yields_to_stops);
+        }
+        self.feeds.sort_by_key(|feed| feed.deadline);
+        claims
+    }
+
+    /// Makes the transaction of `claimed` work, or else of what feeds the station's watchdog.
+    fn send(
+        &mut self,
+        station: &mut Station,
+        index: usize,
+        claimed: Option<Work>,
+        port: &Port,
+    ) -> Step {
+        station.fresh = claimed.is_none();
+        let address = station.address;
+        station.shared.clone().update(|unit, now| {
+            let trust = |function| port.trusted_at(address, function);
+            let work = match claimed {
+                // A handle on another thread may have changed the outputs since the claim was made.
+                Some(work) if !Station::is_current(unit, &work) => return Step::Wait(now),
+                Some(work) => work,
+                None => Station::feeding(unit, &trust, now),
+            };
+            let device = unit.device().clone();
+            let own = station.runs_out_at(unit).filter(|&at| at > now);
+            let mut spare =
+                schedule::spare_time(&self.feeds, index, own, station.cost(&device, &work), now);
+            if !self.has_new_failure {
+                spare.with_the_reserve = Duration::MAX;
+            }
+            let timeout = station.timeout(&device, spare);
+            station.sending(unit, &work, trust(work.function(&device)), now);
+            if device.bus() != Bus::Rtu && work.is_image() && unit.request().is_some() {
+                self.stuck.start_sent(address);
+            }
+            Step::Send(Transaction { station: index, address, device, work, timeout })
+        })
+    }
+}

@@ -1,0 +1,248 @@
+//! What each unit needs sent beside its feeding, and how urgently.
+
+use std::time::Duration;
+
+use softstart_codec::fbt::Need;
+use softstart_codec::pstx::AnalogOutput;
+use tokio::time::Instant;
+
+use super::schedule::{Claim, Rank, Spare};
+use super::station::{Station, Trust, toggle_mask};
+use super::work::{Kind, Work};
+use crate::unit::{StopNeed, Telegram, Unit, Want};
+
+/// How often each telegram is wanted. A crowded line stretches them all alike.
+const STATE_PERIOD: Duration = Duration::from_millis(50);
+const IMAGE_PERIOD: Duration = Duration::from_millis(100);
+const READINGS: [(Telegram, Duration); 4] = [
+    (Telegram::State, STATE_PERIOD),
+    (Telegram::EventNames, Duration::from_millis(500)),
+    (Telegram::Measurements, Duration::from_millis(100)),
+    (Telegram::Outputs, Duration::from_secs(2)),
+];
+/// A unit refreshes its inputs this often, so asking for an acknowledgement sooner gains little.
+const TASK_POLL: Duration = Duration::from_millis(10);
+/// From these ages on, readings go ahead of commands.
+const STATE_OVERDUE: Duration = Duration::from_millis(1000);
+const MEASUREMENTS_OVERDUE: Duration = Duration::from_secs(3);
+/// From this age on, the state goes ahead of all but stops and feeds.
+const STATE_LAST_CALL: Duration = Duration::from_millis(1250);
+/// A silent unit is tried this often before the pauses between tries begin.
+const QUICK_TRIES: u32 = 3;
+const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
+/// For this long after its last answer, a silent PST that is owed a stop is sent nothing else.
+const STOPS_ALONE: Duration = Duration::from_secs(2);
+/// Added to a lateness in seconds, it puts a changed output ahead of other commands.
+const HEAD_START: f32 = 1.0;
+
+/// The best claim so far, and when the next falls due.
+pub(super) struct Claims {
+    pub best: Option<(Claim, Work)>,
+    pub next_due: Option<Instant>,
+    pub now: Instant,
+    /// Overdue measurements and commands take turns, so that neither starves the other.
+    pub measurements_turn: bool,
+}
+
+/// One unit, while it enters its work into the claims.
+struct Claimant<'a> {
+    station: &'a Station,
+    index: usize,
+    unit: &'a Unit,
+    trust: Trust<'a>,
+    now: Instant,
+    claims: &'a mut Claims,
+}
+
+impl Claims {
+    pub fn enter(&mut self, station: &Station, index: usize, unit: &Unit, trust: Trust<'_>) {
+        if let Some(until) = unit.paused_until() {
+            return self.wait_until(until);
+        }
+        let mut claimant = Claimant { station, index, unit, trust, now: self.now, claims: self };
+        if !Station::answers(unit) {
+            claimant.probe();
+        } else if let StopNeed::Check(_) | StopNeed::FirstTry = unit.stop_need() {
+            claimant.stop();
+        } else {
+            claimant.commands();
+            claimant.image();
+            claimant.readings();
+        }
+    }
+
+    fn wait_until(&mut self, due: Instant) {
+        self.next_due = Some(self.next_due.map_or(due, |next| next.min(due)));
+    }
+}
+
+impl Claimant<'_> {
+    fn offer(&mut self, rank: Rank, lateness: f32, due: Instant, work: Work) {
+        if due > self.now {
+            return self.claims.wait_until(due);
+        }
+        let refusable = matches!(work, Work::Job(..));
+        let mut claim =
+            Claim { station: self.index, rank, lateness, cost: Duration::ZERO, refusable };
+        if self.claims.best.as_ref().is_some_and(|(best, _)| !claim.outranks(best)) {
+            return;
+        }
+        let device = self.unit.device();
+        claim.cost = self.station.cost(device, &work);
+        if !Station::answers(self.unit) {
+            claim.cost += self.station.timeout(device, Spare::ONLY_THE_RESERVE);
+        }
+        self.claims.best = Some((claim, work));
+    }
+
+    fn seconds_since(&self, time: Instant) -> f32 {
+        (self.now - time).as_secs_f32()
+    }
+
+    fn seconds_unwritten(&self) -> f32 {
+        self.seconds_since(self.station.written_at.unwrap_or(self.station.heard_at))
+    }
+
+    /// When work may go, after its last failure and the late replies to its function.
+    fn allowed_at(&self, work: &Work) -> Instant {
+        let trusted_at = (self.trust)(work.function(self.unit.device()));
+        self.station.held_back_until(work.kind()).map_or(trusted_at, |until| until.max(trusted_at))
+    }
+
+    fn stop(&mut self) {
+        let work = Station::feeding(self.unit, self.trust, self.now);
+        self.offer(Rank::Stop, self.seconds_unwritten(), self.now, work);
+    }
+
+    /// The one request that a unit gets while it does not answer.
+    fn probe(&mut self) {
+        let (unit, station) = (self.unit, self.station);
+        let configures = self.is_to_be_configured();
+        let work =
+            if configures { Work::Configure } else { Station::feeding(unit, self.trust, self.now) };
+        let misses = unit.misses();
+        let due = match misses.checked_sub(QUICK_TRIES) {
+            // The first frame after the port has come back must not wait.
+            Some(more) if !configures && !station.port_has_failed => {
+                station.missed_at + LONGEST_BACK_OFF.min(STATE_PERIOD * (1 << more.min(8)))
+            }
+            _ => self.now,
+        };
+        // Each unit gets one try before any gets a second.
+        let fewest_tries_first = -(misses as f32);
+        let waited = self.seconds_since(station.missed_at);
+        match unit.stop_need() {
+            StopNeed::FirstTry if unit.link_is_up() => {
+                self.offer(Rank::Stop, self.seconds_unwritten(), self.now, work)
+            }
+            StopNeed::FirstTry | StopNeed::Check(_) => {
+                self.offer(Rank::FirstContact, fewest_tries_first, self.now, work)
+            }
+            _ if misses <= 1 && !station.turnaround.is_measured() => {
+                self.offer(Rank::FirstContact, fewest_tries_first, self.now, work)
+            }
+            _ if misses <= 1 => self.offer(Rank::Retry, fewest_tries_first, self.now, work),
+            StopNeed::Repeat => self.offer(Rank::Retry, fewest_tries_first, due, work),
+            _ if unit.link_is_up() => self.offer(Rank::Command, waited, due, work),
+            _ => self.offer(Rank::Reading, waited / IMAGE_PERIOD.as_secs_f32(), due, work),
+        }
+    }
+
+    /// Whether a silent PST gets its configuration telegram now. If only its cable was out, that
+    /// request ends its fieldbus fault with the old outputs in force. So a stop goes first, and has
+    /// the line to itself for a while.
+    fn is_to_be_configured(&self) -> bool {
+        let stop_goes_first = match self.unit.stop_need() {
+            StopNeed::Nothing | StopNeed::Check(_) => false,
+            StopNeed::FirstTry => true,
+            StopNeed::Repeat | StopNeed::RepeatIdly => {
+                self.now - self.station.heard_at < STOPS_ALONE
+            }
+        };
+        self.station.unconfigured && !self.unit.link_is_up() && !stop_goes_first
+    }
+
+    fn image(&mut self) {
+        if !self.unit.is_controlled() {
+            return;
+        }
+        let image = Station::image(self.unit);
+        let is_repeat = self.station.last_coils.as_ref().is_some_and(|(last, _)| *last == image);
+        let held_back = self.station.held_back_until(Kind::Coils).filter(|_| is_repeat);
+        let due = held_back.unwrap_or(self.now);
+        if image.written_bits().is_some_and(|(mask, _)| self.unit.outputs().pending() & mask != 0) {
+            let rank =
+                if self.unit.stop_need() == StopNeed::Nothing { Rank::Command } else { Rank::Stop };
+            let waited = self.seconds_unwritten().max(self.seconds_since(self.station.heard_at));
+            self.offer(rank, waited + HEAD_START, due, image);
+        } else {
+            // It weighs as much as the state, which leaves time to repeat a lost write.
+            let lateness = self.seconds_unwritten() / STATE_PERIOD.as_secs_f32();
+            let next = self.station.written_at.map_or(self.now, |at| at + IMAGE_PERIOD);
+            self.offer(Rank::Reading, lateness, next.max(due), image);
+        }
+    }
+
+    fn readings(&mut self) {
+        for (telegram, period) in READINGS {
+            let (age, due) = match self.unit.want(telegram) {
+                Want::No => continue,
+                Want::Now => (Duration::MAX, self.now),
+                Want::Again(last) => (self.now - last, last + period),
+            };
+            let rank = match telegram {
+                // The stops of other units come before the verdict on this one's.
+                _ if self.station.only_stops(self.unit) => Rank::Reading,
+                Telegram::State if age >= STATE_LAST_CALL => Rank::LastCallForState,
+                Telegram::State if age >= STATE_OVERDUE => Rank::OverdueState,
+                Telegram::State => Rank::Reading,
+                _ if self.claims.measurements_turn && age >= MEASUREMENTS_OVERDUE => {
+                    Rank::OverdueMeasurements
+                }
+                _ => Rank::Reading,
+            };
+            let work = Work::Read(telegram);
+            self.offer(rank, age.div_duration_f32(period), due.max(self.allowed_at(&work)), work);
+        }
+    }
+
+    /// Whoever has waited longest for the line goes first among commands.
+    fn command(&mut self, work: Work, due: Instant) {
+        let waited = self.seconds_since(self.station.heard_at);
+        self.offer(Rank::Command, waited, due.max(self.allowed_at(&work)), work);
+    }
+
+    /// Everything but the output image that a handle waits for.
+    fn commands(&mut self) {
+        let (unit, now) = (self.unit, self.now);
+        let (outputs, toggle) = (unit.outputs(), toggle_mask(unit.device()));
+        // Bits beyond the toggle wait for the whole image, unless the toggle cannot become known.
+        let is_cut_short = self.station.cannot_clear_task && unit.handshake().toggle().is_none();
+        let in_image =
+            if is_cut_short { outputs.cyclic() & (toggle - 1) } else { outputs.cyclic() };
+        let beside = outputs.pending() & !in_image;
+        if beside != 0 {
+            self.command(Work::coils(1 << beside.trailing_zeros(), outputs.wanted()), now);
+        }
+        for &output in AnalogOutput::ALL {
+            if let Some(value) = outputs.pending_analog(output) {
+                self.command(Work::Analog(output, [value]), now);
+            }
+        }
+        if toggle != 0 && unit.is_written() {
+            match unit.handshake().need() {
+                Need::Nothing => {}
+                Need::Words(words) => self.command(Work::TaskWords(words), now),
+                Need::Toggle(_) if unit.is_controlled() => self.command(Station::image(unit), now),
+                Need::Toggle(on) => {
+                    self.command(Work::coils(toggle, if on { toggle } else { 0 }), now)
+                }
+                Need::Status => self.command(Work::STATE, self.station.heard_at + TASK_POLL),
+                Need::Value => self.command(Work::MEASUREMENTS, now),
+            }
+        }
+        if let Some(job) = self.station.jobs.front() {
+            self.command(job.work.clone(), now);
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Looking moves nothing: what a handle that has no controller must not do to the motor.
+
+use std::fmt;
+use std::time::Duration;
+
+use softstart_codec::{Flag, Model, Output, Relay, pse, pstx};
+use tokio::time::Instant;
+
+use super::readings::FoundOutputs;
+use super::{CONFIRM_LIMIT, Telegrams, Unit};
+use crate::{Bus, Cause, Caution, Device};
+
+/// The longest that a unit which is read in bursts gets requests for.
+const LONGEST_BURST: Duration = Duration::from_secs(1);
+/// A PST's watchdog time is unknown, so its pause is at least this long.
+const SHORTEST_PST_PAUSE: Duration = Duration::from_secs(5);
+
+/// What writing to a unit may do, beside what the write is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Risk {
+    /// The motor may be running without a fieldbus master. A write can arm the unit's watchdog,
+    /// which then trips the motor when the requests cease.
+    ArmsWatchdog,
+    /// The EtherNet/IP module does not let its outputs be read, so they cannot be kept as they are.
+    ResetsOutputs,
+}
+
+impl fmt::Display for Risk {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::ArmsWatchdog => "the motor may be running without a fieldbus master, and a write can arm the unit's fieldbus watchdog, which trips the motor when the requests cease (the option watchdog=off says that the unit has none)",
+            Self::ResetsOutputs => "the module does not let its outputs be read, so writing to it switches off the relays and analog outputs that the fieldbus has set",
+        })
+    }
+}
+
+/// Requests can move a motor: they end a fieldbus fault, and the outputs that are left in the unit
+/// count again. Where they would, the unit is read in bursts, and its watchdog runs out between them.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Restraint {
+    Free,
+    Burst { since: Instant },
+    Pause { until: Instant },
+}
+
+impl Restraint {
+    /// Why there are no fresh inputs, if this is why.
+    pub fn cause(self) -> Option<Cause> {
+        matches!(self, Self::Pause { .. }).then(|| {
+            Cause::Offline(format!("it is read only now and then, because {}", Caution::StartIsSet))
+        })
+    }
+}
+
+impl Unit {
+    pub(super) fn advance_restraint(&mut self, now: Instant) {
+        if !self.life.is_uncontrolled() || self.device.model() == Model::Pstx {
+            self.restraint = Restraint::Free;
+            return;
+        }
+        self.restraint = match self.restraint {
+            Restraint::Pause { until } if now < until => return,
+            Restraint::Pause { .. } => {
+                self.readings.want_outputs();
+                Restraint::Burst { since: now }
+            }
+            Restraint::Burst { since }
+                if !self.is_read_since(since)
+                    && now - since < LONGEST_BURST
+                    && self.has_handles() =>
+            {
+                return;
+            }
+            Restraint::Free | Restraint::Burst { .. } if !self.requests_may_move_the_motor(now) => {
+                Restraint::Free
+            }
+            Restraint::Free if !self.is_read_since(self.link.steady_since) => {
+                Restraint::Burst { since: now }
+            }
+            Restraint::Free | Restraint::Burst { .. } => {
+                Restraint::Pause { until: now + self.pause() }
+            }
+        };
+    }
+
+    fn requests_may_move_the_motor(&self, now: Instant) -> bool {
+        let Some(reading) = self.fresh(now) else { return false };
+        let (inputs, device) = (&reading.inputs, &self.device);
+        if device.model() == Model::Pse {
+            return self.ending_a_lock_out_may_move_the_motor(inputs, now);
+        }
+        // A PST that is set to Stop-A resets its fieldbus fault by itself.
+        device.spec.watchdog.is_some()
+            && inputs.start_is_waiting(device)
+            && inputs.has_fieldbus_fault(device)
+    }
+
+    /// After 10 s of unbroken requests a PSE obeys its outputs again (1SFC132068M0201, 5.2 and 5.3).
+    fn ending_a_lock_out_may_move_the_motor(&self, inputs: &Telegrams, now: Instant) -> bool {
+        let device = &self.device;
+        let runs = inputs.run_bit(device) == Some(true);
+        let has_fallen_back = inputs.has_fallen_back(device);
+        let Some(auto_mode) = inputs.auto_mode_in_outputs(device) else {
+            // The outputs may hold Start. A pause would trip a motor that runs, so that one is spared.
+            let cannot_be_read = matches!(self.readings.outputs, FoundOutputs::Asked { .. })
+                && now - self.link.steady_since >= CONFIRM_LIMIT;
+            return cannot_be_read
+                && !runs
+                && (has_fallen_back || inputs.has_fieldbus_fault(device));
+        };
+        let would_start = inputs.mode_in_outputs(device).is_some() && !runs;
+        let is_wired_to_run = runs || inputs.flag(device, Flag::HwDiStartStatus) == Some(true);
+        let changes_hands = has_fallen_back && (auto_mode || inputs.has_fieldbus_fault(device));
+        would_start || changes_hands && is_wired_to_run
+    }
+
+    /// Twice as long as the watchdog, so that it surely runs out.
+    fn pause(&self) -> Duration {
+        let watchdog = self.device.spec.watchdog.unwrap_or_default();
+        if self.device.model() == Model::Pse {
+            2 * watchdog.max(pse::WATCHDOG)
+        } else {
+            SHORTEST_PST_PAUSE.max(2 * watchdog)
+        }
+    }
+
+    /// Whether a PSE is kept on its line although no handle is left. A process that comes next
+    /// would otherwise go on with the same 10 s of requests.
+    pub(super) fn owes_a_pause(&self) -> bool {
+        matches!(self.restraint, Restraint::Pause { .. }) && self.device.model() == Model::Pse
+    }
+
+    /// What a first write would risk now. `device` is as the asking handle describes the unit.
+    pub fn risks(&self, device: &Device, now: Instant) -> Vec<Risk> {
+        let mut risks = Vec::new();
+        let Some(reading) = self.fresh(now).filter(|_| !self.is_written()) else { return risks };
+        let may_run = reading.inputs.energised(device) != Some(false);
+        let has_a_master = reading.inputs.remote(device) == Some(true);
+        if may_run && !has_a_master && device.spec.watchdog.is_some() {
+            risks.push(Risk::ArmsWatchdog);
+        }
+        if self.cannot_keep_outputs() {
+            risks.push(Risk::ResetsOutputs);
+        }
+        risks
+    }
+
+    /// Whether writing sets the outputs that it is not meant for to zero.
+    pub fn cannot_keep_outputs(&self) -> bool {
+        self.device.bus() == Bus::Enip && matches!(self.readings.outputs, FoundOutputs::Unreadable)
+    }
+
+    /// Fails if a handle without a controller must not send a whole output image now.
+    pub(super) fn check_image_moves_nothing(
+        &self,
+        device: &Device,
+        now: Instant,
+    ) -> Result<(), Cause> {
+        let (inputs, _) = self.inputs(now)?;
+        let is_remote = inputs.remote(device) != Some(false);
+        let is_local = inputs.flag(device, Flag::LocalControlStatus) == Some(true);
+        let may_have_fallen_back = inputs.auto_mode_in_outputs(device) == Some(true) && !is_local;
+        match inputs.energised(device) {
+            None if is_remote || may_have_fallen_back => Err(Cause::MotorStateUnknown),
+            Some(true) if is_remote => Err(Cause::MotorRunning(
+                "it is under fieldbus control, and configuring needs the owner connection, which would stop it; stop it from the PLC or program that holds the unit",
+            )),
+            Some(true) if may_have_fallen_back => Err(Cause::MotorRunning(
+                "auto mode is still set in the unit, so the owner connection that configuring needs may take it from its hard-wired inputs and stop it; configure it while it is off",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The image that an owner connection begins with, given the one `found` in the unit.
+    pub fn first_image(
+        &self,
+        found: Option<pstx::Outputs>,
+        now: Instant,
+    ) -> Result<pstx::Outputs, Cause> {
+        if self.life.is_uncontrolled() {
+            self.check_image_moves_nothing(&self.device, now)?;
+        }
+        // Where the outputs cannot be read, the inputs still show whether auto mode counts.
+        let is_remote = self
+            .fresh(now)
+            .is_some_and(|reading| reading.inputs.remote(&self.device) == Some(true));
+        let auto_mode = if is_remote { self.mask(Output::AutoMode) } else { 0 };
+        Ok(self.kept(found.unwrap_or(pstx::Outputs::new(auto_mode, [0; 3]))))
+    }
+
+    /// The image to send now, given the one that was sent `before`. The task's part is left out.
+    pub fn next_image(&self, before: pstx::Outputs) -> pstx::Outputs {
+        use pstx::AnalogOutput::{External, Internal};
+        let owned = self.outputs.owned();
+        // Without a controller nothing stays that could energise the motor.
+        let rest = if self.life.writes() { before } else { self.kept(before) };
+        let [_, first, second] = before.words();
+        let words = [
+            0,
+            self.outputs.analog(Internal).unwrap_or(first),
+            self.outputs.analog(External).unwrap_or(second),
+        ];
+        pstx::Outputs::new(rest.bits() & !owned | self.outputs.wanted() & owned, words)
+    }
+
+    /// Auto mode, the relays and the analog words. Stop is asserted if auto mode is set.
+    fn kept(&self, found: pstx::Outputs) -> pstx::Outputs {
+        let auto_mode = self.mask(Output::AutoMode);
+        let relays: u32 = Relay::ALL.iter().map(|&relay| self.mask(Output::Relay(relay))).sum();
+        let not_stop = if found.bits() & auto_mode == 0 { self.mask(Output::NotStop) } else { 0 };
+        let [_, first, second] = found.words();
+        pstx::Outputs::new(found.bits() & (auto_mode | relays | not_stop), [0, first, second])
+    }
+}
