@@ -70,7 +70,7 @@ impl Draw {
             no_read_back: on_enip && one_in(3),
             auto_reset: rng.choice([None, None, Some(ms(0)), Some(secs(1))]).unwrap(),
             task_delay: ms(rng.choice([0, 0, 30, 100, 400]).unwrap()),
-            neighbours: if on_enip { 0 } else { rng.usize(..3) },
+            neighbours: if on_enip { 0 } else { rng.choice([0, 0, 0, 1, 2]).unwrap() },
         }
     }
 

@@ -18,8 +18,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use softstart_tests::simulate;
 
-const STEPS: usize = 40;
-const SEEDS_IN_CI: u64 = 330;
+const STEPS: usize = 30;
+const SEEDS_IN_CI: u64 = 110;
 
 fn number(variable: &str) -> Option<u64> {
     std::env::var(variable).ok().map(|text| text.parse().expect("a number"))

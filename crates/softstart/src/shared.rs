@@ -50,7 +50,7 @@ impl Shared {
     pub fn update_quietly<T>(&self, event: impl FnOnce(&mut Unit, Instant) -> T) -> T {
         let (unit, sleep) = &mut *lock(&self.state);
         let now = Instant::now();
-        if sleep.has_slept() {
+        if sleep.has_slept(now) {
             unit.computer_woke(now);
         }
         unit.advance(now);

@@ -5,23 +5,30 @@ use std::time::Duration;
 
 /// A difference between the two clocks that is smaller than this is no sleep.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(50);
+/// A unit is looked at many times for each frame, and once is enough for the clocks.
+const BETWEEN_LOOKS: Duration = Duration::from_micros(100);
 
 #[derive(Debug)]
 pub(crate) struct SleepWatch {
     awake_from: std::time::Instant,
     /// The most that the clock which counts sleep has been ahead of the one which does not.
     lead: Duration,
+    next_look: Option<tokio::time::Instant>,
 }
 
 impl SleepWatch {
     pub fn new() -> Self {
         // In this order, a delay between the two readings makes the lead too large, not too small.
         let awake_from = std::time::Instant::now();
-        Self { awake_from, lead: time_with_sleep() }
+        Self { awake_from, lead: time_with_sleep(), next_look: None }
     }
 
     /// Whether the computer has slept since the last call.
-    pub fn has_slept(&mut self) -> bool {
+    pub fn has_slept(&mut self, now: tokio::time::Instant) -> bool {
+        if self.next_look.is_some_and(|next| now < next) {
+            return false;
+        }
+        self.next_look = Some(now + BETWEEN_LOOKS);
         // And in this order it makes it too small. So a busy machine is never taken to have slept.
         let with_sleep = time_with_sleep();
         let lead = with_sleep.saturating_sub(self.awake_from.elapsed());
