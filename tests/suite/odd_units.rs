@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use softstart::{Category, Cause, Controller, Mode, Model, Monitor, State, WhenRunning};
+use softstart::{Category, Cause, Controller, Event, Mode, Model, Monitor, State, WhenRunning};
 use softstart_modbus::{memory, rtu};
 use softstart_sim::{Bus, Softstarter};
 use softstart_tests::{Case, ms, reach, secs, simulate, stop};
@@ -108,14 +108,14 @@ fn closing_waits_for_a_start_that_the_inputs_do_not_show_yet() {
             let reply = inner.exchange(request)?;
             replies.push_front((Instant::now(), reply.clone()));
             let old = replies.iter().find(|(at, old)| {
-                request[1] <= 4 && old[1] == request[1] && at.elapsed() >= ms(250)
+                request[1] <= 4 && old[1] == request[1] && at.elapsed() >= ms(1200)
             });
             Some(old.map_or(reply, |(_, old)| old.clone()))
         });
         let motor = Controller::open(url).await.unwrap();
-        sleep(secs(1)).await;
+        sleep(secs(2)).await;
         motor.start().await.unwrap();
-        sleep(ms(100)).await;
+        sleep(ms(400)).await;
         motor.stop().await.unwrap();
         assert!(matches!(
             motor.run(Mode::Reverse).await.unwrap_err().cause(),
@@ -267,6 +267,113 @@ fn a_stop_is_written_although_the_measurements_are_refused() {
             let error = stop(&url.replace("pstx", model.name())).await.unwrap_err();
             assert!(!rig.unit.state().is_energised(), "{error}");
             assert!(error.to_string().contains("current could not be read"), "{error}");
+        });
+    }
+}
+
+/// A unit whose outputs are cleared while it is silent for a moment, as by a short reset of its module.
+#[test]
+fn start_is_not_written_again_after_a_silence_until_the_state_has_been_read() {
+    for (silence, running_for) in [(300, 500), (450, 530), (700, 5000), (120, 5000)] {
+        simulate(async {
+            let (pstx, url, silent) = switched(|_, _| None);
+            let motor = Controller::open(url).await.unwrap();
+            motor.start().await.unwrap();
+            sleep(ms(running_for)).await;
+            silent.store(true, Relaxed);
+            pstx.trip(Event::PhaseLoss);
+            let clear = [1, 15, 0, 0, 0, 8, 1, 0];
+            pstx.exchange(&[&clear[..], &rtu::crc16(&clear).to_le_bytes()].concat()).unwrap();
+            pstx.reset();
+            sleep(ms(silence)).await;
+            silent.store(false, Relaxed);
+            sleep(secs(3)).await;
+            assert_eq!((pstx.state().starts(), motor.request()), (1, None), "{silence} ms");
+        });
+    }
+}
+
+/// A line on which `change` alters the data of each reply to a read. It gets the function code too.
+fn altered(unit: &Softstarter, mut change: impl FnMut(u8, &mut [u8]) + Send + 'static) -> String {
+    let (inner, name) = (unit.clone(), unit.model().name());
+    let url = line(move |request| {
+        let mut reply = inner.exchange(request)?;
+        if reply[1] <= 4 {
+            reply.truncate(reply.len() - 2);
+            change(reply[1], &mut reply[3..]);
+            reply.extend(rtu::crc16(&reply).to_le_bytes());
+        }
+        Some(reply)
+    });
+    url.replace("pstx", name)
+}
+
+#[test]
+fn a_current_that_is_still_falling_is_waited_for() {
+    simulate(async {
+        let pstx = unit(Model::Pstx, 1);
+        // The highest current goes through a filter with a time constant of 1 s.
+        let (mut shown, mut at) = (0.0, Instant::now());
+        let url = altered(&pstx, move |function, data| {
+            if function == 4 {
+                let measured = f64::from(u16::from_be_bytes([data[8], data[9]]));
+                shown = measured + (shown - measured) * (-at.elapsed().as_secs_f64()).exp();
+                at = Instant::now();
+                data[8..10].copy_from_slice(&(shown as u16).to_be_bytes());
+            }
+        });
+        running(&url).await.close().await.unwrap();
+    });
+}
+
+#[test]
+fn a_motor_is_not_called_stopped_against_any_sign_that_the_unit_shows() {
+    type Change = fn(u8, &mut [u8]);
+    let cases: [(Model, Change, &str); 4] = [
+        // Stop is clear beside Run.
+        (
+            Model::Pse,
+            |function, data| {
+                if (function, data.len()) == (1, 2) {
+                    data[0] &= !2
+                }
+            },
+            "Stop",
+        ),
+        // A small motor has 26 % of its rated current, which rounds to 1 A.
+        (
+            Model::Pse,
+            |function, data| {
+                if (function, data.len()) == (3, 14) {
+                    data[1] = 26
+                }
+            },
+            "current flows",
+        ),
+        (
+            Model::Pst,
+            |function, data| {
+                if (function, data.len()) == (3, 18) {
+                    data[11] = 100
+                }
+            },
+            "voltage",
+        ),
+        (
+            Model::Pst,
+            |function, data| {
+                if (function, data.len()) == (3, 18) {
+                    data[5] = 40
+                }
+            },
+            "flows: 40 A",
+        ),
+    ];
+    for (model, change, named) in cases {
+        simulate(async {
+            let began = Instant::now();
+            let error = stop(&altered(&unit(model, 1), change)).await.unwrap_err();
+            assert!(error.to_string().contains(named) && began.elapsed() < secs(5), "{error}");
         });
     }
 }

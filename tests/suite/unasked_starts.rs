@@ -5,7 +5,7 @@ use softstart::{
     Category, Configurator, Controller, Event, Flag, Mode, Model, Monitor, State, WhenRunning,
     Withdrawal,
 };
-use softstart_sim::{Bus, Entry, Reaction, Server};
+use softstart_sim::{Bus, Entry, Fault, Reaction, Server};
 use softstart_tests::{Case, Rig, cautions, ms, reach, secs, simulate, stop, until};
 use tokio::time::sleep;
 
@@ -13,6 +13,7 @@ on!(tcp:
     start_frames_that_the_network_holds_do_not_come_after_the_controller_has_ended,
     a_start_that_the_network_holds_does_not_come_after_its_call_has_failed,
 );
+on!(Pse Tcp: one_lost_reply_does_not_hide_a_short_trip);
 on!(all:
     a_motor_that_is_stopped_at_the_unit_does_not_restart,
     a_motor_that_never_comes_on_loses_its_request,
@@ -135,6 +136,18 @@ async fn an_outage_that_outlasts_the_watchdog_withdraws_the_request(case: Case) 
             assert_eq!(motor.withdrawal(), Some(Withdrawal::LinkLost));
         }
         assert_eq!(rig.unit.state().starts(), 1, "after {outage} ms");
+    }
+}
+
+async fn one_lost_reply_does_not_hide_a_short_trip(case: Case) {
+    for after in (0..100).step_by(7) {
+        let rig = case.rig_with(|unit| unit.auto_reset(ms(300))).await;
+        let _motor = rig.running().await;
+        sleep(ms(after)).await;
+        rig.server.inject(Fault::LostReply).unwrap();
+        rig.unit.trip(Event::PhaseLoss);
+        sleep(secs(3)).await;
+        assert_eq!(rig.unit.state().starts(), 1, "after {after} ms");
     }
 }
 

@@ -69,7 +69,10 @@ fn execute(cli: Cli) -> Outcome {
         _ => trace::Side::Master,
     };
     let trace = cli.options.trace.as_deref();
-    let trace = trace.map(|path| trace::Trace::start(path, side)).transpose()?;
+    let trace = trace.map(|path| trace::Trace::start(path, side)).transpose();
+    let is_stop = matches!(cli.command, commands::Command::Stop(_));
+    let trace = trace
+        .map_err(|failure| if is_stop { commands::stop::not_sent(failure) } else { failure })?;
     logging::start(cli.options.verbose, trace.as_ref().map(|it| &it.recorder))?;
     raise_descriptor_limit();
     let runtime = tokio::runtime::Builder::new_multi_thread()

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use softstart::codec::Severity;
-use softstart::{Cause, Controller, Device, Error, Event, Quantity, State, Status, Value};
+use softstart::{
+    Cause, Controller, ControllerBuilder, Device, Error, Event, Quantity, State, Status, Value,
+};
 
 use crate::console;
 use crate::failure::Failure;
@@ -42,8 +44,8 @@ pub async fn reset(controller: &Controller) -> Result<(), Error> {
 }
 
 /// A controller whose calls wait out a PSE's lock-out.
-pub async fn open_controller(device: &Device) -> Result<Controller, Error> {
-    Controller::builder().wait_out_lock_out(true).open(device).await
+pub fn controller() -> ControllerBuilder {
+    Controller::builder().wait_out_lock_out(true)
 }
 
 pub fn note_lock_out(device: &Device, left: Option<Duration>) {

@@ -130,7 +130,9 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
             } else {
                 ""
             };
-            format!("Check that the unit has power; that {keypad}{wiring}{configuration}")
+            format!(
+                "Check that the unit has power; that {keypad}{wiring}{configuration}. A slow link needs the option timeout"
+            )
         }
         Error::Reply(ReplyError::Exception(
             Exception::IllegalFunction

@@ -44,7 +44,7 @@ async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
         return Ok(());
     }
     consent::note_lost_outputs_of(monitor);
-    let controller = recovery::open_controller(device).await.map_err(recovery::refusal)?;
+    let controller = recovery::controller().open(device).await.map_err(recovery::refusal)?;
     let reset = recovery::reset(&controller).await;
     let after = controller.status();
     reset.and(controller.close().await)?;

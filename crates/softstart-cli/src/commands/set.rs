@@ -193,7 +193,7 @@ impl Write {
     }
 
     async fn control(self, device: &Device) -> Outcome {
-        let unit = recovery::open_controller(device).await.map_err(recovery::refusal)?;
+        let unit = recovery::controller().open(device).await.map_err(recovery::refusal)?;
         let outcome = match self {
             Self::Relay(relay, on) => unit.set_relay(relay, on).await.map_err(Failure::from),
             Self::Analog(output, word) => {

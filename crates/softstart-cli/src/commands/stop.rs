@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use softstart::{Device, Stop};
+use softstart::{Device, State, Stop};
 use tokio::sync::watch;
 
 use crate::context::Context;
@@ -23,7 +23,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, context: &Context) -> Outcome {
-    let devices = context.devices(&args.devices)?;
+    let devices = context.devices(&args.devices).map_err(not_sent)?;
     let mut shutdown = context.shutdown()?;
     show::note_assumed_layouts(&devices);
     let leave = watch::Sender::new(false);
@@ -35,6 +35,11 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
             () = shutdown.requested() => leave.send_replace(true),
         };
     }
+}
+
+/// Whoever types `stop` takes it for done, so a refusal of its arguments has to say that it is not.
+pub fn not_sent(failure: Failure) -> Failure {
+    failure.hint("No stop was sent")
 }
 
 /// A signal cuts short only the wait for the soft stop, not the stop.
@@ -70,10 +75,13 @@ async fn stop(device: &Device, mut leave: watch::Receiver<bool>, context: &Conte
         )));
     }
     let done = match status.is_energised() {
-        Some(false) if !has_left => status.state().name(),
-        _ => "the unit has the stop, but the motor was not seen off",
+        Some(false) if !has_left && status.state() == State::Tripped => {
+            format!("tripped: {}", recovery::events(&status))
+        }
+        Some(false) if !has_left => status.state().to_string(),
+        _ => "the unit has the stop, but the motor was not seen off".to_owned(),
     };
-    context.print_done(done, &status);
+    context.print_done(&done, &status);
     show::note_cautions(&status);
     Ok(())
 }

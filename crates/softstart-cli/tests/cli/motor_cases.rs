@@ -134,3 +134,21 @@ fn the_energy_counter_of_serve_rises_through_a_wrap() {
         );
     }
 }
+
+#[test]
+fn a_stop_that_is_refused_for_its_arguments_says_that_none_was_sent() {
+    let (rig, folder) = (Rig::new(Model::Pstx, Bus::Enip), Folder::new());
+    let trace = folder.write("trace.pcapng", "");
+    for more in [&["pump9"][..], &[&rig.url], &["--trace", &trace]] {
+        softstart(&[&["stop", &rig.url], more].concat()).exits(2).says("No stop was sent");
+    }
+}
+
+#[test]
+fn run_waits_for_a_delayed_start_as_long_as_it_is_told() {
+    let rig = Rig::with(Model::Pstx, Bus::Enip, |unit| unit.stop_at_unit());
+    softstart(&["run", &rig.url, "--yes", "--start-limit", "1s"])
+        .exits(1)
+        .says("did not come on")
+        .says("--start-limit");
+}

@@ -47,6 +47,26 @@ fn quitting_and_suspending_send_stop_first() {
 }
 
 #[test]
+fn every_other_signal_that_would_end_or_freeze_the_run_sends_stop_first() {
+    for signal in [Signal::USR1, Signal::ALARM, Signal::XCPU, Signal::TTOU] {
+        stops_the_motors(signal);
+    }
+}
+
+#[test]
+fn a_file_that_outgrows_its_limit_does_not_end_the_run() {
+    let rig = Rig::new(Model::Pstx, Bus::Enip);
+    let mut run = Process::start(&["run", "--yes", &rig.url]);
+    rig.wait_running();
+    run.signal(Signal::XFSZ);
+    for _ in 0..3 {
+        run.stdout.find("running");
+    }
+    run.signal(Signal::INT);
+    run.wait().exits(0);
+}
+
+#[test]
 fn a_second_ctrl_c_leaves_during_the_soft_stop() {
     let rig = Rig::with(Model::Pstx, Bus::Enip, |it| it.stop_ramp(Duration::from_secs(120)));
     let mut run = Process::start(&["run", "--yes", &rig.url]);

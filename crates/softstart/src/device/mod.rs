@@ -20,6 +20,10 @@ use softstart_modbus::{Settings, Unit};
 pub use options::UrlOption;
 pub use url::UrlError;
 
+/// The highest current, in amperes, that a motor at rest may show unless the URL says otherwise. A
+/// PSE and a PST measure in whole amperes.
+pub(crate) const REST_CURRENT: Decimal = Decimal::new(1, 0);
+
 /// How a unit is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]

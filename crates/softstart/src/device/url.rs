@@ -176,7 +176,7 @@ fn defaults(url: &str, model: Model, bus: Bus, target: String) -> Spec {
         watchdog: Some(if model == Model::Pse { pse::WATCHDOG } else { Duration::from_secs(1) }),
         checks_model: true,
         probes_tasks: true,
-        rest_current: softstart_codec::Decimal::from(1),
+        rest_current: super::REST_CURRENT,
         layout: Layout::STANDARD,
         digital_stated: false,
         analog_stated: false,

@@ -71,6 +71,12 @@ impl Unit {
         self.life.writes()
     }
 
+    /// Whether that image has to wait until the state has been read. The motor may have gone off
+    /// while the unit did not answer, and a unit that has also lost its outputs would start it anew.
+    pub fn must_read_before_writing(&self) -> bool {
+        self.link.has_blind_spot && self.life.holds_start()
+    }
+
     /// Whether a controller's first outputs have yet to leave.
     pub fn is_opening(&self) -> bool {
         matches!(self.life, Life::Opening { .. })
@@ -97,6 +103,7 @@ impl Unit {
     pub fn want(&self, telegram: Telegram) -> Want {
         let readings = &self.readings;
         let last_asked = match telegram {
+            Telegram::State if self.must_read_before_writing() => None,
             Telegram::State => readings.bits.map(|bits| bits.asked),
             Telegram::Measurements if readings.words_lag_since.is_some() => None,
             Telegram::Measurements => readings.words.map(|words| words.asked),
@@ -316,6 +323,7 @@ impl Unit {
 
     fn take_bits(&mut self, bits: u64, asked: Instant) {
         self.readings.set_bits(bits, asked);
+        self.link.has_blind_spot = false;
         self.model_check.bits_read(bits);
         if self.device.model() == Model::Pstx {
             let inputs = pstx::Inputs::from_modbus(&(bits as u16).to_le_bytes(), &[0; 22]);

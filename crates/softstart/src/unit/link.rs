@@ -42,6 +42,8 @@ pub(super) struct LinkState {
     was_lost: bool,
     /// Failed exchanges since the last answer.
     pub misses: u32,
+    /// An exchange has failed since the state was last read, so the unit may have changed unseen.
+    pub has_blind_spot: bool,
     /// When the request that is out has left.
     pub in_flight: Option<Instant>,
     /// When that request counts as unanswered, even before its timeout says so.
@@ -66,6 +68,7 @@ impl LinkState {
             failure_count: 0,
             was_lost: false,
             misses: 0,
+            has_blind_spot: false,
             in_flight: None,
             answer_due: None,
             writes_failing_since: None,
@@ -116,6 +119,7 @@ impl LinkState {
 
     pub fn missed(&mut self, cause: Cause, now: Instant) {
         self.misses = self.misses.saturating_add(1);
+        self.has_blind_spot = true;
         self.in_flight = None;
         self.failed(cause, now);
     }

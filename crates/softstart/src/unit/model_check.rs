@@ -52,6 +52,11 @@ impl ModelCheck {
         self.finding = Finding::Passed;
     }
 
+    #[cfg(test)]
+    pub fn key(&self) -> impl std::hash::Hash {
+        (self.finding, self.bits, self.failures.min(TRIES) * u8::from(!self.has_passed()))
+    }
+
     pub fn has_passed(&self) -> bool {
         self.finding == Finding::Passed
     }

@@ -1,10 +1,15 @@
 //! Whether the motor may be turning, and which way. The inputs alone do not tell: they lag behind a
 //! start, and say nothing of the direction.
 
+use std::time::Duration;
+
 use softstart_codec::Mode;
 use tokio::time::Instant;
 
 use super::REACTION;
+
+/// How long after its stop the inputs may still come to show a start that this process has sent.
+const LONGEST_LAG: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Direction {
@@ -30,9 +35,11 @@ pub(super) enum Motion {
     /// No reading has shown the motor yet.
     Unseen,
     Off,
-    /// A start may have reached the unit, and the inputs have not shown it.
+    /// A start may have reached the unit, and the inputs have not shown it. They are believed from
+    /// `lag` after the stop on.
     Started {
         direction: Direction,
+        lag: Duration,
         stopped_at: Option<Instant>,
     },
     /// The inputs have shown the motor on, so they are believed when they show it off.
@@ -69,7 +76,7 @@ impl Motion {
             (Direction::Still, Some(turning)) => turning,
             (direction, _) => direction,
         };
-        *self = Self::Started { direction, stopped_at: None };
+        *self = Self::Started { direction, lag: LONGEST_LAG, stopped_at: None };
     }
 
     pub fn take_over(&mut self, mode: Mode) {
@@ -79,7 +86,8 @@ impl Motion {
     /// Another master may have started the motor a moment ago.
     pub fn doubt(&mut self) {
         if self.direction().is_none() {
-            *self = Self::Started { direction: Direction::Unknown, stopped_at: None };
+            *self =
+                Self::Started { direction: Direction::Unknown, lag: REACTION, stopped_at: None };
         }
     }
 
@@ -108,7 +116,7 @@ impl Motion {
                 has_stop: false,
             },
             (Self::Unseen | Self::On { has_stop: true, .. }, false) => Self::Off,
-            (Self::Started { stopped_at: Some(at), .. }, false) if asked >= at + REACTION => {
+            (Self::Started { stopped_at: Some(at), lag, .. }, false) if asked >= at + lag => {
                 Self::Off
             }
             (_, false) => return,

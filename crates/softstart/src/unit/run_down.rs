@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softstart_codec::Flag;
+use softstart_codec::{Decimal, Flag};
 use tokio::time::Instant;
 
 use super::life::Then;
@@ -22,6 +22,8 @@ pub(super) struct RunDown {
     pub unclear_since: Option<Instant>,
     /// The unit has shown that a fieldbus fault hands it to its hard-wired inputs.
     pub falls_back: bool,
+    /// The current with the run bit clear, and when it was last seen to have fallen.
+    pub lowest_current: Option<(f64, Instant)>,
 }
 
 /// What the readings since the stop show.
@@ -37,7 +39,7 @@ enum Sight {
 
 impl RunDown {
     pub fn new(now: Instant) -> Self {
-        Self { confirmed_at: now, unclear_since: None, falls_back: false }
+        Self { confirmed_at: now, unclear_since: None, falls_back: false, lowest_current: None }
     }
 
     /// `None` while it is too early to say.
@@ -62,6 +64,10 @@ impl RunDown {
             // The inputs may not show the last start yet.
             Sight::Off(_) if !unit.motion.is_off() => None,
             Sight::Off(reading) => {
+                if let Some(sign) = reading.inputs.other_sign_of_running(&unit.device) {
+                    let has_lasted = !self.is_falling(None, reading.asked);
+                    return has_lasted.then_some(Err(Cause::MotorRunning(sign)));
+                }
                 let start_is_closed = reading.inputs.flag(&unit.device, Flag::HwDiStartStatus) == Some(true);
                 let restarts = self.falls_back && start_is_closed && then == Then::LetGo;
                 Some(if restarts { Err(Cause::HardWiredStart) } else { Ok(()) })
@@ -74,13 +80,13 @@ impl RunDown {
     }
 
     fn sight(&self, unit: &Unit, now: Instant) -> Sight {
-        let Some(reading) = unit.fresh(now).filter(|reading| reading.asked >= self.confirmed_at)
+        let Some(reading) = unit.fresh(now).filter(|reading| reading.asked > self.confirmed_at)
         else {
             return Sight::NoReading;
         };
         let (inputs, device) = (&reading.inputs, &unit.device);
         let is_measured =
-            !inputs.words_lag && reading.words_asked.is_some_and(|at| at >= self.confirmed_at);
+            !inputs.words_lag && reading.words_asked.is_some_and(|at| at > self.confirmed_at);
         if inputs.run_bit(device) == Some(true) {
             return Sight::On(reading);
         }
@@ -116,12 +122,25 @@ impl RunDown {
         Some(if then == Then::HandOver { Err(Cause::MotorStateUnknown) } else { Ok(()) })
     }
 
+    /// Whether what shows with the run bit clear may still be a filtered measurement on its way
+    /// down: it has only just been seen, or has lately fallen by a tenth.
+    fn is_falling(&mut self, amperes: Option<Decimal>, asked: Instant) -> bool {
+        let amperes = amperes.map_or(0.0, |amperes| amperes.to_f64());
+        self.lowest_current.take_if(|&mut (lowest, _)| amperes < 0.9 * lowest);
+        let &mut (_, since) = self.lowest_current.get_or_insert((amperes, asked));
+        asked < since + CURRENT_DECAY
+    }
+
     /// Why waiting for the end of the soft stop is of no use, if it is not.
     fn failure_while_on(&mut self, unit: &Unit, reading: &Reading, now: Instant) -> Option<Cause> {
         let (inputs, device) = (&reading.inputs, &unit.device);
-        let has_had = |time: Duration| reading.asked >= self.confirmed_at + time;
-        if inputs.has_stray_current && has_had(CURRENT_DECAY) {
-            return Some(Cause::CurrentFlows { amperes: inputs.current(device) });
+        let confirmed_at = self.confirmed_at;
+        let has_had = |time: Duration| reading.asked >= confirmed_at + time;
+        if inputs.run_bit(device) == Some(false) {
+            let amperes = inputs.highest_current(device);
+            let has_lasted =
+                !self.is_falling(amperes, reading.words_asked?) && inputs.has_stray_current;
+            return has_lasted.then_some(Cause::CurrentFlows { amperes });
         }
         let is_locked_out =
             unit.link.lock_out_left(reading.asked).is_some() && inputs.has_fallen_back(device);

@@ -5,6 +5,7 @@ use softstart_codec::{
     Decimal, Event, Events, Flag, Input, Mode, Model, Output, Quantity, Severity, Value, pse, pst,
 };
 
+use crate::device::REST_CURRENT;
 use crate::{Device, State};
 
 /// The data bytes of an analog input telegram, big-endian; the longest is a PSTX's.
@@ -25,8 +26,8 @@ pub(crate) struct Telegrams {
     pub has_stray_current: bool,
 }
 
-/// Where no slot has amperes: the share of the rated current, in percent, that a motor at rest may show.
-const REST_PERCENT: i64 = 5;
+/// The share of the rated current or of the mains voltage, in percent, that a motor at rest may show.
+const REST_PERCENT: i64 = 10;
 /// Where only the voltage shows top of ramp: below this share of the mains, in percent, it is left.
 const BELOW_FULL_VOLTAGE: i64 = 95;
 
@@ -124,7 +125,42 @@ impl Telegrams {
             }
             _ => {}
         });
-        by_amperes.or(by_percent)
+        // A limit that was raised in amperes says nothing of how many percent that is.
+        if device.spec.rest_current > REST_CURRENT {
+            by_amperes.or(by_percent)
+        } else {
+            by_amperes.max(by_percent)
+        }
+    }
+
+    /// The highest of the currents that are given in amperes.
+    pub fn highest_current(&self, device: &Device) -> Option<Decimal> {
+        let mut highest = None;
+        self.each_value(device, |quantity, value| {
+            if quantity.is_current() && quantity != Quantity::MotorCurrentPercent {
+                highest = highest.max(value.number());
+            }
+        });
+        highest
+    }
+
+    /// What else says that the motor is on, where neither the run bit nor a current does.
+    pub fn other_sign_of_running(&self, device: &Device) -> Option<&'static str> {
+        // A slot that is only assumed to carry the voltage is too weak a sign.
+        let is_known = device.layout().is_none() || device.spec.analog_stated;
+        let voltage =
+            self.value(device, Quantity::MotorVoltage).filter(|_| is_known).and_then(Value::number);
+        if self.flag(device, Flag::StopStatus) == Some(false) {
+            Some(
+                "the unit has the stop and its run bit is clear, but its Stop bit says that the motor runs; check the motor at the unit",
+            )
+        } else if voltage.is_some_and(|percent| percent > Decimal::new(REST_PERCENT, 0)) {
+            Some(
+                "the unit has the stop and its run bit is clear, but it shows a voltage at the motor; check the motor at the unit",
+            )
+        } else {
+            None
+        }
     }
 
     /// Whether the motor is energised, by its run bit or its current. A current counts until a

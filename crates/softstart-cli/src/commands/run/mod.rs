@@ -2,6 +2,7 @@
 
 mod display;
 mod motor;
+mod signals;
 
 use std::path::PathBuf;
 use std::pin::pin;
@@ -19,6 +20,7 @@ use crate::recording::Recorder;
 use crate::{consent, console, feed, parse, show};
 use display::Display;
 use motor::{Motor, Order, Phase, Turn};
+use signals::Signals;
 
 const AFTER_HELP: &str = "\
 The motors run until --for has passed, or until Ctrl-C, SIGTERM or SIGHUP. A second Ctrl-C leaves
@@ -44,6 +46,9 @@ pub struct Args {
     #[arg(long, value_name = "M", value_parser = mode, default_value = "forward")]
     #[arg(help = format!("How to run, as far as the model can: {}", names(Mode::ALL.iter().copied())))]
     mode: Mode,
+    /// How long a motor may take to come on, for a unit that delays its start
+    #[arg(long, value_name = "D", value_parser = parse::duration, default_value = "5s")]
+    start_limit: Duration,
     /// Reset a trip first
     #[arg(long)]
     reset: bool,
@@ -82,7 +87,12 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     let mut display = Display::new(&devices, context.json(), interval, recorder);
 
     let phase = watch::Sender::new(Phase::Running);
-    let order = Order { mode: args.mode, reset: args.reset, emergency: args.emergency };
+    let order = Order {
+        mode: args.mode,
+        reset: args.reset,
+        emergency: args.emergency,
+        start_limit: args.start_limit,
+    };
     let (tasks, ready): (Vec<_>, Vec<_>) = (display.views.iter().cloned())
         .map(|(device, view)| {
             let (ready, is_ready) = oneshot::channel();
@@ -162,41 +172,4 @@ async fn start_in_turn(turns: impl Iterator<Item = Turn>, args: &Args) {
     }
     join_all(starts).await;
     feed::until(args.duration.map(|time| Instant::now() + time)).await;
-}
-
-/// The signals that end a run. Ctrl-\ and Ctrl-Z are among them, as they would leave the motors
-/// running with nobody in control.
-struct Signals {
-    shutdown: softstart::Shutdown,
-    #[cfg(unix)]
-    others: [tokio::signal::unix::Signal; 2],
-}
-
-impl Signals {
-    fn new(context: &Context) -> Outcome<Self> {
-        #[cfg(unix)]
-        let catch = |signal: rustix::process::Signal| {
-            tokio::signal::unix::signal(signal.as_raw().into())
-                .map_err(|error| Failure::usage(format!("cannot catch signals: {error}")))
-        };
-        Ok(Self {
-            shutdown: context.shutdown()?,
-            #[cfg(unix)]
-            others: [catch(rustix::process::Signal::QUIT)?, catch(rustix::process::Signal::TSTP)?],
-        })
-    }
-
-    async fn next(&mut self) {
-        #[cfg(unix)]
-        {
-            let [quit, suspend] = &mut self.others;
-            tokio::select! {
-                () = self.shutdown.requested() => {}
-                _ = quit.recv() => {}
-                _ = suspend.recv() => {}
-            }
-        }
-        #[cfg(not(unix))]
-        self.shutdown.requested().await;
-    }
 }

@@ -26,6 +26,7 @@ pub struct Order {
     pub mode: Mode,
     pub reset: bool,
     pub emergency: bool,
+    pub start_limit: Duration,
 }
 
 /// A motor that is ready hands in its turn. It starts when it is sent something, and drops that
@@ -46,7 +47,7 @@ impl Motor {
     /// Failures are reported as they happen, since other motors may go on for hours.
     pub async fn drive(self, ready: oneshot::Sender<Turn>) -> Outcome {
         let opened = tokio::select! {
-            opened = recovery::open_controller(&self.device) => opened,
+            opened = recovery::controller().start_limit(self.order.start_limit).open(&self.device) => opened,
             () = self.reach(Phase::Stopping) => return Ok(()),
         };
         let _ = self.view.set(opened.as_ref().map(|it| it.monitor()).map_err(Error::clone));
@@ -113,7 +114,7 @@ impl Motor {
             came_on |= status.is_energised() == Some(true);
             // A run that is shorter than the library's limit must not pass for a success either.
             if ending && !came_on && began.elapsed() >= LAG + status.age().unwrap_or_default() {
-                return Err(stays_off(controller, Withdrawal::NeverCameOn));
+                return Err(never_came_on(controller));
             }
             if ending {
                 return Ok(());
@@ -162,14 +163,20 @@ async fn withdrawn(controller: &Controller, withdrawal: Withdrawal) -> Failure {
             Failure::refused(format!("{head}: {events}"))
                 .hint("Remove the cause, then run with --reset")
         }
-        Withdrawal::WentOff | Withdrawal::NeverCameOn => stays_off(controller, withdrawal),
+        Withdrawal::NeverCameOn => {
+            never_came_on(controller).hint("If the unit delays its start, raise --start-limit")
+        }
+        Withdrawal::WentOff => Failure::refused(format!(
+            "{}: the motor went off although the unit had the run request, which is now withdrawn. It may have been stopped at the unit or by another master, or by a trip that has reset itself",
+            controller.device()
+        )),
         _ => Failure::refused(head),
     }
 }
 
-fn stays_off(controller: &Controller, what: Withdrawal) -> Failure {
+fn never_came_on(controller: &Controller) -> Failure {
     Failure::refused(format!(
-        "{}: {what} although the unit had the run request, which is now withdrawn: {}",
+        "{}: the motor did not come on although the unit had the run request, which is now withdrawn: {}",
         controller.device(),
         controller.status().start_advice()
     ))

@@ -163,7 +163,7 @@ impl Claimant<'_> {
     }
 
     fn image(&mut self) {
-        if !self.unit.is_controlled() {
+        if !Station::is_fed_by_writes(self.unit) {
             return;
         }
         let image = Station::image(self.unit);
@@ -233,6 +233,7 @@ impl Claimant<'_> {
             match unit.handshake().need() {
                 Need::Nothing => {}
                 Need::Words(words) => self.command(Work::TaskWords(words), now),
+                Need::Toggle(_) if unit.must_read_before_writing() => {}
                 Need::Toggle(_) if unit.is_controlled() => self.command(Station::image(unit), now),
                 Need::Toggle(on) => {
                     self.command(Work::coils(toggle, if on { toggle } else { 0 }), now)

@@ -118,7 +118,8 @@ impl Station {
         count(unit, &error, now);
         self.missed_at = now;
         // The unit may answer all else, and would then take the line's slack for this without end.
-        if !matches!(work, Work::Coils { .. } | Work::Configure) {
+        let is_urgent = *work == Work::STATE && unit.request().is_some();
+        if !is_urgent && !matches!(work, Work::Coils { .. } | Work::Configure) {
             self.hold_back(work.kind(), now + AFTER_FAILURE);
         }
         match *work {

@@ -99,7 +99,9 @@ impl Station {
     /// Whether work that was claimed a moment ago is still what the unit is to get.
     pub fn is_current(unit: &Unit, work: &Work) -> bool {
         match work.written_bits() {
-            Some(_) if work.is_image() => unit.is_controlled() && *work == Self::image(unit),
+            Some(_) if work.is_image() => {
+                Self::is_fed_by_writes(unit) && *work == Self::image(unit)
+            }
             Some((mask, bits)) if mask == toggle_mask(unit.device()) => {
                 unit.handshake().need() == Need::Toggle(bits != 0)
             }
@@ -110,9 +112,13 @@ impl Station {
         }
     }
 
+    pub fn is_fed_by_writes(unit: &Unit) -> bool {
+        unit.is_controlled() && !unit.must_read_before_writing()
+    }
+
     /// What feeds the watchdog, and probes the unit when it is silent.
     pub fn feeding(unit: &Unit, trust: Trust<'_>, now: Instant) -> Work {
-        if unit.is_controlled() {
+        if Self::is_fed_by_writes(unit) {
             return Self::image(unit);
         }
         if let StopNeed::Check(telegram) = unit.stop_need() {
@@ -191,7 +197,8 @@ impl Station {
 
     pub fn feed(&self, index: usize, unit: &Unit, trust: Trust<'_>, now: Instant) -> Option<Feed> {
         let watchdog = self.kept_watchdog(unit).filter(|_| Self::answers(unit))?;
-        let fed_at = self.written_at.filter(|_| unit.is_controlled()).unwrap_or(self.heard_at);
+        let fed_at =
+            self.written_at.filter(|_| Self::is_fed_by_writes(unit)).unwrap_or(self.heard_at);
         let cost = self.cost(unit.device(), &Self::feeding(unit, trust, now));
         Some(Feed {
             station: index,
