@@ -10,6 +10,7 @@ on!(all:
     a_configurator_needs_no_consent_if_the_watchdog_is_off,
 );
 on!(Pstx Enip: a_configurator_changes_no_motor_bit_of_a_unit_that_has_fallen_back);
+on!(Pst Rtu: a_configurator_needs_consent_while_a_hard_wired_start_is_waiting);
 on!(Pse Rtu: a_reader_does_not_stop_a_motor_that_has_fallen_back_to_its_hard_wired_inputs);
 
 fn kick_start_time() -> &'static Parameter<'static> {
@@ -78,4 +79,14 @@ async fn a_reader_does_not_stop_a_motor_that_has_fallen_back_to_its_hard_wired_i
     monitor.close().await;
     sleep(secs(5)).await;
     assert_eq!(rig.moves(), []);
+}
+
+async fn a_configurator_needs_consent_while_a_hard_wired_start_is_waiting(case: Case) {
+    let rig = case.rig_with(|unit| unit.watchdog_reaction(Reaction::SwitchToLocal)).await;
+    rig.unit.set_hardwired_start(true);
+    let error = Configurator::open(rig.url()).await.unwrap_err();
+    assert!(error.to_string().contains("hard-wired start"), "{error}");
+    Configurator::open_accepting_risks(rig.url()).await.unwrap().clear_diagnostics().await.unwrap();
+    sleep(secs(5)).await;
+    assert!(rig.unit.state().is_energised(), "the risk is real");
 }

@@ -18,7 +18,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use softstart_tests::simulate;
 
-const STEPS: usize = 30;
+/// Each seed draws its number of steps from these.
+const STEPS: std::ops::RangeInclusive<usize> = 5..=25;
 const SEEDS_IN_CI: u64 = 110;
 
 fn number(variable: &str) -> Option<u64> {
@@ -35,7 +36,7 @@ fn no_seed_breaks_a_rule() {
     let run = |seed| {
         simulate(async {
             let mut plant = plant::Plant::new(seed, number("SEED").is_some()).await;
-            for _ in 0..STEPS {
+            for _ in 0..plant.rng.usize(STEPS) {
                 plant.step().await;
             }
             plant.finish().await;

@@ -28,6 +28,7 @@ pub fn run() -> Result<()> {
     // The README's test command, and then the tests that need more than Rust.
     shell::run(&mut cargo("test --workspace"))?;
     shell::run(&mut cargo("test --workspace --tests -- --ignored netns needs_"))?;
+    crate::search::run()?;
     shell::run(&mut cargo("xtask peers"))?;
     shell::run(&mut cargo("xtask fuzz --check"))
 }

@@ -9,6 +9,7 @@ mod peers;
 mod pictures;
 mod reference;
 mod screenshot;
+mod search;
 mod shell;
 mod simulator;
 
@@ -41,6 +42,9 @@ enum Chore {
 
     /// Writes the reference pages under docs/ from the tables in the code.
     Reference(reference::Args),
+
+    /// Checks the motor core in every state that it can reach, for a few minutes.
+    Search,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -55,5 +59,6 @@ fn main() -> anyhow::Result<()> {
         Chore::Package => package::run(),
         Chore::Pictures => pictures::run(),
         Chore::Reference(args) => reference::run(&args),
+        Chore::Search => search::run(),
     }
 }

@@ -120,8 +120,8 @@ pub const ALL: &[Assumption] = &[
         "The task is in bits 14 to 12 of the control word, also on firmware of 2014, whose figure seems to differ",
         "`softstart-modbus` or `softstart-enip` with your own task words", "Reads parameter 24, changes it by one step, reads it again, and restores it"]),
     row("task-0", pstx, Writing, [
-        "Task 0 is acknowledged by the toggle, like any other",
-        "None: without it, tasks fail after a lost one, until the unit is opened anew", "Flips the toggle with task 0"]),
+        "Task 0 is acknowledged by the toggle, like any other. It is sent ahead of the first task",
+        "`task-probe=false`. Tasks then fail after a lost one, until the unit is opened anew", "Flips the toggle with task 0"]),
     row("task-4", pstx, Writing, [
         "A unit that refuses task 4 has firmware with 16-bit values, as in 2014",
         "None: the driver takes both kinds", "Sends task 4 for parameter 24"]),
@@ -182,6 +182,15 @@ pub const ALL: &[Assumption] = &[
     row("pse-words", pse, Reading, [
         "A PSE has the 7 analog inputs of the manual's table, although its example reads 11, and its diagnostics at 2000h, although a caption has 0200h",
         "`softstart-modbus` reads the other words", "Reads both, and checks the mains frequency"]),
+    row("rest-current", |_| true, Hand, [
+        "A unit whose motor is off measures at most 1 A and 10 % of the rated current, and shows at most 10 % of the voltage",
+        "`rest-current=N` for the amperes", "Read the status with the motor off"]),
+    row("model-signs", |it| !pstx(it), Hand, [
+        "A PSE's reserved input bits are clear, it shows exactly one of Stop and Run, and its highest current is that of a phase. The check of the model rests on this",
+        "`check-model=false`", "Read the status at rest, in both ramps and tripped: none may be refused as another model's"]),
+    row("plug-outputs", |it| it.model() == Model::Pst, Hand, [
+        "A PST's outputs can be read with function 1 at 0100h, as a PSE's can",
+        "None: if that is refused, a reader cannot say that Start is set", "Kill `softstart run`, wait for the trip, and look for the caution in `softstart status`"]),
     row("factory-address", |it| !pstx(it), Hand, [
         "With its factory address, 255 on a PSE and 248 on a PST, a unit is silent",
         "Set an address on the keypad", "Scan a new unit"]),

@@ -22,6 +22,9 @@ pub enum Risk {
     /// The motor may be running without a fieldbus master. A write can arm the unit's watchdog,
     /// which then trips the motor when the requests cease.
     ArmsWatchdog,
+    /// The hard-wired start of a PST is closed. A write can arm its watchdog, and a unit that falls
+    /// back to its inputs then starts the motor when the requests cease.
+    ArmsHardWiredStart,
     /// The EtherNet/IP module does not let its outputs be read, so they cannot be kept as they are.
     ResetsOutputs,
 }
@@ -30,6 +33,7 @@ impl fmt::Display for Risk {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::ArmsWatchdog => "the motor may be running without a fieldbus master, and a write can arm the unit's fieldbus watchdog, which trips the motor when the requests cease (the option watchdog=off says that the unit has none)",
+            Self::ArmsHardWiredStart => "the hard-wired start input is closed, and a write can arm the unit's fieldbus watchdog, which may hand the motor to that input when the requests cease (the option watchdog=off says that the unit has none)",
             Self::ResetsOutputs => "the module does not let its outputs be read, so writing to it switches off the relays and analog outputs that the fieldbus has set",
         })
     }
@@ -135,10 +139,15 @@ impl Unit {
     pub fn risks(&self, device: &Device, now: Instant) -> Vec<Risk> {
         let mut risks = Vec::new();
         let Some(reading) = self.fresh(now).filter(|_| !self.is_written()) else { return risks };
-        let may_run = reading.inputs.energised(device) != Some(false);
-        let has_a_master = reading.inputs.remote(device) == Some(true);
-        if may_run && !has_a_master && device.spec.watchdog.is_some() {
-            risks.push(Risk::ArmsWatchdog);
+        let inputs = &reading.inputs;
+        // Auto mode was set by a write, which has armed the watchdog already.
+        if device.spec.watchdog.is_some() && inputs.remote(device) != Some(true) {
+            let start_is_closed = inputs.flag(device, Flag::HwDiStartStatus) == Some(true);
+            if inputs.energised(device) != Some(false) {
+                risks.push(Risk::ArmsWatchdog);
+            } else if start_is_closed && inputs.remote(device).is_none() {
+                risks.push(Risk::ArmsHardWiredStart);
+            }
         }
         if self.cannot_keep_outputs() {
             risks.push(Risk::ResetsOutputs);

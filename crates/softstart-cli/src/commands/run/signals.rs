@@ -43,7 +43,7 @@ impl Signals {
     pub fn new(context: &Context) -> Outcome<Self> {
         // Once this is caught, a file that outgrows its limit fails like one on a full disk.
         #[cfg(unix)]
-        catch(Signal::XFSZ)?;
+        drop(catch(Signal::XFSZ)?);
         Ok(Self {
             shutdown: context.shutdown()?,
             #[cfg(unix)]
