@@ -39,6 +39,7 @@ on!(Pst Rtu:
     a_mode_that_the_outputs_contradict_is_not_taken_over,
 );
 on!(Pstx Enip: a_reader_says_that_start_is_still_set);
+on!(pstx: after_a_long_outage_a_stop_comes_before_any_reading);
 
 async fn start_frames_that_the_network_holds_do_not_come_after_the_controller_has_ended(
     case: Case,
@@ -136,6 +137,26 @@ async fn an_outage_that_outlasts_the_watchdog_withdraws_the_request(case: Case) 
             assert_eq!(motor.withdrawal(), Some(Withdrawal::LinkLost));
         }
         assert_eq!(rig.unit.state().starts(), 1, "after {outage} ms");
+    }
+}
+
+async fn after_a_long_outage_a_stop_comes_before_any_reading(case: Case) {
+    for outage in (3000..4500).step_by(101) {
+        let rig = case.rig_with(|unit| unit.auto_reset(ms(0))).await;
+        let motor = rig.running().await;
+        rig.server.set_silent(0, true);
+        sleep(ms(outage)).await;
+        rig.unit.take_history();
+        rig.server.set_silent(0, false);
+        reach(&motor, State::Stopped).await;
+        let is_exchange = |entry: &Entry| matches!(entry, Entry::Outputs(_) | Entry::InputBits(_));
+        let first =
+            rig.unit.take_history().into_iter().map(|record| record.entry).find(is_exchange);
+        assert_eq!(
+            (first, rig.unit.state().starts()),
+            (Some(Entry::Outputs(0x08)), 1),
+            "after {outage} ms"
+        );
     }
 }
 
@@ -337,6 +358,9 @@ async fn a_pst_that_is_named_a_pse_is_not_written(case: Case) {
     rig.unit.set_hardwired_start(true);
     is_refused_as(&rig, "pse").await;
     until(|| rig.unit.state().is_at_top_of_ramp()).await;
+    is_refused_as(&rig, "pse").await;
+    rig.unit.set_welded_bypass(true);
+    rig.unit.trip(Event::ShuntFault);
     is_refused_as(&rig, "pse").await;
 }
 

@@ -23,12 +23,10 @@ impl Plant {
         let take_over = WhenRunning::TakeOver(self.any_mode());
         let mut choice =
             self.rng.choice([WhenRunning::Refuse, WhenRunning::Stop, take_over]).unwrap();
-        // These slots do not tell a sequence start from a plain one, so the caller has to know.
-        let in_sequence = matches!(
-            self.unit.state().mode(),
-            Some(Mode::Sequence1 | Mode::Sequence2 | Mode::Sequence3)
-        );
-        if choice == WhenRunning::TakeOver(Mode::Forward) && in_sequence {
+        // These slots tell only reverse from forward, so of other modes the caller has to know.
+        let runs_otherwise =
+            !matches!(self.unit.state().mode(), None | Some(Mode::Forward | Mode::Reverse));
+        if choice == WhenRunning::TakeOver(Mode::Forward) && runs_otherwise {
             choice = WhenRunning::Stop;
         }
         if choice == take_over {

@@ -34,6 +34,8 @@ pub struct Judge {
     pub is_local: bool,
     /// While a program only looks: the motor must not move.
     pub is_looking: bool,
+    /// While a controller gets its unit back on a sound line, where its first frame can be a stop.
+    pub has_no_excuse: bool,
     remote: bool,
     bits: u32,
     energised: bool,
@@ -54,6 +56,7 @@ impl Judge {
             is_controlled: false,
             is_local: false,
             is_looking: false,
+            has_no_excuse: false,
             remote: false,
             bits: 0,
             energised: false,
@@ -140,7 +143,8 @@ impl Judge {
         }
         // No driver can clear a start bit in a unit that it does not reach. That is the one excuse.
         assert!(
-            self.start_written_at.is_some_and(|written| written <= self.unaware_until),
+            !self.has_no_excuse
+                && self.start_written_at.is_some_and(|written| written <= self.unaware_until),
             "the motor came on, and no call asked for that start"
         );
         assert!(

@@ -25,7 +25,8 @@ impl Plant {
     async fn hold_until_noticed(&mut self, unseen_for: Duration) {
         let time = unseen_for + self.time_to_notice();
         self.judge.unaware_for(time);
-        self.wait(time).await;
+        // A driver that has not noticed writes Start once more in this time, and so has no excuse.
+        self.wait(time + ms(250)).await;
     }
 
     pub async fn trip(&mut self) {
@@ -87,6 +88,9 @@ impl Plant {
         let longest = if self.rng.bool() { 1000 } else { 8000 };
         let time = ms(self.rng.u64(100..longest));
         self.check();
+        // A PST that stays silent for 2 s is sent its configuration, which may come before the stop.
+        let is_short = self.draw.case.model != Model::Pst || time < ms(1800);
+        let can_stop_first = self.is_calm() && self.motor.is_some() && is_short;
         self.trouble(true);
         // A reply that was late may still break the silence.
         if time > ms(1500) {
@@ -102,7 +106,12 @@ impl Plant {
             self.server.unplug()
         }
         self.wait(time).await;
-        if self.rng.u8(..4) != 0 {
+        if can_stop_first {
+            self.heal();
+            self.judge.has_no_excuse = true;
+            self.wait(secs(2)).await;
+            self.judge.has_no_excuse = false;
+        } else if self.rng.u8(..4) != 0 {
             self.heal();
         }
     }

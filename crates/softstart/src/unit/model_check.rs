@@ -209,6 +209,7 @@ fn is_no_pse(as_pse: &View<'_>, as_pst: &View<'_>) -> bool {
     if as_pst.flag(Flag::RunStatus) {
         is_neither || as_pst.flag(Flag::TorStatus) && voltage >= 95
     } else {
-        voltage == 0
+        // Behind a welded bypass a PST may show full voltage with its run bit clear.
+        voltage == 0 || voltage == 100 && !as_pse.bit(Input::Ready)
     }
 }

@@ -184,7 +184,9 @@ impl Supervisor {
     /// the inputs, and goes on whatever becomes of reading the outputs.
     async fn own(&mut self, plan: &Plan) -> Result<(), Cause> {
         let only_stops = self.node.shared.read(Unit::is_closing);
-        if !only_stops {
+        // A controller that connects anew has a stop to send as well.
+        let has_stop = self.node.shared.read(|unit| unit.is_controlled() && !unit.is_opening());
+        if !has_stop {
             self.read_inputs(plan).await?;
         }
         let found = self.read_outputs(plan).await;
