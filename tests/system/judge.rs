@@ -112,10 +112,9 @@ impl Judge {
                 self.energised = true;
                 self.started_at = Some(record.at);
             }
-            Entry::Stopping | Entry::Off => {
-                if std::mem::take(&mut self.energised) {
-                    self.unaware_until = self.unaware_until.max(record.at + IN_FLIGHT);
-                }
+            Entry::Stopping | Entry::Off if self.energised => {
+                self.energised = false;
+                self.unaware_until = self.unaware_until.max(record.at + IN_FLIGHT);
             }
             Entry::Outputs(bits) => {
                 if bits & start != 0 && (self.is_controlled || bits & start != self.bits & start) {

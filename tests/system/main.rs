@@ -21,6 +21,8 @@ use softstart_tests::simulate;
 /// Each seed draws its number of steps from these.
 const STEPS: std::ops::RangeInclusive<usize> = 5..=25;
 const SEEDS_IN_CI: u64 = 110;
+/// Seeds that reach what few others do. They lose that when the steps or the draw are changed.
+const RARE_SEEDS: &[u64] = &[33_866, 71_990, 74_620, 78_585];
 
 fn number(variable: &str) -> Option<u64> {
     std::env::var(variable).ok().map(|text| text.parse().expect("a number"))
@@ -29,9 +31,10 @@ fn number(variable: &str) -> Option<u64> {
 #[test]
 fn no_seed_breaks_a_rule() {
     let first = number("FIRST_SEED").unwrap_or(0);
-    let seeds = match number("SEED") {
-        Some(seed) => seed..seed + 1,
-        None => first..first + number("SEEDS").unwrap_or(SEEDS_IN_CI),
+    let seeds: Vec<u64> = match (number("SEED"), number("SEEDS")) {
+        (Some(seed), _) => vec![seed],
+        (None, Some(count)) => (first..first + count).collect(),
+        (None, None) => (0..SEEDS_IN_CI).chain(RARE_SEEDS.iter().copied()).collect(),
     };
     let run = |seed| {
         simulate(async {
@@ -49,6 +52,6 @@ fn no_seed_breaks_a_rule() {
         }
         failed
     };
-    let failed: Vec<u64> = seeds.filter(fails).take(20).collect();
+    let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
     assert!(failed.is_empty(), "these seeds fail; run one again with SEED=n: {failed:?}");
 }

@@ -272,6 +272,12 @@ impl Unit {
         if self.outputs.is_pulsing(self.mask(Output::Reset)) || self.stop_is_pending() {
             return wait;
         }
+        // While the task toggle is unknown, a write ends before it, and leaves the run bits behind it
+        // as they are. So the old mode's bit could stand beside the new one's.
+        let changes_mode = self.life.request().is_some_and(|standing| standing != mode);
+        if changes_mode && self.writes_end_before_the_toggle() {
+            return wait;
+        }
         if reading.inputs.may_be_tripped(&self.device) {
             return Next::Fail(Cause::tripped(&reading.inputs, &self.device));
         }

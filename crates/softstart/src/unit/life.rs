@@ -61,7 +61,7 @@ pub(super) enum Life {
     Stopped,
     /// Start is set, and the motor has not been seen on. The time counts from when the unit has it.
     Requested { mode: Mode, delivered_at: Option<Instant> },
-    /// Start is set, and the motor has been seen on.
+    /// Start is set, and the motor has been seen on, or may be on for the request before.
     Running { mode: Mode, watch: Watch },
     /// A stop that needs a verdict is on its way. The time counts from its first try.
     Stopping { then: Then, tried_at: Option<Instant> },
@@ -245,11 +245,14 @@ impl Unit {
         if matches!(self.life, Life::Running { mode: running, .. } if running == mode) {
             return;
         }
+        // The motor may be on for a request in another mode, although no reading has shown that yet.
+        let replaces_another = self.life.request().is_some_and(|standing| standing != mode);
         self.motion.start(mode);
-        self.enter(match reading.inputs.energised(&self.device) {
-            Some(true) => Life::Running { mode, watch: Watch::NOT_YET },
-            _ => Life::Requested { mode, delivered_at: None },
-        });
+        if replaces_another || reading.inputs.energised(&self.device) == Some(true) {
+            self.enter(Life::Running { mode, watch: Watch::NOT_YET });
+        } else {
+            self.enter(Life::Requested { mode, delivered_at: None });
+        }
     }
 
     /// Every end of a run request comes through here. A stop by the program also ends the starts

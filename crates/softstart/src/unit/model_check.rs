@@ -185,14 +185,18 @@ fn is_a_pse(as_pse: &View<'_>) -> bool {
     let bits_fit = as_pse.bits & 0xFFFF & !known_bits == 0
         && runs != as_pse.flag(Flag::StopStatus)
         && as_pse.bit(Input::Ready) != as_pse.bit(Input::Event(Event::GeneralFault));
+    let Some(max) = as_pse.word(Quantity::CurrentMax) else { return bits_fit };
+    let frequency_fits = as_pse.has_mains() || as_pse.word(Quantity::MainsFrequency) == Some(0);
+    bits_fit && frequency_fits && currents_fit(as_pse) && (max > 0 || !runs)
+}
+
+/// Whether a PSE's highest current is about that of its highest phase.
+fn currents_fit(as_pse: &View<'_>) -> bool {
     let phases = [Quantity::CurrentL1, Quantity::CurrentL2, Quantity::CurrentL3];
     let highest = phases.into_iter().filter_map(|phase| as_pse.word(phase)).max();
-    let (Some(highest), Some(max)) = (highest, as_pse.word(Quantity::CurrentMax)) else {
-        return bits_fit;
-    };
-    let frequency_fits = as_pse.has_mains() || as_pse.word(Quantity::MainsFrequency) == Some(0);
-    let currents_fit = max.abs_diff(highest) <= 2 + highest / 10 && (max > 0 || !runs);
-    bits_fit && frequency_fits && currents_fit
+    highest
+        .zip(as_pse.word(Quantity::CurrentMax))
+        .is_some_and(|(highest, max)| max.abs_diff(highest) <= 2 + highest / 10)
 }
 
 fn is_no_pse(as_pse: &View<'_>, as_pst: &View<'_>) -> bool {
@@ -209,7 +213,8 @@ fn is_no_pse(as_pse: &View<'_>, as_pst: &View<'_>) -> bool {
     if as_pst.flag(Flag::RunStatus) {
         is_neither || as_pst.flag(Flag::TorStatus) && voltage >= 95
     } else {
-        // Behind a welded bypass a PST may show full voltage with its run bit clear.
-        voltage == 0 || voltage == 100 && !as_pse.bit(Input::Ready)
+        // A PST shows a voltage with its run bit clear behind a welded bypass, and if it has started
+        // between the two reads.
+        voltage == 0 || !as_pse.bit(Input::Ready) && (voltage == 100 || !currents_fit(as_pse))
     }
 }

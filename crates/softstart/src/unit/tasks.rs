@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use softstart_codec::Output;
 use softstart_codec::fbt::{Answer, Handshake, Response, TaskWords};
 use tokio::time::Instant;
 
@@ -56,6 +57,12 @@ impl Tasks {
 }
 
 impl Unit {
+    pub(super) fn writes_end_before_the_toggle(&self) -> bool {
+        self.mask(Output::TaskToggle) != 0
+            && !self.link.is_cyclic()
+            && self.tasks.handshake.toggle().is_none()
+    }
+
     pub(super) fn begin_task(&mut self, job: Job, waited: Duration) -> Next {
         if let Err(cause) = self.link.check_writable() {
             return Next::Fail(cause);

@@ -156,7 +156,7 @@ impl Claimant<'_> {
             StopNeed::Nothing | StopNeed::Check(_) => false,
             StopNeed::FirstTry => true,
             StopNeed::Repeat | StopNeed::RepeatIdly => {
-                self.now - self.station.heard_at < STOPS_ALONE
+                self.station.missed_at - self.station.heard_at < STOPS_ALONE
             }
         };
         self.station.unconfigured && !self.unit.link_is_up() && !stop_goes_first

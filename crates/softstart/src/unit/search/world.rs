@@ -4,6 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem::{Discriminant, discriminant};
 use std::time::Duration;
 
+use softstart_codec::fbt::TaskWords;
 use softstart_codec::{Mode, Model};
 use tokio::time::Instant;
 
@@ -105,15 +106,19 @@ fn require(holds: bool, broken: &'static str) -> Verdict {
 
 impl World {
     pub fn new(model: Model, habits: Habits, mishaps: u8) -> Self {
-        let options = match model {
-            Model::Pstx => "&di=run_status,tor_status,run_reverse_status",
-            _ if habits.recovers_by_itself => "&watchdog=700ms",
-            _ => "",
-        };
-        let device: Device = format!("{model}+tcp://192.0.2.1?unit=1{options}").parse().unwrap();
+        let mut url = format!("{model}+tcp://192.0.2.1?unit=1");
+        if model == Model::Pstx {
+            url += "&di=run_status,tor_status,run_reverse_status";
+        }
+        if habits.recovers_by_itself {
+            url += "&watchdog=700ms";
+        }
+        let device: Device = url.parse().unwrap();
         let now = Instant::now() + 100 * TICK;
         let mut unit = Unit::new(&device, now);
         unit.handle_opened(&device);
+        // The search has no tasks, so their toggle is known from the beginning.
+        unit.task_words_delivered(TaskWords::NO_TASK);
         let plant = Plant::new(model, habits);
         Self {
             now,
