@@ -70,6 +70,8 @@ events! {
 pub struct Events(u64);
 
 impl Events {
+    pub(crate) const NONE: Self = Self(0);
+
     /// Adds an event.
     pub const fn insert(&mut self, event: Event) {
         self.0 |= 1 << event as u8;

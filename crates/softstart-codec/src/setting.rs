@@ -53,7 +53,8 @@ pub enum SettingError {
     UnknownMaskBit(&'static [&'static str]),
 }
 
-struct List(&'static [&'static str]);
+/// Names that print with commas between them.
+pub(crate) struct List(pub &'static [&'static str]);
 
 impl fmt::Display for List {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

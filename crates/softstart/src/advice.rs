@@ -1,5 +1,6 @@
 //! What to check when a unit does not answer or does not obey, after the manuals' troubleshooting.
 
+use softstart_codec::pstx::FIELDBUS_FAULT_CODE;
 use softstart_codec::{Event, Flag, Model};
 
 use crate::unit::Telegrams;
@@ -14,7 +15,7 @@ pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
         Cause::Tripped { events, .. } if events.contains(Event::FieldbusFault) => Some(
             "The unit's watchdog trips when requests cease, as they do after a one-shot command; reset it, or turn that reaction off on the keypad".to_owned(),
         ),
-        Cause::Tripped { events, code: None | Some(0x1E00) } if events.contains(Event::Unidentified) => Some(
+        Cause::Tripped { events, code: None | Some(FIELDBUS_FAULT_CODE) } if events.contains(Event::Unidentified) => Some(
             "The keypad names the event; P1E00 is the fieldbus watchdog (19.4, 19.12), which trips when a controlling program ends. Remove the cause, then reset".to_owned(),
         ),
         Cause::Tripped { code: Some(_), .. } => Some("The keypad names the event. Remove its cause, then reset".to_owned()),
@@ -34,36 +35,30 @@ pub(crate) fn on(cause: &Cause, device: &Device) -> Option<String> {
 }
 
 /// Why the unit's auto mode status may be clear although auto mode is being sent.
-pub(crate) fn not_remote(inputs: &Telegrams, device: &Device) -> String {
-    if inputs.flag(device, Flag::LocalControlStatus) == Some(true) {
-        "the keypad is in local control; switch it to remote"
-    } else if inputs.flag(device, Flag::DiFbpLocal) == Some(true) {
-        "the switch on the fieldbus plug adaptor is set to local; set it to remote"
-    } else if device.model() == Model::Pse {
-        "check that FB Enable is On, and that the plug adaptor's switch is set to remote"
+pub(crate) fn not_remote(inputs: &Telegrams) -> String {
+    if inputs.flag(Flag::LocalControlStatus) == Some(true) {
+        "the keypad is in local control; switch it to remote".to_owned()
+    } else if inputs.flag(Flag::DiFbpLocal) == Some(true) {
+        "the switch on the fieldbus plug adaptor is set to local; set it to remote".to_owned()
     } else {
-        "check that the keypad is in remote and not local control, that 12.3 Fieldbus control is On, and that no input with the function Fieldbus disable is active"
+        format!("check that {}", inputs.model().keypad().to_obey)
     }
-    .to_owned()
 }
 
 /// The same, for a unit that has a stop and whose slots cannot show the motor.
-pub(crate) fn not_obeying_unseen(inputs: &Telegrams, device: &Device) -> String {
+pub(crate) fn not_obeying_unseen(inputs: &Telegrams) -> String {
     format!(
         "the unit has the stop but does not obey it, and its slots cannot show whether the motor runs; stop it at the unit, or {}",
-        not_remote(inputs, device)
+        not_remote(inputs)
     )
 }
 
 /// Why a motor may stay at top of ramp although the unit has the stop.
 pub(crate) fn not_stopping(model: Model) -> String {
-    let check = match model {
-        Model::Pst => {
-            "that it is not in local control, that Fieldb Ctrl is Yes and that no input set to FB-Dis is active"
-        }
-        _ => "its local control and its fieldbus control setting",
-    };
-    format!("the unit has the stop but the motor runs on; stop it at the unit, and check {check}")
+    format!(
+        "the unit has the stop but the motor runs on; stop it at the unit, and check that {}",
+        model.keypad().to_obey
+    )
 }
 
 /// Why a motor may stay off although the unit has the run request.
@@ -90,22 +85,20 @@ pub(crate) fn not_starting(status: &Status) -> String {
             if stop { "active" } else { "inactive" }
         ));
     }
-    causes.push(
-        match status.device().model() {
-            Model::Pst => "check that Fieldb Ctrl is Yes, that no input set to FB-Dis is active, and that an input set to Enable is",
-            Model::Pse => "check that FB Enable is On",
-            _ if status.device().is_layout_assumed() => "check that this way of running is enabled on the keypad, and that the slots are set as assumed",
-            _ => "check that this way of running is enabled on the keypad",
-        }
-        .to_owned(),
-    );
+    let mut check = format!("check that {}", status.device().model().keypad().to_start);
+    if status.device().is_layout_assumed() {
+        check += ", and that the slots are set as assumed";
+    }
+    causes.push(check);
     causes.join("; ")
 }
 
 #[cfg(feature = "rtu")]
 fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
+    use softstart_codec::Keypad;
     use softstart_modbus::{Error, Exception, OpenError, ReplyError};
 
+    let model = device.model();
     let unit = device.unit()?;
     let wiring = device.line_settings().map_or_else(String::new, |settings| {
         format!("; that it runs at {settings}; and the wiring (A and B not swapped, a terminator at each end, bias resistors)")
@@ -114,18 +107,9 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
         Error::Reply(
             ReplyError::Timeout(_) | ReplyError::Exception(Exception::GatewayTargetSilent),
         ) => {
-            let keypad = match device.model() {
-                Model::Pse => format!(
-                    "FB Enable is On and FB Address is {unit} (a new unit has 255 and is silent)"
-                ),
-                Model::Pst => format!(
-                    "Fieldb Ctrl is Yes, Fieldb Type is Other and Fieldb Addr is {unit} (a new unit has 248 and is silent)"
-                ),
-                _ => format!(
-                    "12.2 FB interface connector names this port and 12.4 Fieldbus address is {unit} (changes need a power cycle)"
-                ),
-            };
-            let configuration = if device.model() == Model::Pst {
+            let Keypad { to_answer, address, address_note, .. } = model.keypad();
+            let keypad = format!("{to_answer} and {address} is {unit} ({address_note})");
+            let configuration = if model.needs_configuration() {
                 ". A PST is also silent if its configuration telegram belongs elsewhere than the option config-address says"
             } else {
                 ""
@@ -139,12 +123,14 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
             | Exception::IllegalDataAddress
             | Exception::IllegalDataValue,
         )) => {
-            let option = match device.model() {
-                Model::Pse => "",
-                Model::Pst => ", and the options config-address and coil-function",
-                _ => ", and whether it needs map=anybus or map=builtin",
+            let option = if model.needs_configuration() {
+                ", and the options config-address and coil-function"
+            } else if !model.has_plug() {
+                ", and whether it needs map=anybus or map=builtin"
+            } else {
+                ""
             };
-            format!("Check that unit {unit} is a {}{option}", device.model().label())
+            format!("Check that unit {unit} is a {}{option}", model.label())
         }
         Error::Open(OpenError::Busy(_)) => ANOTHER_PROCESS.to_owned(),
         _ => return None,

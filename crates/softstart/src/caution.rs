@@ -4,7 +4,6 @@ use std::fmt;
 
 use softstart_codec::Flag;
 
-use crate::Device;
 use crate::unit::Telegrams;
 
 /// Something in a unit that may move its motor, or make its state mislead. It prints as a sentence
@@ -30,14 +29,13 @@ impl Caution {
         }
     }
 
-    pub(crate) fn all_in(inputs: &Telegrams, device: &Device) -> Vec<Self> {
+    pub(crate) fn all_in(inputs: &Telegrams) -> Vec<Self> {
         let mut cautions = Vec::new();
-        if inputs.start_is_waiting(device) {
+        if inputs.start_is_waiting() {
             cautions.push(Self::StartIsSet);
         }
-        let is_held_off =
-            inputs.remote(device) != Some(false) && inputs.energised(device) == Some(false);
-        if is_held_off && inputs.flag(device, Flag::HwDiStartStatus) == Some(true) {
+        let is_held_off = inputs.remote() != Some(false) && inputs.is_energised() == Some(false);
+        if is_held_off && inputs.flag(Flag::HwDiStartStatus) == Some(true) {
             cautions.push(Self::HardWiredStart);
         }
         if inputs.has_stray_current {

@@ -142,12 +142,12 @@ impl Cause {
         Self::Unconfirmed { command, cause: Box::new(cause) }
     }
 
-    pub(crate) fn tripped(inputs: &Telegrams, device: &Device) -> Self {
-        let code = match inputs.value(device, Quantity::TopEventCode) {
+    pub(crate) fn tripped(inputs: &Telegrams) -> Self {
+        let code = match inputs.value(Quantity::TopEventCode) {
             Some(Value::Code(code)) => Some(code),
             _ => None,
         };
-        Self::Tripped { events: inputs.events(device), code }
+        Self::Tripped { events: inputs.events(), code }
     }
 
     pub(crate) fn on(self, device: &Device) -> Error {

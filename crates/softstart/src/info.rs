@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use softstart_codec::pse::Phase;
-use softstart_codec::{Events, Model, Parameter, pse, pst};
+use softstart_codec::{Diagnostics as Words, Events, Parameter};
 
 use crate::Device;
 
@@ -107,9 +107,8 @@ impl Diagnostics {
                 index.and_then(|index| device.model().parameters().get(usize::from(index)));
             Rejection { number, parameter, reason }
         };
-        Some(if device.model() == Model::Pse {
-            let words = pse::Diagnostics::new(bytes.try_into().ok()?);
-            Self {
+        match device.model().diagnostics(bytes)? {
+            Words::Pse(words) => Some(Self {
                 events: Some(words.events()),
                 reset_possible: Some(words.reset_possible()),
                 event_code: words.event_code(),
@@ -119,15 +118,15 @@ impl Diagnostics {
                     .map(|(cause, number)| rejection(number, cause.label().to_owned()))
                     .into_iter()
                     .collect(),
-            }
-        } else {
-            let channels = pst::Diagnostics::new(bytes.try_into().ok()?).rejections();
-            Self {
-                rejections: channels
+            }),
+            Words::Pst(words) => Some(Self {
+                rejections: words
+                    .rejections()
                     .map(|(cause, number)| rejection(number, cause.to_string()))
                     .collect(),
                 ..Self::default()
-            }
-        })
+            }),
+            _ => None,
+        }
     }
 }

@@ -89,57 +89,51 @@ impl Status {
 
     /// What the motor is doing.
     pub fn state(&self) -> State {
-        self.telegrams().map_or(State::Unknown, |telegrams| telegrams.state(&self.device))
+        self.telegrams().map_or(State::Unknown, Telegrams::state)
     }
 
     /// Whether the motor is energised, by its run bit or its current.
     pub fn is_energised(&self) -> Option<bool> {
-        self.telegrams()?.energised(&self.device)
+        self.telegrams()?.is_energised()
     }
 
     /// Whether the unit obeys the fieldbus. A PST does not say.
     pub fn remote(&self) -> Option<bool> {
-        self.telegrams()?.remote(&self.device)
+        self.telegrams()?.remote()
     }
 
     /// Whether a start is expected to succeed. A PST does not say. On a PSTX this is
     /// `ready_to_start_line_contactor`, if that is mapped.
     pub fn ready(&self) -> Option<bool> {
-        self.telegrams()?.ready(&self.device)
+        self.telegrams()?.ready()
     }
 
     /// The active faults, protections and warnings. A PSTX names none of them: it gives
     /// [`Event::Unidentified`](crate::Event::Unidentified), and [`Quantity::TopEventCode`] if that is mapped.
     pub fn events(&self) -> Option<Events> {
-        self.telegrams().map(|telegrams| telegrams.events(&self.device))
+        self.telegrams().map(|telegrams| telegrams.events())
     }
 
     /// The measurements, each quantity once.
     pub fn values(&self) -> Vec<(Quantity, Value)> {
-        let mut values = Vec::new();
-        if let Some(telegrams) = self.telegrams() {
-            telegrams.each_value(&self.device, |quantity, value| values.push((quantity, value)));
-        }
-        values
+        self.telegrams().map_or_else(Vec::new, |telegrams| telegrams.values().collect())
     }
 
     /// One measurement.
     pub fn value(&self, quantity: Quantity) -> Option<Value> {
-        self.telegrams()?.value(&self.device, quantity)
+        self.telegrams()?.value(quantity)
     }
 
     /// The motor's current in amperes: the highest line current, else the motor current, else the
     /// highest of the phase currents that are reported.
     pub fn current(&self) -> Option<f64> {
-        self.telegrams()?.current(&self.device).map(|current| current.to_f64())
+        self.telegrams()?.current().map(|current| current.to_f64())
     }
 
     /// The status bits, each once.
     pub fn flags(&self) -> Vec<(Flag, bool)> {
         let mut flags: Vec<(Flag, bool)> = Vec::new();
-        for (flag, on) in
-            self.telegrams().into_iter().flat_map(|telegrams| telegrams.flags(&self.device))
-        {
+        for (flag, on) in self.telegrams().into_iter().flat_map(|telegrams| telegrams.flags()) {
             if flags.iter().all(|&(listed, _)| listed != flag) {
                 flags.push((flag, on));
             }
@@ -149,20 +143,18 @@ impl Status {
 
     /// One status bit.
     pub fn flag(&self, flag: Flag) -> Option<bool> {
-        self.telegrams()?.flag(&self.device, flag)
+        self.telegrams()?.flag(flag)
     }
 
     /// What in the unit may move its motor, or make this status mislead.
     pub fn cautions(&self) -> Vec<Caution> {
-        self.telegrams().map_or_else(Vec::new, |telegrams| Caution::all_in(telegrams, &self.device))
+        self.telegrams().map_or_else(Vec::new, Caution::all_in)
     }
 
     /// For a counter that may have wrapped without any slot showing it: the value at which it goes
     /// back to zero. The true count is then [`value`](Self::value) plus some multiple of this.
     pub fn wraps_at(&self, quantity: Quantity) -> Option<Decimal> {
-        let words = self.telegrams()?.words?;
-        softstart_codec::pstx::Inputs::from_modbus(&[0; 2], &words)
-            .wraps_at(self.device.layout()?, quantity)
+        self.telegrams()?.wraps_at(quantity)
     }
 
     /// What to check if the motor stays off although it was started, from what the inputs show.

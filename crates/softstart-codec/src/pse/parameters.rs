@@ -8,7 +8,7 @@ const RESET: &[&str] = &["Hand", "Auto"];
 const CLASS: &[&str] = &["10A", "10", "20", "30"];
 
 #[rustfmt::skip]
-pub(crate) const PARAMETERS: &[Parameter<'static>] = &[
+pub(super) const PARAMETERS: &[Parameter<'static>] = &[
     row(1, "motor_rated_current", "Motor rated current").ranged(0, 3700, 1, "A"),
     row(2, "start_ramp_time", "Start ramp time").ranged(1, 30, 0, "s").with_default(10),
     row(3, "stop_ramp_on", "Stop ramp on").choice(0, OFF_ON).with_default(0),

@@ -4,7 +4,7 @@ use crate::bits::{self, bit};
 use crate::measurement::decode_all;
 use crate::{Bit, Event, Flag, Input, Measurement, Mode, Output, Quantity, Value};
 
-pub(crate) const INPUTS: &[Bit<Input>] = &[
+pub(super) const INPUTS: &[Bit<Input>] = &[
     bit(0x1, "Stop", Input::Flag(Flag::StopStatus)),
     bit(0x2, "Run", Input::Flag(Flag::RunStatus)),
     bit(0x5, "Auto mode", Input::Remote),
@@ -18,7 +18,7 @@ pub(crate) const INPUTS: &[Bit<Input>] = &[
     bit(0xF, "Ready to start", Input::Ready),
 ];
 
-pub(crate) const OUTPUTS: &[Bit<Output>] = &[
+pub(super) const OUTPUTS: &[Bit<Output>] = &[
     bit(0x1, "Stop", Output::Stop),
     bit(0x2, "Start", Output::Run(Mode::Forward)),
     bit(0x5, "Auto mode", Output::AutoMode),

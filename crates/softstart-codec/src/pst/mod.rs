@@ -8,12 +8,36 @@ mod telegrams;
 pub use diagnostics::{Diagnostics, Rejection};
 pub use telegrams::{CLOCK_WORDS, Inputs, MEASUREMENTS, Measurements, clock_words};
 
-pub(crate) use parameters::PARAMETERS;
-pub(crate) use telegrams::{INPUTS, OUTPUTS};
+use crate::facts::{AnalogInputs, EventNames, Facts};
+use crate::{Block, Keypad, RegisterMap, plug};
 
-use crate::{Block, RegisterMap};
+pub(crate) const FACTS: Facts = Facts {
+    inputs: telegrams::INPUTS,
+    outputs: telegrams::OUTPUTS,
+    analog_inputs: AnalogInputs::Fixed(MEASUREMENTS),
+    event_names: EventNames::InInputs,
+    parameters: parameters::PARAMETERS,
+    takes_parameters_in_a_ramp: true,
+    firmware: FIRMWARE,
+    has_clock: true,
+    has_plug: true,
+    has_ethernet_ip: false,
+    needs_configuration: true,
+    register_map: MAP,
+    single_coil_function: 15,
+    baud_rates: plug::BAUD_RATES,
+    watchdog: None,
+    lock_out: None,
+    keypad: Keypad {
+        address: "Fieldb Addr",
+        address_note: "a new unit has 248 and is silent",
+        to_answer: "Fieldb Ctrl is Yes, Fieldb Type is Other",
+        to_obey: "the unit is not in local control, that Fieldb Ctrl is Yes and that no input set to FB-Dis is active",
+        to_start: "Fieldb Ctrl is Yes, that no input set to FB-Dis is active, and that an input set to Enable is active",
+    },
+};
 
-pub(crate) const MAP: RegisterMap = RegisterMap {
+const MAP: RegisterMap = RegisterMap {
     input_bits: Block::new(1, 0x0000, 48),
     output_bits: Block::new(15, 0x0100, 16),
     input_words: Block::new(3, 0x0200, 9),

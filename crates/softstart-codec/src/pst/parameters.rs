@@ -38,7 +38,7 @@ const EVENTS: &[&str] = &[
 ];
 
 #[rustfmt::skip]
-pub(crate) const PARAMETERS: &[Parameter<'static>] = &[
+pub(super) const PARAMETERS: &[Parameter<'static>] = &[
     row(1, "setting_ie", "Setting Ie").ranged(0, 3000, 0, "A").about("rated motor current"),
     row(2, "start_ramp", "Start Ramp").ranged(1, 120, 0, "s").with_default(10).about("length of the start ramp"),
     row(3, "stop_ramp", "Stop Ramp").ranged(0, 120, 0, "s").with_default(0).about("length of the stop ramp"),

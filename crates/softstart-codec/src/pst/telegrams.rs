@@ -8,7 +8,7 @@ use crate::{
     Quantity, Value,
 };
 
-pub(crate) const INPUTS: &[Bit<Input>] = &[
+pub(super) const INPUTS: &[Bit<Input>] = &[
     bit(0, "K4 relay output", Input::Flag(Flag::K4RelayOutput)),
     bit(1, "K5 relay output", Input::Flag(Flag::K5RelayOutput)),
     bit(2, "K6 relay output", Input::Flag(Flag::K6RelayOutput)),
@@ -48,7 +48,7 @@ pub(crate) const INPUTS: &[Bit<Input>] = &[
     bit(38, "Shunt Fault", Input::Event(Event::ShuntFault)),
 ];
 
-pub(crate) const OUTPUTS: &[Bit<Output>] = &[
+pub(super) const OUTPUTS: &[Bit<Output>] = &[
     bit(0, "Start", Output::Run(Mode::Forward)),
     bit(1, "Stop", Output::NotStop),
     bit(2, "Reset events", Output::Reset),

@@ -12,7 +12,7 @@ const RESPONSE: u8 = 3;
 const TOGGLE: u8 = 5;
 const FIRST_SLOT: u8 = 6;
 
-pub(crate) const INPUTS: &[Bit<Input>] = &[
+pub(super) const INPUTS: &[Bit<Input>] = &[
     bit(REMOTE, "Auto mode status", Input::Remote),
     bit(EVENT, "Event status", Input::Event(Event::Unidentified)),
     bit(READY, "Ready to start", Input::Ready),

@@ -11,11 +11,38 @@ pub use inputs::Inputs;
 pub use layout::{Layout, LayoutError, SLOTS};
 pub use outputs::{AnalogOutput, Outputs};
 
-pub(crate) use inputs::INPUTS;
-pub(crate) use outputs::OUTPUTS;
-pub(crate) use parameters::PARAMETERS;
+use crate::facts::{AnalogInputs, EventNames, Facts};
+use crate::{Block, Keypad, RegisterMap};
 
-use crate::{Block, RegisterMap};
+pub(crate) const FACTS: Facts = Facts {
+    inputs: inputs::INPUTS,
+    outputs: outputs::OUTPUTS,
+    analog_inputs: AnalogInputs::Slots,
+    event_names: EventNames::Nowhere,
+    parameters: parameters::PARAMETERS,
+    takes_parameters_in_a_ramp: true,
+    firmware: &[],
+    has_clock: true,
+    has_plug: false,
+    has_ethernet_ip: true,
+    needs_configuration: false,
+    register_map: ANYBUS_MAP,
+    single_coil_function: 15,
+    baud_rates: BAUD_RATES,
+    watchdog: None,
+    lock_out: None,
+    keypad: Keypad {
+        address: "12.4 Fieldbus address",
+        address_note: "changes need a power cycle",
+        to_answer: "12.2 FB interface connector names this port",
+        to_obey: "the keypad is in remote and not local control, that 12.3 Fieldbus control is On, and that no input with the function Fieldbus disable is active",
+        to_start: "this way of running is enabled on the keypad",
+    },
+};
+
+/// The top event code of a fieldbus fault, which the keypad shows as P1E00. That the word holds the
+/// keypad's digits in hex is an assumption.
+pub const FIELDBUS_FAULT_CODE: u16 = 0x1E00;
 
 /// The addresses of the Anybus Modbus modules.
 pub const ANYBUS_MAP: RegisterMap = RegisterMap {

@@ -4,7 +4,7 @@ use crate::Output::{self, Run};
 use crate::bits::bit;
 use crate::{Bit, Mode, Model, Relay};
 
-pub(crate) const OUTPUTS: &[Bit<Output>] = &[
+pub(super) const OUTPUTS: &[Bit<Output>] = &[
     bit(0, "Start", Run(Mode::Forward)),
     bit(1, "Stop", Output::NotStop),
     bit(2, "Fault reset", Output::Reset),

@@ -8,7 +8,7 @@ const CHOICE: &str = "a choice, by its raw number";
 const GROUPS: &str = "mask of event groups";
 
 #[rustfmt::skip]
-pub(crate) const PARAMETERS: &[Parameter<'static>] = &[
+pub(super) const PARAMETERS: &[Parameter<'static>] = &[
     row(24, "kick_start_time", "Kick start time").with_decimals(2).with_unit("s"),
     row(52, "locked_rotor_delay_time", "Locked rotor delay time").with_menu("13.8").ranged(100, 3000, 2, "s").with_default(500),
     row(53, "locked_rotor_trip_time", "Locked rotor trip time").with_menu("13.7").ranged(20, 1000, 2, "s").with_default(100),

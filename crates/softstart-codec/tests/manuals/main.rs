@@ -2,12 +2,14 @@
 
 mod fieldbus_tasks;
 mod handshake;
+mod models;
 mod numbers;
 mod parameter_tables;
 mod pse;
 mod pst;
 mod pstx;
 mod slow_unit;
+mod state;
 
 use softstart_codec::{Block, Flag, Model, Output, Quantity, Value};
 

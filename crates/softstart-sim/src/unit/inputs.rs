@@ -1,6 +1,6 @@
 //! The input telegrams, made from the codec's tables.
 
-use softstart_codec::pstx::AnalogFunction;
+use softstart_codec::pstx::{AnalogFunction, FIELDBUS_FAULT_CODE};
 use softstart_codec::{
     Event, Events, Flag, Input, Mode, Model, Quantity, Relay, Setting, Severity, pse, pst,
 };
@@ -15,8 +15,6 @@ pub(super) const WORDS: usize = 11;
 
 const AMBIENT_CELSIUS: f64 = 25.0;
 const KILOWATTS_PER_HP: f64 = 0.7457;
-/// The manual calls the fieldbus failure P1E00. That the word holds it in hex is invented.
-const FIELDBUS_EVENT_CODE: u16 = 0x1E00;
 /// Invented: any other event has its place in the codec's table added to this.
 const OTHER_EVENT_CODES: u16 = 0xFF00;
 
@@ -270,7 +268,7 @@ impl Unit {
             MotorConnection => choice(AnalogFunction::MotorConnection, "in_line"),
             TopEventCode => match self.alarms.top() {
                 None => 0.0,
-                Some(Event::FieldbusFault) => FIELDBUS_EVENT_CODE.into(),
+                Some(Event::FieldbusFault) => FIELDBUS_FAULT_CODE.into(),
                 Some(event) => (OTHER_EVENT_CODES + event as u16).into(),
             },
             _ => 0.0,

@@ -14,15 +14,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::pstx::{AnalogOutput, Layout};
-use softstart_codec::{Decimal, Model, RegisterMap};
+use softstart_codec::{Decimal, Inputs, Model, RegisterMap};
 use softstart_modbus::{Settings, Unit};
 
 pub use options::UrlOption;
 pub use url::UrlError;
-
-/// The highest current, in amperes, that a motor at rest may show unless the URL says otherwise. A
-/// PSE and a PST measure in whole amperes.
-pub(crate) const REST_CURRENT: Decimal = Decimal::new(1, 0);
 
 /// How a unit is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -189,6 +185,16 @@ impl Device {
         self.spec.modbus.unit.map(Unit::get)
     }
 
+    /// How long a reply is waited for, on top of the time on the wire.
+    pub fn timeout(&self) -> Duration {
+        self.spec.timeout
+    }
+
+    /// The longest time that the unit may go without a request; `None` with `watchdog=off`.
+    pub fn watchdog(&self) -> Option<Duration> {
+        self.spec.watchdog
+    }
+
     /// The settings of the serial line, on `rtu` and `rtu-tcp`.
     pub fn line_settings(&self) -> Option<Settings> {
         matches!(self.bus(), Bus::Rtu | Bus::RtuTcp).then_some(self.spec.modbus.settings)
@@ -196,18 +202,26 @@ impl Device {
 
     /// The functions of a PSTX's programmable slots; `None` for the models whose telegrams are fixed.
     pub fn layout(&self) -> Option<&Layout> {
-        (self.model() == Model::Pstx).then_some(&self.spec.layout)
+        self.model().has_slots().then_some(&self.spec.layout)
     }
 
     /// Whether this is a PSTX whose URL leaves out `di` or `ai`, so that the standard layout is
     /// assumed. Values are then wrong if Fieldbus DI 1 to 10 and AI 1 to 10 are set otherwise.
     pub fn is_layout_assumed(&self) -> bool {
-        self.model() == Model::Pstx && !(self.spec.digital_stated && self.spec.analog_stated)
+        self.model().has_slots() && !(self.spec.digital_stated && self.spec.analog_stated)
     }
 
     /// Whether the option `ao` declares this word to be an analog output.
     pub fn has_analog_output(&self, output: AnalogOutput) -> bool {
         self.spec.analog_outputs[output.word() - 1]
+    }
+
+    /// Has the inputs read as the URL's options say.
+    pub(crate) fn apply_options(&self, inputs: Inputs) -> Inputs {
+        inputs
+            .with_layout(self.spec.layout)
+            .with_rest_current(self.spec.rest_current)
+            .with_reactive_power_in_var(self.spec.reactive_power_in_var)
     }
 
     /// Whether its measurements include a current.

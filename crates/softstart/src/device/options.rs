@@ -18,13 +18,12 @@ const MODBUS: Scope = Scope { text: "Modbus", covers: |_, bus| bus != Bus::Enip 
 const SERIAL: Scope =
     Scope { text: "rtu and rtu-tcp", covers: |_, bus| matches!(bus, Bus::Rtu | Bus::RtuTcp) };
 const ENIP: Scope = Scope { text: "enip", covers: |_, bus| bus == Bus::Enip };
-const PSTX: Scope = Scope { text: "a PSTX", covers: |model, _| model == Model::Pstx };
-const PSTX_MODBUS: Scope = Scope {
-    text: "a PSTX on Modbus",
-    covers: |model, bus| model == Model::Pstx && bus != Bus::Enip,
-};
+const SLOTS: Scope = Scope { text: "a PSTX", covers: |model, _| model.has_slots() };
+const TASKS: Scope = Scope { text: "a PSTX", covers: |model, _| model.has_tasks() };
+const MODBUS_WITHOUT_PLUG: Scope =
+    Scope { text: "a PSTX on Modbus", covers: |model, bus| !model.has_plug() && bus != Bus::Enip };
 const PSE: Scope = Scope { text: "a PSE", covers: |model, _| model == Model::Pse };
-const PST: Scope = Scope { text: "a PST", covers: |model, _| model == Model::Pst };
+const CONFIGURED: Scope = Scope { text: "a PST", covers: |model, _| model.needs_configuration() };
 
 /// What other Modbus tools call an option.
 const OTHER_NAMES: [(&str, &str); 7] = [
@@ -99,20 +98,20 @@ impl UrlOption {
             |spec, text| put(&mut spec.rest_current, values::amperes(text))),
         option("check-model", MODBUS, "true", "false to go on although the readings contradict the model",
             |spec, text| put(&mut spec.checks_model, boolean(text))),
-        option("task-probe", PSTX, "true", "false for a unit that does not acknowledge task 0, which is sent ahead of the first task",
+        option("task-probe", TASKS, "true", "false for a unit that does not acknowledge task 0, which is sent ahead of the first task",
             |spec, text| put(&mut spec.probes_tasks, boolean(text))),
-        option("map", PSTX_MODBUS, "anybus", "The register map: anybus, or builtin for the built-in port",
+        option("map", MODBUS_WITHOUT_PLUG, "anybus", "The register map: anybus, or builtin for the built-in port",
             |spec, text| put(&mut spec.modbus.map, one_of(text, &[("anybus", pstx::ANYBUS_MAP), ("builtin", pstx::BUILTIN_MAP)]))),
         option("coil-function", MODBUS, "5 on a PSE, else 15", "The function that writes a single coil: 5 or 15",
             |spec, text| put(&mut spec.modbus.single_coil_function_5, one_of(text, &[("5", true), ("15", false)]))),
-        option("config-address", PST, "4050h", "Where the configuration telegram goes",
+        option("config-address", CONFIGURED, "4050h", "Where the configuration telegram goes",
             |spec, text| put(&mut spec.modbus.configuration_address, number(text, 0x4000..=0xFFF9))),
         option("first-parameter", PSE, "1", "The number that the diagnostics give the first parameter: 0 or 1",
             |spec, text| put(&mut spec.modbus.first_parameter, number(text, 0..=1))),
-        option("di", PSTX, "assumed", "The functions of Fieldbus DI 1 to 10, with commas; none skips a slot", values::digital_slots),
-        option("ai", PSTX, "assumed", "The functions of Fieldbus AI 1 to 10, likewise", values::analog_slots),
-        option("ao", PSTX, "neither", "The words that 12.37 and 12.38 make analog outputs: ao1, ao2 or both, with a comma", values::analog_outputs),
-        option("reactive-power", PSTX, "kvar", "Whether 1000 counts of reactive_power are 100 kvar or 100 var",
+        option("di", SLOTS, "assumed", "The functions of Fieldbus DI 1 to 10, with commas; none skips a slot", values::digital_slots),
+        option("ai", SLOTS, "assumed", "The functions of Fieldbus AI 1 to 10, likewise", values::analog_slots),
+        option("ao", TASKS, "neither", "The words that 12.37 and 12.38 make analog outputs: ao1, ao2 or both, with a comma", values::analog_outputs),
+        option("reactive-power", SLOTS, "kvar", "Whether 1000 counts of reactive_power are 100 kvar or 100 var",
             |spec, text| put(&mut spec.reactive_power_in_var, one_of(text, &[("kvar", false), ("var", true)]))),
         option("rpi", ENIP, "20ms; 100ms for explicit reads", "The packet interval, 1ms to 3.2s",
             |spec, text| state(&mut spec.enip.rpi, duration(text, 1..=3200))),

@@ -6,12 +6,14 @@ use std::time::Duration;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use softstart_codec::pstx::Layout;
-use softstart_codec::{Model, plug, pse, pst};
+use softstart_codec::{Inputs, Model, plug, pst};
 use softstart_modbus::{Settings, Unit};
 
 use super::{Bus, EnipSpec, Key, ModbusSpec, Spec, UrlOption};
 
 pub(super) const MEMORY: &str = "memory/";
+/// For a model whose manual gives no fixed time.
+const ASSUMED_WATCHDOG: Duration = Duration::from_secs(1);
 const MAX_LENGTH: usize = 2048;
 const RESERVED: &AsciiSet = &CONTROLS.add(b'&').add(b'%');
 
@@ -101,7 +103,7 @@ fn scheme_of(scheme: &str) -> Result<(Model, Bus), String> {
         .into_iter()
         .find(|known| known.name().eq_ignore_ascii_case(bus))
         .ok_or_else(|| format!("unknown bus {bus:?}: expected rtu, rtu-tcp, tcp or enip"))?;
-    if bus == Bus::Enip && model != Model::Pstx {
+    if bus == Bus::Enip && !model.has_ethernet_ip() {
         return Err(format!("a {} has no EtherNet/IP: use rtu, rtu-tcp or tcp", model.label()));
     }
     Ok((model, bus))
@@ -121,8 +123,8 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
         Bus::Enip => Some(44818),
     };
     let target = target.strip_suffix('/').unwrap_or(target);
-    let (host, port) = match target.rsplit_once(':').filter(|_| !target.ends_with(']')) {
-        Some((host, port)) => {
+    let (host, port) = match target.rsplit_once(':') {
+        Some((host, port)) if !target.ends_with(']') => {
             let number = port.parse::<u16>().ok().filter(|&port| port != 0);
             (
                 host,
@@ -132,7 +134,7 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
                 ),
             )
         }
-        None => (target, default_port),
+        _ => (target, default_port),
     };
     let ipv6 = host
         .strip_prefix('[')
@@ -173,22 +175,22 @@ fn defaults(url: &str, model: Model, bus: Bus, target: String) -> Spec {
         bus,
         target,
         timeout: Duration::from_millis(if bus == Bus::Enip { 1000 } else { 100 }),
-        watchdog: Some(if model == Model::Pse { pse::WATCHDOG } else { Duration::from_secs(1) }),
+        watchdog: Some(model.watchdog().unwrap_or(ASSUMED_WATCHDOG)),
         checks_model: true,
         probes_tasks: true,
-        rest_current: super::REST_CURRENT,
+        rest_current: Inputs::REST_CURRENT,
         layout: Layout::STANDARD,
         digital_stated: false,
         analog_stated: false,
         analog_outputs: [false; 2],
         reactive_power_in_var: false,
         modbus: ModbusSpec {
-            unit: Unit::new(1).ok().filter(|_| bus == Bus::Tcp),
+            unit: if bus == Bus::Tcp { Unit::new(1).ok() } else { None },
             baud: None,
             settings: Settings::default(),
             map: model.register_map(),
             configuration_address: pst::CONFIGURATION.address(),
-            single_coil_function_5: model == Model::Pse,
+            single_coil_function_5: model.single_coil_function() == 5,
             first_parameter: 1,
         },
         enip: EnipSpec::default(),
@@ -205,7 +207,7 @@ fn finish(mut spec: Spec) -> Result<Spec, UrlError> {
     if spec.bus != Bus::Enip {
         let modbus = &mut spec.modbus;
         let unit = modbus.unit.ok_or_else(|| "the unit's address is missing: add ?unit=N, with the fieldbus address on its keypad".to_owned())?;
-        let from_address = plug::baud_rate(unit.get()).filter(|_| spec.model != Model::Pstx);
+        let from_address = if spec.model.has_plug() { plug::baud_rate(unit.get()) } else { None };
         if let Some(baud) = modbus.baud.or(from_address) {
             modbus.settings = modbus.settings.with_baud(baud);
         }

@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use softstart_codec::Model;
-
 use super::Configurator;
 use crate::{Cause, Error, Rejection, State};
 
@@ -23,8 +21,12 @@ impl Configurator {
             .parameters()
             .ok_or_else(|| self.lacks("parameter block"))?;
         let _turn = self.shared.turn.lock().await;
-        if self.device.model() == Model::Pse && self.refresh().await?.state() == State::Ramping {
-            return Err(self.error(Cause::MotorRunning("a PSE takes no parameters during a ramp")));
+        if !self.device.model().takes_parameters_in_a_ramp()
+            && self.refresh().await?.state() == State::Ramping
+        {
+            return Err(
+                self.error(Cause::MotorRunning("the unit takes no parameters during a ramp"))
+            );
         }
         // Clearing also wipes a PSE's record of its last fault, so it is done only when needed.
         if !self.rejections().await?.is_empty() {

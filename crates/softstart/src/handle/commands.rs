@@ -1,7 +1,7 @@
 //! A PSTX's outputs beside start, stop and reset.
 
 use softstart_codec::pstx::AnalogOutput;
-use softstart_codec::{Model, Output, Relay};
+use softstart_codec::{Output, Relay};
 
 use super::Controller;
 use crate::{Bus, Cause, Error};
@@ -25,7 +25,8 @@ impl Controller {
     /// Sets the word of an analog output whose type is Fieldbus \[%\]. The URL must declare it with
     /// the option `ao`, since the word is otherwise an argument of the fieldbus tasks.
     pub async fn set_analog_output(&self, output: AnalogOutput, value: u16) -> Result<(), Error> {
-        if self.device.model() != Model::Pstx {
+        // The analog outputs are the words that fieldbus tasks take their arguments from.
+        if !self.device.model().has_tasks() {
             return Err(self.lacks("analog output"));
         }
         if !self.device.has_analog_output(output) {

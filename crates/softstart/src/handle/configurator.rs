@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use softstart_codec::fbt::{Task, TaskError};
-use softstart_codec::{DateTime, Model, Output, plug, pst};
+use softstart_codec::{DateTime, Output, plug, pst};
 
 use super::Monitor;
 use crate::unit::Unit;
@@ -70,23 +70,21 @@ impl Configurator {
 
     /// Sets the clock of a PSTX or PST, which keeps local time without a zone.
     pub async fn set_clock(&self, time: DateTime) -> Result<(), Error> {
+        let model = self.device.model();
+        if !model.has_clock() {
+            return Err(self.lacks("clock"));
+        }
         let _turn = self.shared.turn.lock().await;
-        match (self.device.model(), self.device.spec.modbus.map.output_words()) {
-            (Model::Pstx, _) => match self.task(Task::SetClock(time)).await? {
+        if model.has_tasks() {
+            return match self.task(Task::SetClock(time)).await? {
                 Ok(_) | Err(TaskError::NoError) => Ok(()),
                 Err(error) => Err(self.error(Cause::Task("setting the clock".to_owned(), error))),
-            },
-            (Model::Pst, Some(block)) => {
-                let words =
-                    pst::clock_words(time).map_err(|error| self.error(Cause::Time(error)))?;
-                self.transport
-                    .write(block, words.to_vec())
-                    .await
-                    .map_err(|cause| self.error(cause))?;
-                self.pulse(Output::TimeSync, "clock synchronisation").await
-            }
-            _ => Err(self.lacks("clock")),
+            };
         }
+        let block = model.register_map().output_words().ok_or_else(|| self.lacks("clock"))?;
+        let words = pst::clock_words(time).map_err(|error| self.error(Cause::Time(error)))?;
+        self.transport.write(block, words.to_vec()).await.map_err(|cause| self.error(cause))?;
+        self.pulse(Output::TimeSync, "clock synchronisation").await
     }
 
     /// Clears the diagnostic words of a PSE or PST. It resets no trip.
@@ -97,7 +95,7 @@ impl Configurator {
     /// Changes the baud rate of a PSE's or PST's fieldbus plug. The unit is then offline until it is
     /// opened again with the option `baud`. Refused while the motor runs or is controlled.
     pub async fn set_baud_rate(&self, baud: u32) -> Result<(), Error> {
-        if self.device.model() == Model::Pstx {
+        if !self.device.model().has_plug() {
             return Err(self.lacks("fieldbus plug: set 12.9 FB baud rate on its keypad"));
         }
         let refusal = if !plug::BAUD_RATES.contains(&baud) {

@@ -67,7 +67,7 @@ impl Monitor {
     }
 
     pub(super) fn status_of(&self, unit: &Unit, now: tokio::time::Instant) -> Status {
-        match unit.inputs(now) {
+        match unit.inputs(&self.device, now) {
             Ok((inputs, age)) => Status::online(&self.device, inputs, age),
             Err(cause) => Status::offline(&self.device, self.error(cause)),
         }

@@ -2,7 +2,7 @@
 
 use softstart_codec::fbt::{Task, TaskError};
 use softstart_codec::pstx::AnalogOutput;
-use softstart_codec::{Decimal, Model, Parameter};
+use softstart_codec::{Decimal, Parameter};
 
 use super::Configurator;
 use crate::unit::Reply;
@@ -56,13 +56,14 @@ impl Configurator {
     }
 
     fn check_single_parameters(&self) -> Result<(), Error> {
-        match self.device.model() {
-            Model::Pstx => Ok(()),
-            model => Err(self.error(Cause::Unsupported(format!(
-                "a {}'s parameters cannot be read, and are written only as one block: apply a file that has them all",
-                model.label()
-            )))),
+        let model = self.device.model();
+        if model.has_tasks() {
+            return Ok(());
         }
+        Err(self.error(Cause::Unsupported(format!(
+            "a {}'s parameters cannot be read, and are written only as one block: apply a file that has them all",
+            model.label()
+        ))))
     }
 
     /// Refuses a task that would write to a word which any handle declares to be an analog output.

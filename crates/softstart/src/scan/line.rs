@@ -260,7 +260,9 @@ impl LineSearch {
         }
         let moved =
             self.scan.configuration_address.filter(|&it| it != pst::CONFIGURATION.address());
-        if let (Some(address), [Model::Pst]) = (moved, guess.models) {
+        if let (Some(address), [model]) = (moved, guess.models)
+            && model.needs_configuration()
+        {
             place += &format!("&config-address={address:04X}h");
         }
         place
@@ -282,6 +284,9 @@ impl LineSearch {
 }
 
 fn implied_baud(models: &[Model], unit: Unit) -> u32 {
-    let by_address = plug::baud_rate(unit.get()).filter(|_| models != [Model::Pstx]);
-    by_address.unwrap_or(Settings::default().baud())
+    let may_have_plug = models.is_empty() || models.iter().any(|model| model.has_plug());
+    match plug::baud_rate(unit.get()) {
+        Some(by_address) if may_have_plug => by_address,
+        _ => Settings::default().baud(),
+    }
 }

@@ -6,8 +6,8 @@
 use std::time::Duration;
 
 use softstart_codec::fbt::{Handshake, TaskWords};
-use softstart_codec::pstx::{self, AnalogOutput};
-use softstart_codec::{Events, Model, Output};
+use softstart_codec::pstx::AnalogOutput;
+use softstart_codec::{Events, Inputs, Output};
 use tokio::time::Instant;
 
 use super::life::Life;
@@ -176,7 +176,7 @@ impl Unit {
 
     /// Whether the inputs show that the unit obeys the fieldbus.
     pub fn obeys(&self, now: Instant) -> bool {
-        self.fresh(now).is_some_and(|reading| reading.inputs.remote(&self.device) == Some(true))
+        self.fresh(now).is_some_and(|reading| reading.inputs.remote() == Some(true))
     }
 
     /// Whether every telegram of a status was asked for at `since` or later.
@@ -325,32 +325,25 @@ impl Unit {
         self.readings.set_bits(bits, asked);
         self.link.has_blind_spot = false;
         self.model_check.bits_read(bits);
-        if self.device.model() == Model::Pstx {
-            let inputs = pstx::Inputs::from_modbus(&(bits as u16).to_le_bytes(), &[0; 22]);
-            self.tasks.handshake.status_read(
-                inputs.task_toggle(),
-                inputs.task_response(),
-                self.tasks.clock(asked),
-            );
+        if let Some((toggle, response)) = Inputs::new(self.device.model(), bits).task_status() {
+            self.tasks.handshake.status_read(toggle, response, self.tasks.clock(asked));
         }
     }
 
     fn take_words(&mut self, words: WordBytes, asked: Instant, now: Instant) {
         self.readings.set_words(words, asked);
-        if self.device.model() == Model::Pstx {
-            self.tasks
-                .handshake
-                .value_read(pstx::Inputs::from_modbus(&[0; 2], &words).task_value());
+        if let Some(value) = Inputs::new(self.device.model(), 0).with_words(&words).task_value() {
+            self.tasks.handshake.value_read(value);
         }
-        if let Some(reading) = self.fresh(now) {
-            self.model_check.words_read(&reading.inputs, &self.device);
+        if self.readings.is_fresh(self.link.patience(), now) {
+            self.model_check.words_read(&words, &self.device);
         }
     }
 
     fn judge_inputs(&mut self, now: Instant) {
         let Some(reading) = self.fresh(now) else { return };
-        self.readings.track_stray_current(&reading, &self.device);
-        if let Some(energised) = reading.inputs.energised(&self.device) {
+        self.readings.track_stray_current(&reading);
+        if let Some(energised) = reading.inputs.is_energised() {
             self.motion.observe(energised, reading.asked);
         }
         self.judge_request(&reading, now);

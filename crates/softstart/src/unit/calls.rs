@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use softstart_codec::fbt::TaskError;
 use softstart_codec::pstx::AnalogOutput;
-use softstart_codec::{Mode, Model, Output};
+use softstart_codec::{Mode, Output};
 use tokio::time::Instant;
 
 use super::life::Life;
@@ -158,9 +158,12 @@ impl Unit {
 
     /// How much longer a PSE may ignore commands, if its inputs point to a fieldbus fault.
     pub fn lock_out(&self, now: Instant) -> Option<Duration> {
-        let (inputs, device) = (self.fresh(now)?.inputs, &self.device);
-        let is_tripped = device.model() == Model::Pse && inputs.has_fieldbus_fault(device);
-        self.link.lock_out_left(now).filter(|_| is_tripped || inputs.has_fallen_back(device))
+        let inputs = self.fresh(now)?.inputs;
+        if inputs.has_fieldbus_fault() || inputs.has_fallen_back() {
+            self.link.lock_out_left(now)
+        } else {
+            None
+        }
     }
 
     pub(super) fn advance_calls(&mut self, now: Instant) {
@@ -239,7 +242,7 @@ impl Unit {
         let is_silent = !self.link.is_up()
             && (self.link.misses >= 3 && waited >= SILENCE_LIMIT || waited >= CONFIRM_LIMIT);
         let is_failing = self.link.failure.is_some() && (is_silent || waited >= 2 * CONFIRM_LIMIT);
-        if is_failing || waited >= READING_LIMIT + 3 * self.device.spec.timeout {
+        if is_failing || waited >= READING_LIMIT + 3 * self.device.timeout() {
             return Next::Fail(self.restraint.cause().unwrap_or_else(|| self.link.cause()));
         }
         Next::Wait
@@ -263,10 +266,11 @@ impl Unit {
 
     /// Makes the run request, refuses it, or waits on.
     fn begin_start(&mut self, mode: Mode, call: &Call, now: Instant) -> Next {
-        let Some(reading) = self.fresh(now).filter(|_| self.link.can_write) else {
-            return Next::Fail(self.link.cause());
+        let reading = match self.fresh(now) {
+            Some(reading) if self.link.can_write => reading,
+            _ => return Next::Fail(self.link.cause()),
         };
-        let is_late = now - call.since >= 2 * self.link.confirm_limit();
+        let is_late = now - call.since >= self.pulse_limit();
         let wait = if is_late { Next::Fail(self.link.cause()) } else { Next::Wait };
         // A reset has to be over, and a stop must not be overtaken.
         if self.outputs.is_pulsing(self.mask(Output::Reset)) || self.stop_is_pending() {
@@ -278,18 +282,16 @@ impl Unit {
         if changes_mode && self.writes_end_before_the_toggle() {
             return wait;
         }
-        if reading.inputs.may_be_tripped(&self.device) {
-            return Next::Fail(Cause::tripped(&reading.inputs, &self.device));
+        if reading.inputs.may_be_tripped() {
+            return Next::Fail(Cause::tripped(&reading.inputs));
         }
-        if reading.inputs.remote(&self.device) == Some(false) {
+        if reading.inputs.remote() == Some(false) {
             return match self.lock_out(now) {
                 Some(_) if self.may_wait_out_lock_out(call, now) => Next::WaitAnew,
                 // Auto mode may have been set only a moment ago.
                 _ if reading.asked < call.since + REACTION => wait,
                 Some(left) => Next::Fail(Cause::LockedOut(left)),
-                None => {
-                    Next::Fail(Cause::NotRemote(advice::not_remote(&reading.inputs, &self.device)))
-                }
+                None => Next::Fail(Cause::NotRemote(advice::not_remote(&reading.inputs))),
             };
         }
         if let Some(refusal) = self.refusal_to_reverse(mode, &reading) {
@@ -304,7 +306,7 @@ impl Unit {
         if self.device.model().run_bits(Mode::Reverse).is_none() || !self.motion.opposes(mode) {
             return None;
         }
-        Some(match reading.inputs.energised(&self.device) {
+        Some(match reading.inputs.is_energised() {
             None => Cause::MotorStateUnknown,
             Some(_) => Cause::MotorRunning(
                 "it may be turning the other way, so stop it and wait until it is off",
@@ -319,8 +321,9 @@ impl Unit {
                 Step::StartSent(earlier) if earlier != mode => {
                     call.step = Step::Ended(Err(Cause::Withdrawn(Withdrawal::Stopped)))
                 }
-                Step::StartConfirmed => call.step = Step::Ended(Ok(Reply::Done)),
-                Step::StopSent | Step::AwaitingStop => call.step = Step::Ended(Ok(Reply::Done)),
+                Step::StartConfirmed | Step::StopSent | Step::AwaitingStop => {
+                    call.step = Step::Ended(Ok(Reply::Done))
+                }
                 _ => {}
             }
         }
@@ -328,6 +331,11 @@ impl Unit {
         self.fail_calls(now, |step| {
             matches!(step, Step::AwaitingVerdict).then(|| Cause::Conflict(text.to_owned()))
         });
+    }
+
+    /// The longest that a pulse may take: one confirmation for its beginning, and one for its end.
+    fn pulse_limit(&self) -> Duration {
+        2 * self.link.confirm_limit()
     }
 
     fn may_wait_out_lock_out(&self, call: &Call, now: Instant) -> bool {
@@ -340,7 +348,7 @@ impl Unit {
         }
         let mask = self.mask(switch.output);
         if self.outputs.is_pulsing(mask) {
-            return if waited >= 2 * self.link.confirm_limit() {
+            return if waited >= self.pulse_limit() {
                 Next::Fail(self.link.cause())
             } else {
                 Next::Wait
@@ -355,7 +363,7 @@ impl Unit {
 
     fn await_pulse(&self, switch: Switch, in_lock_out: bool, waited: Duration) -> Next {
         if self.outputs.is_pulsing(self.mask(switch.output)) {
-            let is_late = waited >= 2 * self.link.confirm_limit();
+            let is_late = waited >= self.pulse_limit();
             return if is_late {
                 Next::Fail(Cause::unconfirmed(switch.what, self.link.cause()))
             } else {
@@ -374,7 +382,7 @@ impl Unit {
             (Next::Finish(_), None) => return Next::Fail(self.link.cause()),
             (next, _) => return next,
         };
-        if !reading.inputs.may_be_tripped(&self.device) {
+        if !reading.inputs.may_be_tripped() {
             return Next::Finish(Reply::Done);
         }
         let again = Next::Go(Step::PulseWaiting(Switch { output: Output::Reset, what: "reset" }));
@@ -385,7 +393,7 @@ impl Unit {
             Some(left) => Next::Fail(Cause::LockedOut(left)),
             // The pulse came just before the end of the lock-out.
             None if in_lock_out => again,
-            None => Next::Fail(Cause::tripped(&reading.inputs, &self.device)),
+            None => Next::Fail(Cause::tripped(&reading.inputs)),
         }
     }
 
@@ -421,7 +429,7 @@ impl Unit {
     /// The run request has been withdrawn, so no start that was called before may follow.
     pub(super) fn fail_starts(&mut self, reason: Withdrawal, now: Instant) {
         let cause = match (reason, self.fresh(now)) {
-            (Withdrawal::Tripped, Some(reading)) => Cause::tripped(&reading.inputs, &self.device),
+            (Withdrawal::Tripped, Some(reading)) => Cause::tripped(&reading.inputs),
             _ => Cause::Withdrawn(reason),
         };
         let is_unanswered = reason == Withdrawal::LinkLost && !self.link.is_up();

@@ -146,8 +146,8 @@ impl Unit {
 
     /// Pulses "refresh parameters", which cuts the link. The call ends with the pulse or the link.
     pub fn restart_interface(&mut self, now: Instant) -> Result<Ticket, Cause> {
-        let (inputs, _) = self.inputs(now)?;
-        match inputs.energised(&self.device) {
+        let (inputs, _) = self.inputs(&self.device, now)?;
+        match inputs.is_energised() {
             None => Err(Cause::MotorStateUnknown),
             Some(false) if !self.life.holds_start() => {
                 Ok(self.pulse(Output::RefreshParameters, "refresh of parameters", now))

@@ -98,24 +98,24 @@ impl Watch {
         Self { from: None, remote_by: None, saw_run_bit: false, saw_top_of_ramp: false };
 
     /// Watches from this reading on, which shows the motor on.
-    fn beginning_with(reading: &Reading, device: &Device) -> Self {
+    fn beginning_with(reading: &Reading) -> Self {
         let mut watch = Self { from: Some(reading.asked), ..Self::NOT_YET };
-        watch.sees_a_fall(reading, device);
+        watch.sees_a_fall(reading);
         watch
     }
 
     /// Notes what a reading shows, and says whether the motor is going off.
-    fn sees_a_fall(&mut self, reading: &Reading, device: &Device) -> bool {
+    fn sees_a_fall(&mut self, reading: &Reading) -> bool {
         if self.from.is_none_or(|from| reading.asked < from) {
             return false;
         }
         let inputs = &reading.inputs;
-        let run_bit = inputs.run_bit(device);
-        let fell = inputs.energised(device) == Some(false)
+        let run_bit = inputs.run_bit();
+        let fell = inputs.is_energised() == Some(false)
             || self.saw_run_bit && run_bit == Some(false)
-            || self.saw_top_of_ramp && inputs.has_left_top_of_ramp(device);
+            || self.saw_top_of_ramp && inputs.is_below_top_of_ramp();
         self.saw_run_bit |= run_bit == Some(true);
-        self.saw_top_of_ramp |= inputs.at_top_of_ramp(device) == Some(true);
+        self.saw_top_of_ramp |= inputs.is_at_top_of_ramp() == Some(true);
         fell
     }
 }
@@ -248,7 +248,7 @@ impl Unit {
         // The motor may be on for a request in another mode, although no reading has shown that yet.
         let replaces_another = self.life.request().is_some_and(|standing| standing != mode);
         self.motion.start(mode);
-        if replaces_another || reading.inputs.energised(&self.device) == Some(true) {
+        if replaces_another || reading.inputs.is_energised() == Some(true) {
             self.enter(Life::Running { mode, watch: Watch::NOT_YET });
         } else {
             self.enter(Life::Requested { mode, delivered_at: None });
@@ -288,7 +288,7 @@ impl Unit {
         let Some((mode, reading)) = takes_over.zip(self.fresh(now)) else {
             return self.enter(Life::Stopped);
         };
-        let mut watch = Watch::beginning_with(&reading, &self.device);
+        let mut watch = Watch::beginning_with(&reading);
         watch.remote_by = Some(now + REACTION);
         self.motion.take_over(mode);
         self.enter(Life::Running { mode, watch });
@@ -303,18 +303,18 @@ impl Unit {
 
     /// Holds the run request against the inputs that have just come.
     pub(super) fn judge_request(&mut self, reading: &Reading, now: Instant) {
-        let (inputs, device) = (&reading.inputs, &self.device);
-        let is_local = inputs.remote(device) == Some(false);
+        let inputs = &reading.inputs;
+        let is_local = inputs.remote() == Some(false);
         let reason = match &mut self.life {
-            Life::Requested { .. } | Life::Running { .. } if inputs.may_be_tripped(device) => {
+            Life::Requested { .. } | Life::Running { .. } if inputs.may_be_tripped() => {
                 Withdrawal::Tripped
             }
             Life::Requested { .. } if is_local => Withdrawal::LocalControl,
             &mut Life::Requested { mode, delivered_at } => {
                 let limit = self.controller.terms.start_limit;
-                match inputs.energised(device) {
+                match inputs.is_energised() {
                     Some(true) => {
-                        let watch = Watch::beginning_with(reading, device);
+                        let watch = Watch::beginning_with(reading);
                         return self.enter(Life::Running { mode, watch });
                     }
                     Some(false) if delivered_at.is_some_and(|at| reading.asked >= at + limit) => {
@@ -329,7 +329,7 @@ impl Unit {
                 let may_pause = *mode == Mode::PumpCleaning;
                 if is_local && watch.remote_by.is_none() {
                     Withdrawal::LocalControl
-                } else if watch.sees_a_fall(reading, device) && !may_pause {
+                } else if watch.sees_a_fall(reading) && !may_pause {
                     Withdrawal::WentOff
                 } else {
                     return;
@@ -421,8 +421,8 @@ impl Unit {
         device: &Device,
         now: Instant,
     ) -> Result<Option<Mode>, Cause> {
-        let (inputs, _) = self.inputs(now)?;
-        first_request(when_running, &inputs, device)
+        let (inputs, _) = self.inputs(device, now)?;
+        first_request(when_running, &inputs)
     }
 
     /// Ends the wait for a stop that the unit is not known to have. The stop itself stays.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softstart_codec::{Model, pse};
+use softstart_codec::Model;
 use tokio::time::Instant;
 
 use crate::{Bus, Cause, Device, Link};
@@ -29,6 +29,7 @@ pub(super) enum Exchange {
 
 #[derive(Clone, Debug)]
 pub(super) struct LinkState {
+    model: Model,
     pub counters: Link,
     pub exchange: Exchange,
     /// What it takes on top of the usual to learn that outputs have arrived.
@@ -53,13 +54,14 @@ pub(super) struct LinkState {
     /// When the last answer came, and when its request left. The watchdog was fed between the two.
     pub heard_at: Instant,
     pub fed_at: Instant,
-    /// Since when answers have come at least as often as a PSE's watchdog asks.
+    /// Since when answers have come at least as often as the model's fixed watchdog asks.
     pub steady_since: Instant,
 }
 
 impl LinkState {
     pub fn new(device: &Device, now: Instant) -> Self {
         Self {
+            model: device.model(),
             counters: Link::default(),
             exchange: Exchange::Polled { interval: Duration::ZERO },
             confirmation_time: Duration::ZERO,
@@ -104,7 +106,8 @@ impl LinkState {
     }
 
     pub fn answered(&mut self, asked: Instant, now: Instant) {
-        if !self.is_up() || now - self.heard_at > pse::WATCHDOG {
+        let was_fed = self.model.watchdog().is_none_or(|time| now - self.heard_at <= time);
+        if !self.is_up() || !was_fed {
             self.steady_since = now;
         }
         self.counters.received += 1;
@@ -140,7 +143,7 @@ impl LinkState {
     /// The longest silence through which Start may stay set. After it the unit's watchdog may have
     /// stopped the motor, and a unit that recovers by itself would start it again.
     pub fn run_limit(&self, device: &Device) -> Duration {
-        let Some(watchdog) = device.spec.watchdog else { return Duration::MAX };
+        let Some(watchdog) = device.watchdog() else { return Duration::MAX };
         match self.exchange {
             // The last output that the unit had may be an interval older than its last input.
             Exchange::Cyclic { interval, .. } if watchdog >= 3 * interval => watchdog - interval,
@@ -148,7 +151,7 @@ impl LinkState {
             Exchange::Cyclic { .. } => Duration::MAX,
             // After its watchdog a PSE ignores Start for 10 s, and shows its fault long before that.
             Exchange::Polled { .. }
-                if device.model() == Model::Pse && watchdog == pse::WATCHDOG =>
+                if self.model.lock_out().is_some() && self.model.watchdog() == Some(watchdog) =>
             {
                 Duration::MAX
             }
@@ -184,7 +187,7 @@ impl LinkState {
 
     /// How much of a PSE's lock-out may be left, with one watchdog time to spare.
     pub fn lock_out_left(&self, now: Instant) -> Option<Duration> {
-        let ends = self.steady_since + pse::LOCK_OUT + pse::WATCHDOG;
+        let ends = self.steady_since + self.model.lock_out()? + self.model.watchdog()?;
         (now < ends).then(|| ends - now)
     }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use softstart_codec::{Flag, Model, Output, Relay, pse, pstx};
+use softstart_codec::{Flag, Output, Relay, pstx};
 use tokio::time::Instant;
 
 use super::readings::FoundOutputs;
@@ -12,8 +12,8 @@ use crate::{Bus, Cause, Caution, Device};
 
 /// The longest that a unit which is read in bursts gets requests for.
 const LONGEST_BURST: Duration = Duration::from_secs(1);
-/// A PST's watchdog time is unknown, so its pause is at least this long.
-const SHORTEST_PST_PAUSE: Duration = Duration::from_secs(5);
+/// Where the watchdog time is unknown, as a PST's is, the pause is at least this long.
+const SHORTEST_PAUSE: Duration = Duration::from_secs(5);
 
 /// What writing to a unit may do, beside what the write is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,7 +59,7 @@ impl Restraint {
 
 impl Unit {
     pub(super) fn advance_restraint(&mut self, now: Instant) {
-        if !self.life.is_uncontrolled() || self.device.model() == Model::Pstx {
+        if !self.life.is_uncontrolled() || !self.device.model().has_plug() {
             self.restraint = Restraint::Free;
             return;
         }
@@ -90,62 +90,63 @@ impl Unit {
 
     fn requests_may_move_the_motor(&self, now: Instant) -> bool {
         let Some(reading) = self.fresh(now) else { return false };
-        let (inputs, device) = (&reading.inputs, &self.device);
-        if device.model() == Model::Pse {
+        let inputs = &reading.inputs;
+        if self.has_lock_out() {
             return self.ending_a_lock_out_may_move_the_motor(inputs, now);
         }
         // A PST that is set to Stop-A resets its fieldbus fault by itself.
-        device.spec.watchdog.is_some()
-            && inputs.start_is_waiting(device)
-            && inputs.has_fieldbus_fault(device)
+        self.device.watchdog().is_some() && inputs.start_is_waiting() && inputs.has_fieldbus_fault()
     }
 
     /// After 10 s of unbroken requests a PSE obeys its outputs again (1SFC132068M0201, 5.2 and 5.3).
     fn ending_a_lock_out_may_move_the_motor(&self, inputs: &Telegrams, now: Instant) -> bool {
-        let device = &self.device;
-        let runs = inputs.run_bit(device) == Some(true);
-        let has_fallen_back = inputs.has_fallen_back(device);
-        let Some(auto_mode) = inputs.auto_mode_in_outputs(device) else {
+        let runs = inputs.run_bit() == Some(true);
+        let has_fallen_back = inputs.has_fallen_back();
+        let Some(auto_mode) = inputs.auto_mode_in_outputs() else {
             // The outputs may hold Start. A pause would trip a motor that runs, so that one is spared.
             let cannot_be_read = matches!(self.readings.outputs, FoundOutputs::Asked { .. })
                 && now - self.link.steady_since >= CONFIRM_LIMIT;
-            return cannot_be_read
-                && !runs
-                && (has_fallen_back || inputs.has_fieldbus_fault(device));
+            return cannot_be_read && !runs && (has_fallen_back || inputs.has_fieldbus_fault());
         };
-        let would_start = inputs.mode_in_outputs(device).is_some() && !runs;
-        let is_wired_to_run = runs || inputs.flag(device, Flag::HwDiStartStatus) == Some(true);
-        let changes_hands = has_fallen_back && (auto_mode || inputs.has_fieldbus_fault(device));
+        let would_start = inputs.mode_in_outputs().is_some() && !runs;
+        let is_wired_to_run = runs || inputs.flag(Flag::HwDiStartStatus) == Some(true);
+        let changes_hands = has_fallen_back && (auto_mode || inputs.has_fieldbus_fault());
         would_start || changes_hands && is_wired_to_run
     }
 
     /// Twice as long as the watchdog, so that it surely runs out.
     fn pause(&self) -> Duration {
-        let watchdog = self.device.spec.watchdog.unwrap_or_default();
-        if self.device.model() == Model::Pse {
-            2 * watchdog.max(pse::WATCHDOG)
-        } else {
-            SHORTEST_PST_PAUSE.max(2 * watchdog)
+        let stated = self.device.watchdog().unwrap_or_default();
+        match self.device.model().watchdog() {
+            Some(fixed) => 2 * stated.max(fixed),
+            None => SHORTEST_PAUSE.max(2 * stated),
         }
+    }
+
+    fn has_lock_out(&self) -> bool {
+        self.device.model().lock_out().is_some()
     }
 
     /// Whether a PSE is kept on its line although no handle is left. A process that comes next
     /// would otherwise go on with the same 10 s of requests.
     pub(super) fn owes_a_pause(&self) -> bool {
-        matches!(self.restraint, Restraint::Pause { .. }) && self.device.model() == Model::Pse
+        matches!(self.restraint, Restraint::Pause { .. }) && self.has_lock_out()
     }
 
     /// What a first write would risk now. `device` is as the asking handle describes the unit.
     pub fn risks(&self, device: &Device, now: Instant) -> Vec<Risk> {
         let mut risks = Vec::new();
-        let Some(reading) = self.fresh(now).filter(|_| !self.is_written()) else { return risks };
-        let inputs = &reading.inputs;
+        if self.is_written() {
+            return risks;
+        }
+        let Some(reading) = self.fresh(now) else { return risks };
+        let inputs = reading.inputs.as_stated_by(device);
         // Auto mode was set by a write, which has armed the watchdog already.
-        if device.spec.watchdog.is_some() && inputs.remote(device) != Some(true) {
-            let start_is_closed = inputs.flag(device, Flag::HwDiStartStatus) == Some(true);
-            if inputs.energised(device) != Some(false) {
+        if device.watchdog().is_some() && inputs.remote() != Some(true) {
+            let start_is_closed = inputs.flag(Flag::HwDiStartStatus) == Some(true);
+            if inputs.is_energised() != Some(false) {
                 risks.push(Risk::ArmsWatchdog);
-            } else if start_is_closed && inputs.remote(device).is_none() {
+            } else if start_is_closed && inputs.remote().is_none() {
                 risks.push(Risk::ArmsHardWiredStart);
             }
         }
@@ -166,11 +167,11 @@ impl Unit {
         device: &Device,
         now: Instant,
     ) -> Result<(), Cause> {
-        let (inputs, _) = self.inputs(now)?;
-        let is_remote = inputs.remote(device) != Some(false);
-        let is_local = inputs.flag(device, Flag::LocalControlStatus) == Some(true);
-        let may_have_fallen_back = inputs.auto_mode_in_outputs(device) == Some(true) && !is_local;
-        match inputs.energised(device) {
+        let (inputs, _) = self.inputs(device, now)?;
+        let is_remote = inputs.remote() != Some(false);
+        let is_local = inputs.flag(Flag::LocalControlStatus) == Some(true);
+        let may_have_fallen_back = inputs.auto_mode_in_outputs() == Some(true) && !is_local;
+        match inputs.is_energised() {
             None if is_remote || may_have_fallen_back => Err(Cause::MotorStateUnknown),
             Some(true) if is_remote => Err(Cause::MotorRunning(
                 "it is under fieldbus control, and configuring needs the owner connection, which would stop it; stop it from the PLC or program that holds the unit",
@@ -192,9 +193,8 @@ impl Unit {
             self.check_image_moves_nothing(&self.device, now)?;
         }
         // Where the outputs cannot be read, the inputs still show whether auto mode counts.
-        let is_remote = self
-            .fresh(now)
-            .is_some_and(|reading| reading.inputs.remote(&self.device) == Some(true));
+        let is_remote =
+            self.fresh(now).is_some_and(|reading| reading.inputs.remote() == Some(true));
         let auto_mode = if is_remote { self.mask(Output::AutoMode) } else { 0 };
         Ok(self.kept(found.unwrap_or(pstx::Outputs::new(auto_mode, [0; 3]))))
     }

@@ -156,13 +156,14 @@ impl Unit {
         self.handles.released || self.has_handles() || !self.life.is_uncontrolled()
     }
 
-    /// The inputs that may be shown and their age, or why there are none.
-    pub fn inputs(&self, now: Instant) -> Result<(Telegrams, Duration), Cause> {
+    /// The inputs that may be shown and their age, or why there are none. `device` is as the asking
+    /// handle describes the unit.
+    pub fn inputs(&self, device: &Device, now: Instant) -> Result<(Telegrams, Duration), Cause> {
         if let Some(contradiction) = self.model_check.objection(&self.device) {
             return Err(contradiction);
         }
         match self.fresh(now) {
-            Some(reading) => Ok((reading.inputs, now - reading.asked)),
+            Some(reading) => Ok((reading.inputs.as_stated_by(device), now - reading.asked)),
             None => Err(self.restraint.cause().unwrap_or_else(|| self.link.cause())),
         }
     }
@@ -184,7 +185,7 @@ impl Unit {
 
     /// The latest inputs, unless they are too old.
     fn fresh(&self, now: Instant) -> Option<readings::Reading> {
-        self.readings.fresh(self.link.patience(), now)
+        self.readings.fresh(&self.device, self.link.patience(), now)
     }
 
     fn mask(&self, output: Output) -> u32 {

@@ -74,7 +74,7 @@ impl Outputs {
     /// The word of an analog output, if the unit may not have it.
     pub fn pending_analog(&self, output: AnalogOutput) -> Option<u16> {
         let word = self.analog[output.word() - 1];
-        word.wanted.filter(|_| !word.delivered)
+        if word.delivered { None } else { word.wanted }
     }
 
     /// Whether the unit is known to have all that is wanted just now.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softstart_codec::{Event, Events, Input, Model};
+use softstart_codec::{Event, Events, Input, Inputs};
 use tokio::time::Instant;
 
 use super::telegrams::{Telegrams, WordBytes};
@@ -85,12 +85,12 @@ impl Readings {
             task_bits: mask(Input::TaskToggle)
                 | mask(Input::TaskResponse(0))
                 | mask(Input::TaskResponse(1)),
-            unnamed_fault_bit: if model == Model::Pse {
+            unnamed_fault_bit: if model.names_events_in_diagnostics() {
                 mask(Input::Event(Event::GeneralFault))
             } else {
                 0
             },
-            has_readable_outputs: model != Model::Pstx || device.bus() == Bus::Enip,
+            has_readable_outputs: model.has_plug() || device.bus() == Bus::Enip,
             count: 0,
         };
         readings.clear();
@@ -153,12 +153,12 @@ impl Readings {
     }
 
     /// Follows a current with the run bit clear, after either telegram has come.
-    pub fn track_stray_current(&mut self, reading: &Reading, device: &Device) {
-        let run_bit = reading.inputs.run_bit(device);
+    pub fn track_stray_current(&mut self, reading: &Reading) {
+        let run_bit = reading.inputs.run_bit();
         self.stray_current = match (self.stray_current, reading.words_asked) {
             _ if run_bit == Some(true) => StrayCurrent::AfterRun,
             _ if reading.inputs.words_lag => return,
-            _ if run_bit.is_none() || reading.inputs.current_flows(device) != Some(true) => {
+            _ if run_bit.is_none() || reading.inputs.current_flows() != Some(true) => {
                 StrayCurrent::None
             }
             (StrayCurrent::None, Some(measured)) => StrayCurrent::From(measured),
@@ -198,8 +198,11 @@ impl Readings {
         self.bits.is_some_and(|bits| now - bits.asked <= STATE_LIMIT.max(patience))
     }
 
-    pub fn fresh(&self, patience: Duration, now: Instant) -> Option<Reading> {
-        let bits = self.bits.filter(|_| self.is_fresh(patience, now))?;
+    pub fn fresh(&self, device: &Device, patience: Duration, now: Instant) -> Option<Reading> {
+        if !self.is_fresh(patience, now) {
+            return None;
+        }
+        let bits = self.bits?;
         let is_recent = |asked| now - asked <= MEASUREMENT_LIMIT.max(patience);
         let words = self.words.filter(|words| is_recent(words.asked));
         let named_events = self.named_events.filter(|events| is_recent(events.asked));
@@ -207,11 +210,16 @@ impl Readings {
             (StrayCurrent::From(from), Some(words)) => bits.asked.min(words.asked) >= from,
             _ => false,
         };
+        let mut inputs = device.apply_options(Inputs::new(device.model(), bits.value));
+        if let Some(words) = words {
+            inputs = inputs.with_words(&words.value);
+        }
+        if let Some(events) = named_events {
+            inputs = inputs.with_diagnosed(events.value);
+        }
         let inputs = Telegrams {
-            bits: bits.value,
-            words: words.map(|words| words.value),
+            inputs,
             words_lag: self.words_lag_since.is_some(),
-            named_events: named_events.map(|events| events.value).unwrap_or_default(),
             outputs: self.found_outputs(),
             has_stray_current,
         };

@@ -60,7 +60,7 @@ impl RunDown {
                     "the unit has the stop, but the current could not be read, so the motor is not known to be off: {why}"
                 )))
             }),
-            Sight::Blind(reading) => self.blind_verdict(unit, then, &reading),
+            Sight::Blind(reading) => self.blind_verdict(then, &reading),
             // The inputs may not show the last start yet.
             Sight::Off(_) if !unit.motion.is_off() => None,
             Sight::Off(reading) => {
@@ -68,7 +68,7 @@ impl RunDown {
                     let has_lasted = !self.is_falling(None, reading.asked);
                     return has_lasted.then_some(Err(Cause::MotorRunning(sign)));
                 }
-                let start_is_closed = reading.inputs.flag(&unit.device, Flag::HwDiStartStatus) == Some(true);
+                let start_is_closed = reading.inputs.flag(Flag::HwDiStartStatus) == Some(true);
                 let restarts = self.falls_back && start_is_closed && then == Then::LetGo;
                 Some(if restarts { Err(Cause::HardWiredStart) } else { Ok(()) })
             }
@@ -84,16 +84,16 @@ impl RunDown {
         else {
             return Sight::NoReading;
         };
-        let (inputs, device) = (&reading.inputs, &unit.device);
+        let inputs = &reading.inputs;
         let is_measured =
             !inputs.words_lag && reading.words_asked.is_some_and(|at| at > self.confirmed_at);
-        if inputs.run_bit(device) == Some(true) {
+        if inputs.run_bit() == Some(true) {
             return Sight::On(reading);
         }
-        if device.shows_a_current() && !is_measured {
+        if unit.device.shows_a_current() && !is_measured {
             return Sight::NoCurrentReading;
         }
-        match inputs.energised(device) {
+        match inputs.is_energised() {
             Some(true) => Sight::On(reading),
             Some(false) => Sight::Off(reading),
             None => Sight::Blind(reading),
@@ -108,14 +108,9 @@ impl RunDown {
     }
 
     /// The stop is all that can be done for a motor that cannot be seen, if the unit obeys it.
-    fn blind_verdict(
-        &self,
-        unit: &Unit,
-        then: Then,
-        reading: &Reading,
-    ) -> Option<Result<(), Cause>> {
-        if reading.inputs.remote(&unit.device) == Some(false) {
-            let why = advice::not_obeying_unseen(&reading.inputs, &unit.device);
+    fn blind_verdict(&self, then: Then, reading: &Reading) -> Option<Result<(), Cause>> {
+        if reading.inputs.remote() == Some(false) {
+            let why = advice::not_obeying_unseen(&reading.inputs);
             return (reading.asked >= self.confirmed_at + REACTION)
                 .then_some(Err(Cause::NotRemote(why)));
         }
@@ -133,28 +128,28 @@ impl RunDown {
 
     /// Why waiting for the end of the soft stop is of no use, if it is not.
     fn failure_while_on(&mut self, unit: &Unit, reading: &Reading, now: Instant) -> Option<Cause> {
-        let (inputs, device) = (&reading.inputs, &unit.device);
+        let inputs = &reading.inputs;
         let confirmed_at = self.confirmed_at;
         let has_had = |time: Duration| reading.asked >= confirmed_at + time;
-        if inputs.run_bit(device) == Some(false) {
-            let amperes = inputs.highest_current(device);
+        if inputs.run_bit() == Some(false) {
+            let amperes = inputs.highest_current();
             let has_lasted =
                 !self.is_falling(amperes, reading.words_asked?) && inputs.has_stray_current;
             return has_lasted.then_some(Cause::CurrentFlows { amperes });
         }
         let is_locked_out =
-            unit.link.lock_out_left(reading.asked).is_some() && inputs.has_fallen_back(device);
+            unit.link.lock_out_left(reading.asked).is_some() && inputs.has_fallen_back();
         if is_locked_out && now - self.confirmed_at < LOCK_OUT_LIMIT {
             self.falls_back |= has_had(REACTION);
             return None;
         }
         // A unit that obeys leaves top of ramp at once.
-        let ignores_it = match inputs.remote(device) {
+        let ignores_it = match inputs.remote() {
             Some(true) => false,
             Some(false) => has_had(REACTION),
             None => has_had(PST_REACTION),
         };
-        let runs_on = ignores_it && inputs.at_top_of_ramp(device) == Some(true);
-        runs_on.then(|| Cause::NotRemote(advice::not_stopping(device.model())))
+        let runs_on = ignores_it && inputs.is_at_top_of_ramp() == Some(true);
+        runs_on.then(|| Cause::NotRemote(advice::not_stopping(inputs.model())))
     }
 }

@@ -3,7 +3,7 @@
 use softstart_codec::{Flag, Mode};
 
 use super::Telegrams;
-use crate::{Cause, Device};
+use crate::Cause;
 
 /// What opening a [`Controller`](crate::Controller) does if the motor runs, or if the slots cannot tell.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,14 +50,13 @@ const UNCONFIRMED: &str = "nothing confirms the mode to take over, so stop the m
 pub(super) fn first_request(
     when_running: WhenRunning,
     inputs: &Telegrams,
-    device: &Device,
 ) -> Result<Option<Mode>, Cause> {
-    match (when_running, inputs.energised(device)) {
+    match (when_running, inputs.is_energised()) {
         (WhenRunning::Stop, _) | (_, Some(false)) => Ok(None),
         (_, None) => Err(Cause::MotorStateUnknown),
         _ if inputs.has_stray_current => Err(Cause::MotorRunning(RUNS_BY_ITS_CURRENT)),
         (WhenRunning::Refuse, _) => Err(Cause::MotorRunning(RUNS)),
-        (WhenRunning::TakeOver(mode), _) => match objection(mode, inputs, device) {
+        (WhenRunning::TakeOver(mode), _) => match objection(mode, inputs) {
             Some(why) => Err(Cause::MotorRunning(why)),
             None => Ok(Some(mode)),
         },
@@ -65,17 +64,16 @@ pub(super) fn first_request(
 }
 
 /// Why holding `mode` might do something else than keep the motor as it is.
-fn objection(mode: Mode, inputs: &Telegrams, device: &Device) -> Option<&'static str> {
-    let at_top = inputs.at_top_of_ramp(device) == Some(true);
+fn objection(mode: Mode, inputs: &Telegrams) -> Option<&'static str> {
+    let at_top = inputs.is_at_top_of_ramp() == Some(true);
     // Holding the start bit through a soft stop would start the motor anew.
-    if reaches_full_voltage(mode) && !at_top || inputs.run_bit(device) == Some(false) {
+    if reaches_full_voltage(mode) && !at_top || inputs.run_bit() == Some(false) {
         return Some(IN_A_RAMP);
     }
-    let model = device.model();
-    let is_shown =
-        |flags: &[Flag]| flags.iter().any(|&flag| inputs.flag(device, flag) == Some(true));
+    let model = inputs.model();
+    let is_shown = |flags: &[Flag]| flags.iter().any(|&flag| inputs.flag(flag) == Some(true));
     let by_flags = SIGNS.iter().filter(|(_, flags)| is_shown(flags)).map(|&(mode, _)| mode);
-    let shown: Vec<Mode> = by_flags.chain(inputs.mode_in_outputs(device)).collect();
+    let shown: Vec<Mode> = by_flags.chain(inputs.mode_in_outputs()).collect();
     // A PST's first sequence start has the same bit as its plain start.
     let is_same = |other: Mode| model.run_bits(other) == model.run_bits(mode);
     if !shown.iter().all(|&other| is_same(other)) || at_top && !reaches_full_voltage(mode) {

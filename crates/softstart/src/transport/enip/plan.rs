@@ -22,7 +22,7 @@ pub(super) struct Plan {
 
 impl Plan {
     pub fn new(device: &Device, network: &Network, target: SocketAddrV4) -> Self {
-        let client = Client::new(network, target).with_timeout(device.spec.timeout);
+        let client = Client::new(network, target).with_timeout(device.timeout());
         let client = match device.spec.enip.bind {
             Some(local) => client.with_bind(local),
             None => client,

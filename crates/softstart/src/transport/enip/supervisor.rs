@@ -149,7 +149,7 @@ impl Supervisor {
     async fn read_inputs(&self, plan: &Plan) -> Result<(), Cause> {
         let asked = self.node.shared.update_quietly(|unit, now| {
             unit.request_sent(now);
-            unit.expect_answer(now + plan.device.spec.timeout);
+            unit.expect_answer(now + plan.device.timeout());
             now
         });
         let image = plan.read_inputs().await.map_err(Cause::Enip)?;

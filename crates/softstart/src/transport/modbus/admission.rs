@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use softstart_codec::{Model, plug, pstx};
+use softstart_codec::Model;
 use softstart_modbus::Settings;
 
 use super::schedule::reserve;
@@ -32,11 +32,13 @@ pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<()
     let Some(settings) = settings else {
         return Err(format!("the connection cannot keep its deadlines: {numbers}"));
     };
-    let has_plug = demands.iter().any(|demand| demand.model != Model::Pstx);
-    let rates = if has_plug { plug::BAUD_RATES } else { pstx::BAUD_RATES };
-    let remedy = match rates.iter().find(|&&baud| {
-        baud > settings.baud() && fits(demands, Some(settings.with_baud(baud))).is_ok()
-    }) {
+    let would_do = |baud: u32| {
+        baud > settings.baud()
+            && demands.iter().all(|demand| demand.model.baud_rates().contains(&baud))
+            && fits(demands, Some(settings.with_baud(baud))).is_ok()
+    };
+    let rates = demands.iter().flat_map(|demand| demand.model.baud_rates().iter().copied());
+    let remedy = match rates.filter(|&baud| would_do(baud)).min() {
         Some(baud) => format!("{baud} baud would do"),
         None => {
             "no baud rate would do: use a second line, or an adapter with less latency".to_owned()

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use softstart_codec::Block;
 use softstart_codec::plug::{self, Field};
-use softstart_codec::{Block, Model};
 use softstart_modbus::{Error, Exception};
 use tokio::sync::oneshot;
 use tokio::time::Instant;
@@ -104,8 +104,7 @@ impl Tap {
                 answer,
             },
         );
-        match tokio::time::timeout(PATIENCE + self.device.spec.timeout * TRIES.into(), answered)
-            .await
+        match tokio::time::timeout(PATIENCE + self.device.timeout() * TRIES.into(), answered).await
         {
             Ok(Ok(result)) => result,
             _ => {
@@ -117,8 +116,10 @@ impl Tap {
 
     /// Reads the fields one by one, which keeps each read short and clear of the reserved words.
     async fn plug_identity(&self) -> Result<Identity, Cause> {
-        if self.device.model() == Model::Pstx {
-            return Err(Cause::Unsupported("a PSTX gives no identity on Modbus".to_owned()));
+        let model = self.device.model();
+        if !model.has_plug() {
+            let text = format!("a {} gives no identity on Modbus", model.label());
+            return Err(Cause::Unsupported(text));
         }
         let mut bytes = [0; 102];
         for field in Field::ALL {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use softstart_codec::{Model, pse};
 use softstart_modbus::{Error, Exception, ReplyError, Response};
 use tokio::time::Instant;
 
@@ -10,8 +9,8 @@ use super::refusal;
 use super::station::Station;
 use super::timing::wire_time;
 use super::work::Work;
-use crate::Cause;
 use crate::unit::{Telegram, Unit, WordBytes};
+use crate::{Cause, Diagnostics};
 
 /// The pauses before work is tried again that the unit refused, or that failed otherwise.
 const AFTER_REFUSAL: Duration = Duration::from_millis(200);
@@ -96,7 +95,7 @@ impl Station {
                 unit.words_read(words, asked, now);
             }
             Work::Read(Telegram::EventNames) => {
-                let events = data.try_into().map(|words| pse::Diagnostics::new(words).events());
+                let events = Diagnostics::decode(unit.device(), data).and_then(|it| it.events);
                 unit.event_names_read(events.unwrap_or_default(), asked);
             }
             Work::Read(Telegram::Outputs) => unit.outputs_read(Some(bits() as u32), asked),
@@ -130,9 +129,9 @@ impl Station {
             _ => {}
         }
         let cause = Cause::Modbus(error.clone());
-        let is_pst = unit.device().model() == Model::Pst;
+        let needs_configuration = unit.device().model().needs_configuration();
         let reads_inputs = *work == Work::STATE || *work == Work::MEASUREMENTS;
-        if is_pst
+        if needs_configuration
             && (reads_inputs || work.is_image())
             && exception(&error) == Some(Exception::IllegalFunction)
         {
@@ -164,7 +163,7 @@ impl Station {
                             | ReplyError::Exception(Exception::GatewayTargetSilent)
                     )
                 );
-                self.unconfigured = is_pst && is_silent;
+                self.unconfigured = needs_configuration && is_silent;
                 unit.missed(cause, now);
             }
         }

@@ -51,7 +51,7 @@ fn try_attach(device: &Device, role: Role) -> Result<Attached, (Cause, bool)> {
         _ => Endpoint::serial(device.target(), settings),
     };
     // A start must not wait in a TCP connection for longer than its request can stand unanswered.
-    let endpoint = endpoint.with_delivery_limit(SILENCE_LIMIT.max(device.spec.timeout));
+    let endpoint = endpoint.with_delivery_limit(SILENCE_LIMIT.max(device.timeout()));
     let runtime = runtime(device).map_err(|cause| (cause, false))?;
     let key = device.line_key();
     let mut lines = lock(&LINES);

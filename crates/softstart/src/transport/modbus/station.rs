@@ -130,7 +130,7 @@ impl Station {
 
     /// A controlled unit is also written often enough never to seem lost.
     fn watchdog(device: &Device, controlled: bool) -> Option<Duration> {
-        let watchdog = device.spec.watchdog;
+        let watchdog = device.watchdog();
         if controlled {
             Some(watchdog.map_or(SILENCE_LIMIT, |time| time.min(SILENCE_LIMIT)))
         } else {
@@ -183,7 +183,7 @@ impl Station {
         };
         let short = spare.with_the_reserve.saturating_add(turnaround).min(SHORT_TIMEOUT);
         let ample = spare.beside_the_reserve.saturating_add(turnaround);
-        ample.max(short).max(shortest).max(2 * turnaround).min(device.spec.timeout)
+        ample.max(short).max(shortest).max(2 * turnaround).min(device.timeout())
     }
 
     /// When the watchdog of a unit that is not lost runs out, if it hears nothing more.

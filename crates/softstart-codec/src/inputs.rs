@@ -1,0 +1,191 @@
+//! The input telegrams of any model, and the flags, events and values in them.
+
+use crate::facts::AnalogInputs;
+use crate::fbt::Response;
+use crate::measurement::decode_all;
+use crate::pstx::{self, AnalogFunction, Layout};
+use crate::{Decimal, Event, Events, Flag, Input, Model, Quantity, Severity, Value};
+
+/// The longest analog input telegram is a PSTX's.
+const MOST_WORD_BYTES: usize = 22;
+
+/// The input telegrams of any model, with what is needed to read them. It says what they show, up to
+/// the [`state`](Self::state) of the motor. Whatever they cannot show is `None`.
+///
+/// ```
+/// use softstart_codec::{Inputs, Model, MotorState};
+///
+/// // A PSE shows Run, Auto mode, TOR and Ready to start.
+/// let inputs = Inputs::new(Model::Pse, 0xC024);
+/// assert_eq!(inputs.state(), Some(MotorState::Running));
+/// assert_eq!(inputs.current(), None);
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct Inputs {
+    pub(crate) model: Model,
+    pub(crate) bits: u64,
+    words: Option<[u8; MOST_WORD_BYTES]>,
+    diagnosed: Events,
+    layout: Layout,
+    pub(crate) rest_current: Decimal,
+    reactive_power_in_var: bool,
+}
+
+impl Inputs {
+    /// The highest current, in amperes, that a motor at rest is assumed to show. A PSE and a PST
+    /// measure in whole amperes.
+    pub const REST_CURRENT: Decimal = Decimal::new(1, 0);
+
+    /// The digital input telegram alone. Its bit 0 is the lowest of `bits`.
+    pub const fn new(model: Model, bits: u64) -> Self {
+        Self {
+            model,
+            bits,
+            words: None,
+            diagnosed: Events::NONE,
+            layout: Layout::STANDARD,
+            rest_current: Self::REST_CURRENT,
+            reactive_power_in_var: false,
+        }
+    }
+
+    /// Adds the analog input telegram, as the data bytes of a Modbus reply. Bytes after its end are
+    /// ignored, and too few bytes count as no telegram.
+    #[must_use]
+    pub fn with_words(mut self, bytes: &[u8]) -> Self {
+        let length = 2 * usize::from(self.model.register_map().input_words().count());
+        self.words = bytes.get(..length).map(|bytes| {
+            let mut words = [0; MOST_WORD_BYTES];
+            words[..length].copy_from_slice(bytes);
+            words
+        });
+        self
+    }
+
+    /// Adds the events that the unit's diagnostics name. They count while its fault bit is set.
+    #[must_use]
+    pub const fn with_diagnosed(mut self, events: Events) -> Self {
+        self.diagnosed = events;
+        self
+    }
+
+    /// States the functions of a PSTX's slots, in place of [`Layout::STANDARD`].
+    #[must_use]
+    pub const fn with_layout(mut self, layout: Layout) -> Self {
+        self.layout = layout;
+        self
+    }
+
+    /// States the highest current that the motor shows at rest, in place of
+    /// [`REST_CURRENT`](Self::REST_CURRENT).
+    #[must_use]
+    pub const fn with_rest_current(mut self, amperes: Decimal) -> Self {
+        self.rest_current = amperes;
+        self
+    }
+
+    /// States whether 1000 counts of a PSTX's reactive power are 100 VAr, as the older manuals have
+    /// it. By default they are 100 kVAr.
+    #[must_use]
+    pub const fn with_reactive_power_in_var(mut self, in_var: bool) -> Self {
+        self.reactive_power_in_var = in_var;
+        self
+    }
+
+    /// The model that the telegrams are read as.
+    pub const fn model(&self) -> Model {
+        self.model
+    }
+
+    /// A bit of the digital telegram.
+    pub fn input(&self, input: Input) -> Option<bool> {
+        self.model.input_mask(input).map(|mask| self.bits & mask != 0)
+    }
+
+    /// The status bits, in the order of the telegram.
+    pub fn flags(&self) -> impl Iterator<Item = (Flag, bool)> {
+        self.model.inputs().iter().filter_map(|row| {
+            let flag = match row.meaning() {
+                Input::Flag(flag) => flag,
+                Input::Slot(slot) => self.layout.digital()[usize::from(slot)]?,
+                _ => return None,
+            };
+            Some((flag, row.is_set(self.bits)))
+        })
+    }
+
+    /// One status bit.
+    pub fn flag(&self, flag: Flag) -> Option<bool> {
+        self.flags().find(|&(found, _)| found == flag).map(|(_, on)| on)
+    }
+
+    /// The active events. [`Event::GeneralFault`] is left out where another event names the fault.
+    pub fn events(&self) -> Events {
+        let mut events = crate::bits::events(self.model.inputs(), self.bits);
+        if events.contains(Event::GeneralFault) {
+            self.diagnosed.iter().for_each(|event| events.insert(event));
+            let names_it =
+                |event: Event| event != Event::GeneralFault && event.severity() == Severity::Fault;
+            if !self.diagnosed.is_empty() || events.iter().any(names_it) {
+                events.remove(Event::GeneralFault);
+            }
+        }
+        events
+    }
+
+    /// The measurements, each quantity once.
+    pub fn values(&self) -> impl Iterator<Item = (Quantity, Value)> {
+        let fixed =
+            self.words.iter().flat_map(|words| decode_all(self.model.measurements(), words));
+        let in_slots = self.slots().into_iter().flat_map(move |slots| {
+            slots.values(&self.layout).map(move |(quantity, value)| match quantity {
+                Quantity::ReactivePower if self.reactive_power_in_var => {
+                    (quantity, self.reactive_power_from_var(slots).map_or(value, Value::Number))
+                }
+                _ => (quantity, value),
+            })
+        });
+        fixed.chain(in_slots)
+    }
+
+    /// One measurement.
+    pub fn value(&self, quantity: Quantity) -> Option<Value> {
+        self.values().find(|&(found, _)| found == quantity).map(|(_, value)| value)
+    }
+
+    /// See [`pstx::Inputs::wraps_at`]. The other models have no such counter.
+    pub fn wraps_at(&self, quantity: Quantity) -> Option<Decimal> {
+        self.slots()?.wraps_at(&self.layout, quantity)
+    }
+
+    /// The unit's fieldbus task toggle, and its response to the last task.
+    pub fn task_status(&self) -> Option<(bool, Response)> {
+        let bit = |index| self.input(Input::TaskResponse(index)).map(u8::from);
+        Some((self.input(Input::TaskToggle)?, Response::from_id(bit(0)? | bit(1)? << 1)))
+    }
+
+    /// The return value of the last fieldbus task.
+    pub fn task_value(&self) -> Option<u16> {
+        self.slots().map(pstx::Inputs::task_value)
+    }
+
+    fn slots(&self) -> Option<pstx::Inputs<'_>> {
+        match self.model.facts().analog_inputs {
+            AnalogInputs::Fixed(_) => None,
+            AnalogInputs::Slots => Some(pstx::Inputs::from_modbus(&[0; 2], self.words.as_ref()?)),
+        }
+    }
+
+    /// In VAr the fine range ends at 6.5 kVAr, so the coarse one counts from 6 kVAr on.
+    fn reactive_power_from_var(&self, slots: pstx::Inputs<'_>) -> Option<Decimal> {
+        let slot = |wanted| {
+            slots.slots(&self.layout).find(|&(function, _)| function == wanted)?.1.number()
+        };
+        let fine = slot(AnalogFunction::ReactivePower)
+            .map(|var| Decimal::new(var.mantissa(), var.decimals() + 3));
+        match slot(AnalogFunction::ReactivePowerHighRange) {
+            Some(coarse) if coarse >= Decimal::from(6) || fine.is_none() => Some(coarse),
+            _ => fine,
+        }
+    }
+}
