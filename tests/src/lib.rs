@@ -1,9 +1,16 @@
 //! What the tests share: a simulated unit on a bus, in simulated time.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use softstart::{Controller, Error, Model, Monitor, State, Status, Stop};
+use own_bus::{Card, CardBus};
+use softstart::{Controller, Device, Error, Model, Monitor, State, Status, Stop};
 use softstart_sim::{Bus, Entry, Record, Server, Softstarter, SoftstarterBuilder};
+
+/// The guide's code is compiled and run with the tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+struct LibraryGuide;
 
 /// Milliseconds.
 pub const fn ms(count: u64) -> Duration {
@@ -53,8 +60,12 @@ pub async fn reach(monitor: &Monitor, state: State) -> Status {
 }
 
 /// Stops a motor as `softstart stop` does.
-pub async fn stop(url: &str) -> Result<Status, Error> {
-    Stop::send(url).await?.finish().await
+pub async fn stop<D>(device: D) -> Result<Status, Error>
+where
+    D: TryInto<Device>,
+    Error: From<D::Error>,
+{
+    Stop::send(device).await?.finish().await
 }
 
 /// What a status cautions of, in words.
@@ -76,6 +87,8 @@ pub struct Case {
     pub bus: Bus,
     /// Whether a PSTX has its built-in register map.
     pub builtin: bool,
+    /// Whether the images of `bus` travel through the transport of examples/own-bus instead.
+    pub own_bus: bool,
 }
 
 /// A model's motor bits, written out from the manuals and not taken from the codec.
@@ -94,9 +107,17 @@ pub struct Wiring {
 }
 
 impl Case {
+    /// A PSTX with its built-in register map.
+    pub const BUILTIN: Self = Self { builtin: true, ..Self::new(Model::Pstx, Bus::Rtu) };
+
     /// A model on a bus, with its usual map.
     pub const fn new(model: Model, bus: Bus) -> Self {
-        Self { model, bus, builtin: false }
+        Self { model, bus, builtin: false, own_bus: false }
+    }
+
+    /// Whether the unit is reached over EtherNet/IP.
+    pub fn is_on_enip(self) -> bool {
+        self.bus == Bus::Enip && !self.own_bus
     }
 
     /// The model's motor bits.
@@ -127,12 +148,25 @@ impl Case {
     ) -> Rig {
         let unit = change(self.unit()).build();
         unit.record(true);
-        Rig {
-            server: Server::memory(self.bus, &unit).await.expect("an in-memory server"),
-            unit,
-            case: self,
-        }
+        Rig { wire: self.wire(&unit).await, unit, case: self }
     }
+
+    async fn wire(self, unit: &Softstarter) -> Wire {
+        let server = Server::memory(self.bus, unit).await.expect("an in-memory server");
+        if !self.own_bus {
+            return Wire::Server(server);
+        }
+        // The server is needed only for its URL, which has a new name and states the unit's slots.
+        let url = server.url().replacen("+enip:", "+custom:", 1);
+        let card = Card::new(unit);
+        Wire::Card { url, transport: CardBus::new(card.clone()), card }
+    }
+}
+
+#[derive(Debug)]
+enum Wire {
+    Server(Server),
+    Card { url: String, card: Card, transport: Arc<CardBus> },
 }
 
 /// A simulated unit that records its history, and its bus.
@@ -142,24 +176,56 @@ pub struct Rig {
     pub case: Case,
     /// The unit.
     pub unit: Softstarter,
-    /// Its bus.
-    pub server: Server,
+    wire: Wire,
 }
 
 impl Rig {
     /// The unit's URL.
     pub fn url(&self) -> &str {
-        self.server.url()
+        match &self.wire {
+            Wire::Server(server) => server.url(),
+            Wire::Card { url, .. } => url,
+        }
     }
 
-    /// The unit's URL with more options.
-    pub fn url_with(&self, options: &str) -> String {
-        with_options(self.url(), options)
+    /// The device that reaches the unit.
+    pub fn device(&self) -> Device {
+        self.device_at(self.url())
+    }
+
+    /// Likewise, with more URL options.
+    pub fn device_with(&self, options: &str) -> Device {
+        self.device_at(&with_options(self.url(), options))
+    }
+
+    /// Likewise, with a URL that was changed in some other way.
+    pub fn device_at(&self, url: &str) -> Device {
+        let device: Device = url.parse().unwrap_or_else(|error| panic!("{error}"));
+        match &self.wire {
+            Wire::Server(_) => device,
+            Wire::Card { transport, .. } => device.with_transport(transport.clone()),
+        }
+    }
+
+    /// The simulator's server. The own bus has none.
+    pub fn server(&self) -> &Server {
+        match &self.wire {
+            Wire::Server(server) => server,
+            Wire::Card { .. } => panic!("the own bus has no server"),
+        }
+    }
+
+    /// Pulls the unit's cable, or puts it back.
+    pub fn set_silent(&self, silent: bool) {
+        match &self.wire {
+            Wire::Server(server) => server.set_silent(0, silent),
+            Wire::Card { card, .. } => card.set_cable_out(silent),
+        }
     }
 
     /// A controller whose motor is off.
     pub async fn controller(&self) -> Controller {
-        Controller::open(self.url()).await.unwrap_or_else(|error| panic!("{error}"))
+        Controller::open(self.device()).await.unwrap_or_else(|error| panic!("{error}"))
     }
 
     /// A controller whose motor is at top of ramp.
@@ -169,7 +235,7 @@ impl Rig {
 
     /// Likewise, opened with more options.
     pub async fn running_with(&self, options: &str) -> Controller {
-        let controller = Controller::open(self.url_with(options))
+        let controller = Controller::open(self.device_with(options))
             .await
             .unwrap_or_else(|error| panic!("{error}"));
         controller.start().await.unwrap_or_else(|error| panic!("{error}"));
@@ -180,9 +246,12 @@ impl Rig {
     /// Ends the process that holds these handles, so that it sends nothing more. Handles that are
     /// opened afterwards are another process's, and have another URL.
     pub async fn kill<T>(&mut self, handles: T) {
-        self.server.unplug();
+        match &self.wire {
+            Wire::Server(server) => server.unplug(),
+            Wire::Card { card, .. } => card.set_cable_out(true),
+        }
         drop(handles);
-        self.server = Server::memory(self.case.bus, &self.unit).await.expect("an in-memory server");
+        self.wire = self.case.wire(&self.unit).await;
     }
 
     /// What the motor has done since the history was last taken.

@@ -25,7 +25,7 @@ async fn bad_datagrams_are_counted_and_the_motor_runs_on(case: Case) {
         Fault::ReorderedDatagram,
         Fault::ShortDatagram,
     ] {
-        rig.server.set_fault(fault, 0.1).unwrap();
+        rig.server().set_fault(fault, 0.1).unwrap();
     }
     for _ in 0..20 {
         assert_eq!(motor.read_parameter(&case.model.parameters()[1]).await.unwrap(), 500);
@@ -39,19 +39,19 @@ async fn bad_datagrams_are_counted_and_the_motor_runs_on(case: Case) {
 async fn a_closed_session_disturbs_neither_io_nor_commands(case: Case) {
     let rig = case.rig().await;
     let motor = rig.running().await;
-    rig.server.inject(Fault::SessionsClosed).unwrap();
+    rig.server().inject(Fault::SessionsClosed).unwrap();
     sleep(secs(5)).await;
     assert_eq!(motor.status().state(), State::Running);
-    rig.server.inject(Fault::SessionsClosed).unwrap();
+    rig.server().inject(Fault::SessionsClosed).unwrap();
     motor.close().await.unwrap();
-    assert_eq!((rig.server.stats().connections, rig.server.stats().owners_opened), (0, 1));
+    assert_eq!((rig.server().stats().connections, rig.server().stats().owners_opened), (0, 1));
 }
 
 async fn outputs_that_do_not_arrive_are_noticed(case: Case) {
     let rig = case.rig().await;
-    rig.server.set_fault(Fault::OutputsIgnored, 1.0).unwrap();
+    rig.server().set_fault(Fault::OutputsIgnored, 1.0).unwrap();
     let began = Instant::now();
-    let error = Controller::open(rig.url()).await.unwrap_err();
+    let error = Controller::open(rig.device()).await.unwrap_err();
     assert!(
         error.to_string().contains("does not get the outputs") && began.elapsed() < secs(4),
         "{error}"
@@ -61,10 +61,10 @@ async fn outputs_that_do_not_arrive_are_noticed(case: Case) {
 async fn outputs_that_stop_arriving_withdraw_the_run_request(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_fault(Fault::OutputsIgnored, 1.0).unwrap();
+    rig.server().set_fault(Fault::OutputsIgnored, 1.0).unwrap();
     until(|| motor.withdrawal() == Some(Withdrawal::LinkLost)).await;
     assert!(motor.stop().await.unwrap_err().to_string().contains("stop not confirmed"));
-    rig.server.clear_faults();
+    rig.server().clear_faults();
     reach(&motor, State::Stopped).await;
 }
 
@@ -75,10 +75,10 @@ async fn wrong_instances_sizes_and_keys_name_their_option(case: Case) {
         ("config-assembly=9", "config-assembly"),
         ("input-size=26", "expects 24"),
         ("output-size=12", "expects 10"),
-        ("key=1,43,55,1.1", "The option is key"),
+        ("key=1,43,55,1.1", "the option key"),
     ];
     for (option, named) in wrong {
-        let error = Controller::open(rig.url_with(option)).await.unwrap_err();
+        let error = Controller::open(rig.device_with(option)).await.unwrap_err();
         assert!(
             error.to_string().contains(named) && error.category() == Category::Refused,
             "{error}"
@@ -90,23 +90,23 @@ async fn wrong_instances_sizes_and_keys_name_their_option(case: Case) {
 
 async fn a_monitor_can_use_an_input_only_connection(case: Case) {
     let rig = case.rig().await;
-    let monitor = Monitor::open(rig.url_with("connection=input-only")).await.unwrap();
+    let monitor = Monitor::open(rig.device_with("connection=input-only")).await.unwrap();
     sleep(secs(2)).await;
-    let stats = rig.server.stats();
+    let stats = rig.server().stats();
     assert_eq!(
         (stats.connections, stats.owners_opened, monitor.status().state()),
         (1, 0, State::Stopped)
     );
     assert!(monitor.link().received > 90);
     monitor.close().await;
-    assert_eq!(rig.server.stats().connections, 0);
+    assert_eq!(rig.server().stats().connections, 0);
 }
 
 async fn instances_come_from_an_eds_file(case: Case) {
     let rig = case.rig_with(|unit| unit.assemblies(101, 151, 9).identity(46, 7)).await;
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, rig.unit.eds().unwrap()).unwrap();
-    let plain = format!("pstx+enip://{}", rig.server.target());
+    let plain = format!("pstx+enip://{}", rig.server().target());
     Monitor::open(&plain).await.unwrap_err();
     sleep(ms(100)).await;
     let device = softstart::Device::with_options(
@@ -119,7 +119,7 @@ async fn instances_come_from_an_eds_file(case: Case) {
 
 async fn the_longest_packet_interval_works(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
-    let motor = Controller::open(rig.url_with("rpi=3200ms")).await.unwrap();
+    let motor = Controller::open(rig.device_with("rpi=3200ms")).await.unwrap();
     motor.start().await.unwrap();
     reach(&motor, State::Running).await;
     sleep(secs(30)).await;

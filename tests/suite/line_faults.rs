@@ -28,7 +28,7 @@ async fn faults_that_leave_the_reply_whole_cost_nothing(case: Case) {
         let rig = case.rig().await;
         let motor = rig.controller().await;
         let before = motor.link();
-        rig.server.set_fault(fault, 1.0).unwrap();
+        rig.server().set_fault(fault, 1.0).unwrap();
         sleep(secs(1)).await;
         motor.start().await.unwrap();
         reach(&motor, State::Running).await;
@@ -56,7 +56,7 @@ async fn a_single_fault_of_any_kind_keeps_the_motor_running_and_is_counted(case:
     for (fault, counted) in faults {
         for phase in 0..20 {
             let before = motor.link();
-            rig.server.inject(fault).unwrap();
+            rig.server().inject(fault).unwrap();
             sleep(ms(1000 + 7 * phase)).await;
             let link = motor.link();
             assert_eq!(
@@ -80,11 +80,11 @@ async fn a_single_fault_of_any_kind_keeps_the_motor_running_and_is_counted(case:
 
 async fn an_echo_needs_its_option_and_the_error_says_so(case: Case) {
     let rig = case.rig().await;
-    rig.server.set_fault(Fault::Echo, 1.0).unwrap();
-    let error = Monitor::open(rig.url()).await.unwrap_err();
+    rig.server().set_fault(Fault::Echo, 1.0).unwrap();
+    let error = Monitor::open(rig.device()).await.unwrap_err();
     assert!(error.to_string().contains("echo=true"), "{error}");
     sleep(secs(1)).await;
-    let motor = Controller::open(rig.url_with("echo=true")).await.unwrap();
+    let motor = Controller::open(rig.device_with("echo=true")).await.unwrap();
     motor.start().await.unwrap();
     reach(&motor, State::Running).await;
 }
@@ -93,9 +93,9 @@ async fn a_reply_that_is_always_damaged_is_named(case: Case) {
     for (fault, name) in [(Fault::BadCrc, "wrong CRC"), (Fault::LostStart, "first bytes were lost")]
     {
         let rig = case.rig().await;
-        Monitor::open(rig.url()).await.unwrap().close().await;
-        rig.server.set_fault(fault, 1.0).unwrap();
-        let error = Monitor::open(rig.url()).await.unwrap_err();
+        Monitor::open(rig.device()).await.unwrap().close().await;
+        rig.server().set_fault(fault, 1.0).unwrap();
+        let error = Monitor::open(rig.device()).await.unwrap_err();
         assert!(
             error.to_string().contains(name) && error.category() == Category::NoCommunication,
             "{error}"
@@ -106,12 +106,15 @@ async fn a_reply_that_is_always_damaged_is_named(case: Case) {
 async fn an_unplugged_adapter_is_opened_again_and_the_motor_stays_off(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.unplug();
+    rig.server().unplug();
     sleep(secs(10)).await;
     assert!(motor.status().error().unwrap().to_string().contains("does not exist"));
-    assert_eq!(Monitor::open(rig.url()).await.unwrap_err().category(), Category::NoCommunication);
+    assert_eq!(
+        Monitor::open(rig.device()).await.unwrap_err().category(),
+        Category::NoCommunication
+    );
     rig.unit.take_history();
-    rig.server.plug_in();
+    rig.server().plug_in();
     sleep(ms(1200)).await;
     assert_eq!(rig.outputs()[0].1 & case.wiring().motor, case.wiring().stop);
     reach(&motor, State::Stopped).await;
@@ -122,7 +125,7 @@ async fn a_start_whose_replies_are_lost_is_reported_as_in_doubt_and_withdrawn(ca
     let rig = case.rig().await;
     let motor = rig.controller().await;
     sleep(secs(1)).await;
-    rig.server.set_fault(Fault::LostReply, 1.0).unwrap();
+    rig.server().set_fault(Fault::LostReply, 1.0).unwrap();
     let error = motor.start().await.unwrap_err();
     assert!(matches!(error.cause(), Cause::Unconfirmed { command: "start", .. }), "{error}");
     assert_eq!(rig.unit.state().starts(), 1);
@@ -131,9 +134,9 @@ async fn a_start_whose_replies_are_lost_is_reported_as_in_doubt_and_withdrawn(ca
 
 async fn a_lasting_exception_is_a_refusal_by_name(case: Case) {
     let rig = case.rig().await;
-    Monitor::open(rig.url()).await.unwrap().close().await;
-    rig.server.set_fault(Fault::Exception(4), 1.0).unwrap();
-    let error = Monitor::open(rig.url()).await.unwrap_err();
+    Monitor::open(rig.device()).await.unwrap().close().await;
+    rig.server().set_fault(Fault::Exception(4), 1.0).unwrap();
+    let error = Monitor::open(rig.device()).await.unwrap_err();
     assert!(
         error.to_string().contains("server device failure")
             && error.category() == Category::Refused,
@@ -168,7 +171,7 @@ async fn every_listed_baud_rate_runs_a_motor(case: Case) {
 
 async fn a_wrong_register_map_is_named(case: Case) {
     let rig = case.rig().await;
-    let error = Monitor::open(rig.url_with("map=builtin")).await.unwrap_err();
+    let error = Monitor::open(rig.device_with("map=builtin")).await.unwrap_err();
     assert!(
         error.to_string().contains("map=anybus") && error.category() == Category::Refused,
         "{error}"
@@ -177,15 +180,15 @@ async fn a_wrong_register_map_is_named(case: Case) {
 
 async fn a_write_that_changes_the_baud_rate_is_not_repeated(case: Case) {
     let rig = case.rig().await;
-    let unit = softstart::Configurator::open(rig.url()).await.unwrap();
+    let unit = softstart::Configurator::open(rig.device()).await.unwrap();
     // The reply is lost from the moment that the unit has the write.
     let (result, ()) = tokio::join!(unit.set_baud_rate(19200), async {
         while rig.unit.state().writes() == 0 {
             sleep(ms(1)).await;
         }
-        rig.server.unplug();
+        rig.server().unplug();
         sleep(ms(20)).await;
-        rig.server.plug_in();
+        rig.server().plug_in();
     });
     assert!(matches!(result.unwrap_err().cause(), Cause::Unconfirmed { .. }));
     sleep(secs(2)).await;

@@ -29,7 +29,7 @@ async fn start_by_wire(rig: &Rig) {
 async fn a_configurator_needs_consent_to_arm_the_watchdog_of_a_running_motor(case: Case) {
     let rig = case.rig().await;
     start_by_wire(&rig).await;
-    let error = Configurator::open(rig.url()).await.unwrap_err();
+    let error = Configurator::open(rig.device()).await.unwrap_err();
     assert!(
         error.to_string().contains("watchdog=off") && error.category() == Category::Usage,
         "{error}"
@@ -42,7 +42,7 @@ async fn a_configurator_needs_consent_to_arm_the_watchdog_of_a_running_motor(cas
 async fn a_configurator_needs_no_consent_if_the_watchdog_is_off(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     start_by_wire(&rig).await;
-    let unit = Configurator::open(rig.url_with("watchdog=off")).await.unwrap();
+    let unit = Configurator::open(rig.device_with("watchdog=off")).await.unwrap();
     match case.model {
         Model::Pstx => drop(unit.read_parameter(kick_start_time()).await.unwrap()),
         _ => unit.clear_diagnostics().await.unwrap(),
@@ -65,7 +65,7 @@ async fn a_configurator_changes_no_motor_bit_of_a_unit_that_has_fallen_back(case
     for start_is_set in [true, false] {
         let rig = fallen_back(case, start_is_set).await;
         let bits = rig.motor_bits();
-        let opened = Configurator::open(rig.url_with("watchdog=off")).await.map(drop);
+        let opened = Configurator::open(rig.device_with("watchdog=off")).await.map(drop);
         sleep(secs(5)).await;
         assert_eq!((rig.motor_bits(), rig.moves()), (bits, vec![]));
         assert!(opened.unwrap_err().to_string().contains("auto mode"));
@@ -74,7 +74,7 @@ async fn a_configurator_changes_no_motor_bit_of_a_unit_that_has_fallen_back(case
 
 async fn a_reader_does_not_stop_a_motor_that_has_fallen_back_to_its_hard_wired_inputs(case: Case) {
     let rig = fallen_back(case, false).await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     sleep(secs(30)).await;
     monitor.close().await;
     sleep(secs(5)).await;
@@ -84,9 +84,14 @@ async fn a_reader_does_not_stop_a_motor_that_has_fallen_back_to_its_hard_wired_i
 async fn a_configurator_needs_consent_while_a_hard_wired_start_is_waiting(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog_reaction(Reaction::SwitchToLocal)).await;
     rig.unit.set_hardwired_start(true);
-    let error = Configurator::open(rig.url()).await.unwrap_err();
+    let error = Configurator::open(rig.device()).await.unwrap_err();
     assert!(error.to_string().contains("hard-wired start"), "{error}");
-    Configurator::open_accepting_risks(rig.url()).await.unwrap().clear_diagnostics().await.unwrap();
+    Configurator::open_accepting_risks(rig.device())
+        .await
+        .unwrap()
+        .clear_diagnostics()
+        .await
+        .unwrap();
     sleep(secs(5)).await;
     assert!(rig.unit.state().is_energised(), "the risk is real");
 }

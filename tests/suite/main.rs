@@ -3,11 +3,12 @@
 /// Makes a module of tests from each named function, one for each case in the group.
 macro_rules! on {
     (all: $($test:ident),* $(,)?) => {
-        $(on!(@ $test: pstx_rtu = Pstx Rtu, pstx_builtin = Pstx Rtu true, pstx_rtu_tcp = Pstx RtuTcp, pstx_tcp = Pstx Tcp, pstx_enip = Pstx Enip,
+        $(on!(@ $test: pstx_rtu = Pstx Rtu, pstx_builtin = Pstx Rtu builtin, pstx_own_bus = Pstx Enip own_bus,
+            pstx_rtu_tcp = Pstx RtuTcp, pstx_tcp = Pstx Tcp, pstx_enip = Pstx Enip,
             pse_rtu = Pse Rtu, pse_rtu_tcp = Pse RtuTcp, pse_tcp = Pse Tcp, pst_rtu = Pst Rtu, pst_rtu_tcp = Pst RtuTcp, pst_tcp = Pst Tcp);)*
     };
     (pstx: $($test:ident),* $(,)?) => {
-        $(on!(@ $test: rtu = Pstx Rtu, builtin = Pstx Rtu true, rtu_tcp = Pstx RtuTcp, tcp = Pstx Tcp, enip = Pstx Enip);)*
+        $(on!(@ $test: rtu = Pstx Rtu, builtin = Pstx Rtu builtin, own_bus = Pstx Enip own_bus, rtu_tcp = Pstx RtuTcp, tcp = Pstx Tcp, enip = Pstx Enip);)*
     };
     (plug: $($test:ident),* $(,)?) => {
         $(on!(@ $test: pse = Pse Rtu, pst = Pst Rtu);)*
@@ -21,12 +22,12 @@ macro_rules! on {
     ($model:ident $bus:ident: $($test:ident),* $(,)?) => {
         $(on!(@ $test: simulated = $model $bus);)*
     };
-    (@ $test:ident: $($name:ident = $model:ident $bus:ident $($builtin:literal)?),*) => {
+    (@ $test:ident: $($name:ident = $model:ident $bus:ident $($flag:ident)?),*) => {
         mod $test {
             $(#[test]
             fn $name() {
-                let (model, bus) = (softstart::Model::$model, softstart_sim::Bus::$bus);
-                softstart_tests::simulate(super::$test(softstart_tests::Case { model, bus, builtin: false $(|| $builtin)? }));
+                let plain = softstart_tests::Case::new(softstart::Model::$model, softstart_sim::Bus::$bus);
+                softstart_tests::simulate(super::$test(softstart_tests::Case { $($flag: true,)? ..plain }));
             })*
         }
     };
@@ -34,11 +35,14 @@ macro_rules! on {
 
 mod crowded_line;
 mod enip_faults;
+mod errors;
 mod line_faults;
 mod looking;
 mod main_job;
 mod motor_rules;
 mod odd_units;
+#[cfg(unix)]
+mod own_streams;
 mod plug_models;
 mod pstx_commands;
 #[cfg(unix)]

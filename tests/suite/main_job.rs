@@ -4,7 +4,6 @@ use futures_util::StreamExt;
 use softstart::{
     Category, Cause, Configurator, Controller, Event, Mode, Model, Monitor, Quantity, State,
 };
-use softstart_sim::Bus;
 use softstart_tests::{Case, ms, reach, secs, until};
 use tokio::time::{Instant, sleep};
 
@@ -66,7 +65,7 @@ async fn a_motor_is_started_measured_stopped_tripped_and_reset(case: Case) {
 
 async fn a_monitor_writes_no_output_and_owns_nothing(case: Case) {
     let rig = case.rig().await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     sleep(secs(5)).await;
     assert_eq!(monitor.status().state(), State::Stopped);
     monitor.close().await;
@@ -75,7 +74,9 @@ async fn a_monitor_writes_no_output_and_owns_nothing(case: Case) {
         u64::from(case.model == Model::Pst),
         "only a PST's configuration is written"
     );
-    assert_eq!(rig.server.stats().owners_opened, 0);
+    if case.is_on_enip() {
+        assert_eq!(rig.server().stats().owners_opened, 0);
+    }
 }
 
 async fn statuses_come_as_a_stream(case: Case) {
@@ -143,17 +144,18 @@ async fn what_only_another_model_has_is_an_error_that_says_so(case: Case) {
     );
     assert_eq!(motor.set_emergency_mode(false).await.is_ok(), case.model == Model::Pstx);
     assert_eq!(motor.diagnostics().await.is_ok(), case.model != Model::Pstx);
-    assert_eq!(motor.identity().await.is_ok(), case.model != Model::Pstx || case.bus == Bus::Enip);
+    assert_eq!(motor.identity().await.is_ok(), case.model != Model::Pstx || case.is_on_enip());
 }
 
 async fn a_silent_unit_fails_to_open_with_what_to_check(case: Case) {
     let rig = case.rig().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     let began = Instant::now();
-    let error = Controller::open(rig.url()).await.unwrap_err();
+    let error = Controller::open(rig.device()).await.unwrap_err();
     assert!(began.elapsed() < ms(2500));
     assert_eq!(error.category(), Category::NoCommunication);
     let setting = match case.model {
+        _ if case.own_bus => "no reply within 100ms",
         Model::Pse => "FB Address",
         Model::Pst => "Fieldb Addr",
         _ => "12.2 FB interface connector",
@@ -167,7 +169,7 @@ async fn a_silent_unit_fails_to_open_with_what_to_check(case: Case) {
 async fn a_monitor_opened_offline_comes_online_by_itself(case: Case) {
     let rig = case.rig().await;
     rig.unit.power_off();
-    let monitor = Monitor::open_offline(rig.url()).await.unwrap();
+    let monitor = Monitor::open_offline(rig.device()).await.unwrap();
     sleep(secs(20)).await;
     assert!(!monitor.status().is_online() && !monitor.link().up);
     rig.unit.power_on();
@@ -178,10 +180,13 @@ async fn a_monitor_opened_offline_comes_online_by_itself(case: Case) {
 
 async fn handles_of_all_kinds_share_one_unit(case: Case) {
     let rig = case.rig().await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     let motor = rig.running().await;
-    let configurator = Configurator::open(rig.url()).await.unwrap();
-    assert!(matches!(Controller::open(rig.url()).await.unwrap_err().cause(), Cause::Conflict(_)));
+    let configurator = Configurator::open(rig.device()).await.unwrap();
+    assert!(matches!(
+        Controller::open(rig.device()).await.unwrap_err().cause(),
+        Cause::Conflict(_)
+    ));
     configurator.close().await;
     sleep(secs(1)).await;
     assert_eq!((monitor.status().state(), motor.request()), (State::Running, Some(Mode::Forward)));

@@ -4,7 +4,7 @@ use softstart::{
     Category, Cause, Controller, Device, Event, Mode, Model, Monitor, Quantity, State, WhenRunning,
     Withdrawal,
 };
-use softstart_sim::{Bus, Entry};
+use softstart_sim::Entry;
 use softstart_tests::{Case, Rig, ms, reach, secs, until};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -46,10 +46,10 @@ fn rule_10_the_readme_says_that_this_is_no_safety_function() {
 async fn left_running(case: Case) -> Rig {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     motor.close().await.unwrap_err();
     sleep(secs(5)).await;
-    rig.server.set_silent(0, false);
+    rig.set_silent(false);
     assert!(rig.unit.state().is_at_top_of_ramp());
     rig.unit.take_history();
     rig
@@ -88,7 +88,7 @@ async fn rule_2_opening_reads_first_and_asserts_stop(case: Case) {
 
 async fn rule_2_opening_on_a_running_motor_fails_and_writes_nothing(case: Case) {
     let rig = left_running(case).await;
-    let error = Controller::open(rig.url()).await.unwrap_err();
+    let error = Controller::open(rig.device()).await.unwrap_err();
     assert!(matches!(error.cause(), Cause::MotorRunning(_)), "{error}");
     sleep(secs(2)).await;
     assert_eq!(rig.outputs(), []);
@@ -97,7 +97,7 @@ async fn rule_2_opening_on_a_running_motor_fails_and_writes_nothing(case: Case) 
 async fn rule_2_a_running_motor_can_be_stopped_on_opening(case: Case) {
     let rig = left_running(case).await;
     let motor =
-        Controller::builder().when_running(WhenRunning::Stop).open(rig.url()).await.unwrap();
+        Controller::builder().when_running(WhenRunning::Stop).open(rig.device()).await.unwrap();
     assert_eq!(rig.motor_bits(), case.wiring().stop);
     reach(&motor, State::Stopped).await;
 }
@@ -106,7 +106,7 @@ async fn rule_2_a_running_motor_can_be_taken_over_without_a_break(case: Case) {
     let rig = left_running(case).await;
     let motor = Controller::builder()
         .when_running(WhenRunning::TakeOver(Mode::Forward))
-        .open(rig.url())
+        .open(rig.device())
         .await
         .unwrap();
     sleep(secs(3)).await;
@@ -121,22 +121,25 @@ async fn rule_2_a_running_motor_can_be_taken_over_without_a_break(case: Case) {
 async fn rule_2_taking_over_starts_no_motor_that_is_off_or_stopping(case: Case) {
     let rig = case.rig_with(|unit| unit.stop_ramp(secs(10)).watchdog(None)).await;
     let take_over = Controller::builder().when_running(WhenRunning::TakeOver(Mode::Forward));
-    let motor = take_over.open(rig.url()).await.unwrap();
+    let motor = take_over.open(rig.device()).await.unwrap();
     assert_eq!((motor.request(), rig.motor_bits()), (None, case.wiring().stop));
     motor.close().await.unwrap();
 
-    let motor = Controller::builder().soft_stop_limit(ms(200)).open(rig.url()).await.unwrap();
+    let motor = Controller::builder().soft_stop_limit(ms(200)).open(rig.device()).await.unwrap();
     motor.start().await.unwrap();
     reach(&motor, State::Running).await;
     motor.close().await.unwrap_err();
     assert!(rig.unit.state().is_stopping());
-    assert!(matches!(take_over.open(rig.url()).await.unwrap_err().cause(), Cause::MotorRunning(_)));
+    assert!(matches!(
+        take_over.open(rig.device()).await.unwrap_err().cause(),
+        Cause::MotorRunning(_)
+    ));
     assert_eq!(rig.unit.state().starts(), 1);
 }
 
 async fn rule_2_opening_fails_if_the_slots_cannot_tell(case: Case) {
     let rig = case.rig().await;
-    let blind = rig.url_with("di=none&ai=none,none,none,none,mains_frequency");
+    let blind = rig.device_with("di=none&ai=none,none,none,none,mains_frequency");
     for choice in [WhenRunning::Refuse, WhenRunning::TakeOver(Mode::Forward)] {
         let error = Controller::builder().when_running(choice).open(&blind).await.unwrap_err();
         assert!(matches!(error.cause(), Cause::MotorStateUnknown), "{error}");
@@ -150,7 +153,7 @@ async fn rule_2_a_current_alone_shows_a_running_motor(case: Case) {
     let rig = left_running(case).await;
     // The third slot is clear, as a run status would be if the layout were stated wrongly.
     for options in ["di=none", "di=none,none,run_status"] {
-        let error = Controller::open(rig.url_with(options)).await.unwrap_err();
+        let error = Controller::open(rig.device_with(options)).await.unwrap_err();
         assert!(matches!(error.cause(), Cause::MotorRunning(_)), "{error}");
     }
 }
@@ -198,12 +201,12 @@ async fn rule_3_local_control_withdraws_the_run_request(case: Case) {
 async fn rule_3_a_lost_link_withdraws_the_run_request_from_the_first_frame(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     sleep(ms(1050)).await;
     assert_eq!(motor.request(), None);
     assert_eq!(motor.start().await.unwrap_err().category(), Category::NoCommunication);
     rig.unit.take_history();
-    rig.server.set_silent(0, false);
+    rig.set_silent(false);
     stays_withdrawn(&rig, &motor, Withdrawal::LinkLost).await;
     assert!(
         rig.outputs().iter().all(|&(_, bits)| bits & case.wiring().motor == case.wiring().stop)
@@ -213,9 +216,9 @@ async fn rule_3_a_lost_link_withdraws_the_run_request_from_the_first_frame(case:
 async fn rule_3_a_short_silence_withdraws_nothing(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     sleep(ms(400)).await;
-    rig.server.set_silent(0, false);
+    rig.set_silent(false);
     sleep(secs(5)).await;
     assert_eq!((motor.request(), motor.status().state()), (Some(Mode::Forward), State::Running));
 }
@@ -292,11 +295,11 @@ async fn rule_5_a_stop_goes_ahead_of_queued_work(case: Case) {
 async fn rule_5_a_stop_is_repeated_until_the_unit_has_it(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     let error = motor.stop().await.unwrap_err();
     assert!(matches!(error.cause(), Cause::Unconfirmed { command: "stop", .. }), "{error}");
     sleep(secs(30)).await;
-    rig.server.set_silent(0, false);
+    rig.set_silent(false);
     sleep(secs(3)).await;
     assert_eq!(rig.motor_bits(), case.wiring().stop);
 }
@@ -339,9 +342,9 @@ async fn rule_6_dropping_stops_and_keeps_the_link_through_the_soft_stop(case: Ca
 
 async fn rule_6_closing_gives_up_on_a_silent_unit_and_the_stop_stays_pending(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
-    let _keeps_the_line = Monitor::open(rig.url()).await.unwrap();
+    let _keeps_the_line = Monitor::open(rig.device()).await.unwrap();
     let motor = rig.running().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     let began = Instant::now();
     let error = motor.close().await.unwrap_err();
     assert!((secs(3)..ms(3200)).contains(&began.elapsed()), "{:?}", began.elapsed());
@@ -351,7 +354,7 @@ async fn rule_6_closing_gives_up_on_a_silent_unit_and_the_stop_stays_pending(cas
         "{error}"
     );
     sleep(secs(20)).await;
-    rig.server.set_silent(0, false);
+    rig.set_silent(false);
     until(|| !rig.unit.state().is_energised()).await;
 }
 
@@ -388,8 +391,8 @@ async fn rule_7_the_watchdog_is_fed_in_the_background(case: Case) {
 async fn rule_7_a_lease_stops_the_motor_of_a_hung_program(case: Case) {
     let rig = case.rig().await;
     // A slow packet interval must not delay the stop.
-    let url = if case.bus == Bus::Enip { rig.url_with("rpi=500ms") } else { rig.url().to_owned() };
-    let motor = Controller::builder().lease(secs(1)).open(url).await.unwrap();
+    let device = rig.device_with(if case.is_on_enip() { "rpi=500ms" } else { "" });
+    let motor = Controller::builder().lease(secs(1)).open(device).await.unwrap();
     motor.start().await.unwrap();
     for _ in 0..10 {
         sleep(ms(710)).await;
@@ -406,14 +409,26 @@ async fn rule_7_a_lease_stops_the_motor_of_a_hung_program(case: Case) {
 async fn rule_8_one_request_replaces_the_other(case: Case) {
     let rig = case.rig().await;
     let motor = rig.controller().await;
-    for mode in case.model.modes() {
-        motor.run(mode).await.ok();
+    // None of these turns the motor against the one before, so each is to be granted.
+    let modes: &[(Mode, u32)] = match case.model {
+        Model::Pse => &[(Mode::Forward, 1 << 2)],
+        Model::Pst => &[(Mode::Jog, 1 << 4), (Mode::Sequence2, 1 << 6), (Mode::Forward, 1)],
+        _ => &[
+            (Mode::Heating, 1 << 10),
+            (Mode::SlowForward, 1 << 5),
+            (Mode::PumpCleaningForward, 1 << 19),
+            (Mode::Forward, 1),
+        ],
+    };
+    let energising = case.wiring().energising;
+    for &(mode, bit) in modes {
+        motor.run(mode).await.unwrap();
+        assert_eq!((motor.request(), rig.motor_bits() & energising), (Some(mode), bit));
     }
-    let outputs = rig.outputs();
-    assert_eq!(
-        outputs.iter().map(|&(_, bits)| (bits & case.wiring().energising).count_ones()).max(),
-        Some(1)
-    );
+    let mut sent: Vec<u32> = rig.outputs().iter().map(|&(_, bits)| bits & energising).collect();
+    sent.dedup();
+    let alone: Vec<u32> = [0].into_iter().chain(modes.iter().map(|&(_, bit)| bit)).collect();
+    assert_eq!(sent, alone, "each run bit stands alone, and nothing comes between two");
 }
 
 async fn rule_8_a_turning_motor_is_not_reversed(case: Case) {
@@ -429,9 +444,9 @@ async fn rule_8_a_turning_motor_is_not_reversed(case: Case) {
 
 async fn rule_9_old_data_is_not_shown_and_unknown_is_not_zero(case: Case) {
     let rig = case.rig().await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     assert_eq!(monitor.status().value(Quantity::ActivePower), None);
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     sleep(ms(1300)).await;
     let status = monitor.status();
     assert_eq!((status.is_online(), status.state()), (false, State::Unknown));

@@ -233,7 +233,7 @@ fn a_pst_that_ignores_its_stop_is_reported_within_seconds() {
         rig.unit.set_hardwired_start(true);
         sleep(secs(5)).await;
         let motor =
-            Controller::builder().when_running(WhenRunning::Stop).open(rig.url()).await.unwrap();
+            Controller::builder().when_running(WhenRunning::Stop).open(rig.device()).await.unwrap();
         let began = Instant::now();
         let error = motor.close().await.unwrap_err();
         assert!(error.to_string().contains("Fieldb Ctrl") && began.elapsed() < secs(6), "{error}");

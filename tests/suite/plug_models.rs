@@ -72,7 +72,7 @@ async fn the_lock_out_after_falling_back_to_local_control_is_explained(case: Cas
 
 async fn any_read_feeds_a_monitored_watchdog(case: Case) {
     let rig = case.rig_with(|unit| unit.strict_watchdog()).await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     sleep(secs(60)).await;
     assert_eq!(monitor.status().state(), State::Stopped);
     assert!(rig.unit.state().longest_request_gap() < ms(100));
@@ -80,7 +80,7 @@ async fn any_read_feeds_a_monitored_watchdog(case: Case) {
 
 async fn diagnostics_name_the_fault_and_are_cleared_without_a_motor_bit(case: Case) {
     let rig = case.rig().await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     rig.unit.trip(Event::PhaseLoss);
     let diagnostics = unit.diagnostics().await.unwrap();
     assert!(
@@ -96,7 +96,7 @@ async fn diagnostics_name_the_fault_and_are_cleared_without_a_motor_bit(case: Ca
 
 async fn the_plug_gives_its_identity_and_changes_its_baud_rate(case: Case) {
     let rig = case.rig_with(|unit| unit.address(12)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     let identity = unit.identity().await.unwrap();
     assert_eq!(
         (identity.address, identity.baud_rate, identity.crc_errors),
@@ -106,8 +106,8 @@ async fn the_plug_gives_its_identity_and_changes_its_baud_rate(case: Case) {
     unit.set_baud_rate(38400).await.unwrap_err();
     unit.set_baud_rate(57600).await.unwrap();
     unit.close().await;
-    Monitor::open(rig.url()).await.unwrap_err();
-    let monitor = Monitor::open(rig.url_with("baud=57600")).await.unwrap();
+    Monitor::open(rig.device()).await.unwrap_err();
+    let monitor = Monitor::open(rig.device_with("baud=57600")).await.unwrap();
     assert_eq!(monitor.identity().await.unwrap().baud_rate, Some(57600));
 }
 
@@ -121,7 +121,7 @@ async fn a_pse_is_never_sent_the_configuration_telegram(case: Case) {
 
 async fn the_configuration_telegram_is_sent_only_when_needed(case: Case) {
     let rig = case.rig().await;
-    Monitor::open(rig.url()).await.unwrap().close().await;
+    Monitor::open(rig.device()).await.unwrap().close().await;
     assert_eq!(configurations(&rig), 1);
     let motor = rig.running().await;
     assert_eq!(configurations(&rig), 0);
@@ -142,7 +142,7 @@ async fn exception_01_asks_for_the_configuration_telegram_too(case: Case) {
 
 async fn the_configuration_address_is_an_option(case: Case) {
     let rig = case.rig_with(|unit| unit.configuration_address(0x4053)).await;
-    let plain = format!("pst+rtu://{}?unit=47", rig.server.target());
+    let plain = format!("pst+rtu://{}?unit=47", rig.server().target());
     let error = Monitor::open(&plain).await.unwrap_err();
     assert!(error.to_string().contains("config-address"), "{error}");
     Monitor::open(format!("{plain}&config-address=4053h")).await.unwrap();
@@ -150,7 +150,7 @@ async fn the_configuration_address_is_an_option(case: Case) {
 
 async fn the_clock_is_synchronised_and_then_runs(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     unit.set_clock(DateTime::new(2003, 12, 31, 23, 59, 50).unwrap()).await.unwrap();
     assert_eq!(rig.unit.state().output_words(), [2003, 12, 31, 23, 59, 50]);
     assert_eq!(rig.outputs().iter().map(|&(_, bits)| bits).collect::<Vec<_>>(), [0x100, 0]);
@@ -161,7 +161,7 @@ async fn the_clock_is_synchronised_and_then_runs(case: Case) {
 async fn protections_and_warnings_have_their_names(case: Case) {
     assert_eq!(case.model, Model::Pst);
     let rig = case.rig().await;
-    let motor = Controller::open(rig.url()).await.unwrap();
+    let motor = Controller::open(rig.device()).await.unwrap();
     rig.unit.warn(Event::LowCurrentWarning);
     assert_eq!(motor.refresh().await.unwrap().state(), State::Stopped);
     rig.unit.trip(Event::Ptc);
@@ -174,7 +174,7 @@ async fn protections_and_warnings_have_their_names(case: Case) {
 
 async fn an_old_rejection_is_not_taken_for_a_new_one(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     let block = |amperes| {
         let text = format!("model = '{}'\n[parameters]\n1 = {amperes}", case.model);
         Block::with_defaults(&ParameterFile::parse(&text, None).unwrap()).unwrap()

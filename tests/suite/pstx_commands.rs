@@ -4,7 +4,7 @@ use softstart::codec::pstx::{AnalogFunction, Layout};
 use softstart::{
     AnalogOutput, Category, Cause, Controller, Monitor, Quantity, Relay, State, Value,
 };
-use softstart_sim::{Bus, Entry};
+use softstart_sim::Entry;
 use softstart_tests::{Case, reach, secs, until};
 use tokio::time::sleep;
 
@@ -43,7 +43,7 @@ async fn relays_are_restored_after_a_power_cycle(case: Case) {
 
 async fn an_analog_output_must_be_declared_and_then_bars_writing_tasks(case: Case) {
     let rig = case.rig_with(|unit| unit.analog_output(AnalogOutput::External)).await;
-    let url = if rig.url().contains("ao=") { rig.url().to_owned() } else { rig.url_with("ao=ao2") };
+    let url = if rig.url().contains("ao=") { rig.device() } else { rig.device_with("ao=ao2") };
     let motor = Controller::open(url).await.unwrap();
     assert_eq!(
         motor.set_analog_output(AnalogOutput::Internal, 1).await.unwrap_err().category(),
@@ -87,7 +87,7 @@ async fn parameters_are_refreshed_on_ethernet_ip_alone_and_not_while_running(cas
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
     let error = motor.refresh_parameters().await.unwrap_err();
-    if case.bus != Bus::Enip {
+    if !case.is_on_enip() {
         return assert!(matches!(error.cause(), Cause::Unsupported(_)));
     }
     assert!(matches!(error.cause(), Cause::MotorRunning(_)));
@@ -113,7 +113,7 @@ async fn the_coarse_range_stands_in_when_a_large_motor_wraps_the_fine_one(case: 
         .unwrap();
     let rig =
         case.rig_with(|unit| unit.layout(layout).rated_current(720.0).start_ramp(secs(10))).await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     assert_eq!(monitor.status().value(Quantity::EolTimeToTrip), Some(Value::Absent("no overload")));
     let motor = rig.controller().await;
     motor.start().await.unwrap();

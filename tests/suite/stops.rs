@@ -29,14 +29,14 @@ async fn left_running(case: Case) -> Rig {
 
 async fn a_stop_ends_a_motor_that_another_process_left_running(case: Case) {
     let rig = left_running(case).await;
-    assert_eq!(stop(rig.url()).await.unwrap().state(), State::Stopped);
+    assert_eq!(stop(rig.device()).await.unwrap().state(), State::Stopped);
     assert_eq!((rig.motor_bits(), rig.unit.state().current()), (case.wiring().stop, 0.0));
 }
 
 async fn a_stop_reaches_a_motor_that_this_process_controls(case: Case) {
     let rig = case.rig().await;
     let motor = rig.running().await;
-    stop(rig.url()).await.unwrap();
+    stop(rig.device()).await.unwrap();
     assert_eq!((motor.request(), rig.unit.state().current()), (None, 0.0));
     motor.start().await.unwrap();
     reach(&motor, State::Running).await;
@@ -93,8 +93,8 @@ fn each_unit_gets_one_try_before_any_gets_a_second() {
 
 async fn a_stop_is_written_although_every_reply_is_damaged(case: Case) {
     let rig = left_running(case).await;
-    rig.server.set_fault(Fault::BadCrc, 1.0).unwrap();
-    let error = stop(rig.url()).await.unwrap_err();
+    rig.server().set_fault(Fault::BadCrc, 1.0).unwrap();
+    let error = stop(rig.device()).await.unwrap_err();
     assert_eq!(rig.motor_bits(), case.wiring().stop);
     assert!(
         error.to_string().contains("stop not confirmed") && error.to_string().contains("CRC"),
@@ -111,7 +111,7 @@ async fn a_welded_bypass_is_never_called_stopped(case: Case) {
             motor.close().await.unwrap_err()
         } else {
             rig.kill(motor).await;
-            stop(rig.url()).await.unwrap_err()
+            stop(rig.device()).await.unwrap_err()
         };
         assert!(
             error.to_string().contains("current flows") && error.category() == Category::Refused,
@@ -125,7 +125,7 @@ async fn a_stop_under_local_control_fails_if_the_slots_cannot_show_the_motor(cas
     let rig = case.rig().await;
     rig.unit.set_local(true);
     rig.unit.set_hardwired_start(true);
-    let error = stop(&rig.url_with("di=none&ai=none")).await.unwrap_err();
+    let error = stop(&rig.device_with("di=none&ai=none")).await.unwrap_err();
     assert!(error.to_string().contains("not under fieldbus control"), "{error}");
 }
 
@@ -133,7 +133,7 @@ async fn a_stop_says_that_the_hard_wired_input_may_start_the_motor(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog_reaction(Reaction::SwitchToLocal)).await;
     rig.unit.set_hardwired_start(true);
     sleep(secs(5)).await;
-    assert!(cautions(&stop(rig.url()).await.unwrap()).contains("hard-wired start"));
+    assert!(cautions(&stop(rig.device()).await.unwrap()).contains("hard-wired start"));
     until(|| rig.unit.state().starts() == 2).await;
 }
 
@@ -142,7 +142,7 @@ async fn a_stop_waits_out_the_lock_out_and_says_that_the_motor_will_start_again(
     rig.controller().await.close().await.unwrap();
     rig.unit.set_hardwired_start(true);
     sleep(secs(5)).await;
-    let error = stop(rig.url()).await.unwrap_err();
+    let error = stop(rig.device()).await.unwrap_err();
     assert!(!rig.unit.state().is_energised(), "{error}");
     assert!(error.to_string().contains("hard-wired start"), "{error}");
 }

@@ -48,7 +48,7 @@ fn tasks(rig: &Rig) -> Vec<Task> {
 
 async fn the_manuals_worked_examples_hold(case: Case) {
     let rig = case.rig_with(|unit| unit.parameter(24, 10..=200, 50)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     let (kick, pt100) = (named("Kick start time"), named("PT100 reset temp"));
     assert_eq!(kick.decode(unit.read_parameter(kick).await.unwrap()).to_string(), "0.5");
     unit.write_parameter(kick, kick.parse("1s").unwrap()).await.unwrap();
@@ -68,7 +68,7 @@ async fn the_manuals_worked_examples_hold(case: Case) {
 
 async fn values_have_32_signed_bits(case: Case) {
     let rig = case.rig_with(|unit| unit.parameter(2047, i32::MIN..=i32::MAX, 0)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     for value in [40_000, 65_536, -70_000, i32::MAX, i32::MIN] {
         unit.write_parameter(&number(2047), value).await.unwrap();
         assert_eq!(
@@ -80,7 +80,7 @@ async fn values_have_32_signed_bits(case: Case) {
 
 async fn firmware_of_2014_works_with_16_bits_and_is_sent_no_more(case: Case) {
     let rig = case.rig_with(|unit| unit.firmware_2014().parameter(300, 0..=65_535, 40_000)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     assert_eq!(unit.read_parameter(&number(300)).await.unwrap(), 40_000);
     unit.write_parameter(named("pt100_reset_temp"), -25).await.unwrap();
     assert_eq!(unit.read_parameter(named("pt100_reset_temp")).await.unwrap(), -25);
@@ -96,7 +96,7 @@ async fn firmware_of_2014_works_with_16_bits_and_is_sent_no_more(case: Case) {
 
 async fn every_refusal_has_its_name(case: Case) {
     let rig = case.rig_with(|unit| unit.parameter(300, 0..=9, 1).read_only_parameter(301, 7)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     for (parameter, expected) in [
         (299, TaskError::IllegalParameter),
         (301, TaskError::NotChangeable),
@@ -123,7 +123,7 @@ async fn every_refusal_has_its_name(case: Case) {
 
 async fn setting_the_clock_to_its_own_time_is_success(case: Case) {
     let rig = case.rig().await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     let time = DateTime::new(2031, 12, 24, 18, 45, 59).unwrap();
     unit.set_clock(time).await.unwrap();
     unit.set_clock(time).await.unwrap();
@@ -146,7 +146,7 @@ async fn a_cancelled_or_timed_out_task_never_answers_the_next(case: Case) {
                     .watchdog(None)
             })
             .await;
-        let unit = Configurator::open(rig.url()).await.unwrap();
+        let unit = Configurator::open(rig.device()).await.unwrap();
         for patience in (0..300).step_by(13).chain([20_000]) {
             if let Ok(Ok(value)) = timeout(ms(patience), unit.read_parameter(&number(1))).await {
                 assert_eq!(value, 111);
@@ -170,7 +170,7 @@ async fn a_write_given_up_during_an_outage_does_not_run_later(case: Case) {
         let parameter = number(1);
         let (written, ()) = tokio::join!(motor.write_parameter(&parameter, 5), async {
             sleep(ms(cut_after)).await;
-            rig.server.set_silent(0, true);
+            rig.set_silent(true);
         });
         if let Err(error) = &written {
             assert!(error.to_string().contains("may or may not have arrived"), "{error}");
@@ -178,7 +178,7 @@ async fn a_write_given_up_during_an_outage_does_not_run_later(case: Case) {
         sleep(secs(2)).await;
         let during_outage = rig.unit.state().parameter(1).unwrap();
         tasks(&rig);
-        rig.server.set_silent(0, false);
+        rig.set_silent(false);
         sleep(secs(8)).await;
         assert_eq!(tasks(&rig), [], "cut after {cut_after} ms");
         assert_eq!(motor.read_parameter(&parameter).await.unwrap(), during_outage);
@@ -187,7 +187,7 @@ async fn a_write_given_up_during_an_outage_does_not_run_later(case: Case) {
 
 async fn a_new_process_runs_no_task_that_an_old_one_left(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     // One task leaves the toggle set, and on Modbus itself in the control word.
     unit.write_parameter(named("over_voltage_level"), 700).await.unwrap();
     unit.close().await;
@@ -204,7 +204,7 @@ async fn callers_take_turns_beside_a_running_motor(case: Case) {
         })
         .await;
     let motor = rig.running().await;
-    let other = Configurator::open(rig.url()).await.unwrap();
+    let other = Configurator::open(rig.device()).await.unwrap();
     rig.unit.take_history();
     let handles = [&*motor, &other];
     let reads = (1..=12).map(|n| async move {
@@ -222,7 +222,7 @@ async fn a_configurator_leaves_the_motor_bits_alone(case: Case) {
     let rig = case.rig().await;
     rig.unit.set_hardwired_start(true);
     until(|| rig.unit.state().is_at_top_of_ramp()).await;
-    let unit = Configurator::open_accepting_risks(rig.url()).await.unwrap();
+    let unit = Configurator::open_accepting_risks(rig.device()).await.unwrap();
     unit.write_parameter(named("over_voltage_level"), 700).await.unwrap();
     unit.close().await;
     assert!(rig.outputs().iter().all(|&(_, bits)| bits & !(1 << 15) == 0));
@@ -234,13 +234,13 @@ async fn a_configurator_keeps_what_it_finds_and_asserts_stop(case: Case) {
     let motor = rig.running().await;
     motor.set_relay(Relay::K5, true).await.unwrap();
     // The controller dies, and the unit trips with the start bit still set.
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     motor.close().await.unwrap_err();
     rig.unit.trip(softstart::Event::PhaseLoss);
     sleep(secs(5)).await;
-    rig.server.set_silent(0, false);
+    rig.set_silent(false);
     rig.unit.take_history();
-    Configurator::open(rig.url()).await.unwrap().read_parameter(named("eol_out")).await.unwrap();
+    Configurator::open(rig.device()).await.unwrap().read_parameter(named("eol_out")).await.unwrap();
     let outputs = rig.outputs();
     assert!(
         !outputs.is_empty() && outputs.iter().all(|&(_, bits)| bits & !(1 << 15) == 1 << 22 | 0x08),
@@ -251,22 +251,22 @@ async fn a_configurator_keeps_what_it_finds_and_asserts_stop(case: Case) {
 async fn a_configurator_refuses_while_the_motor_runs_under_fieldbus_control(case: Case) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_silent(0, true);
+    rig.set_silent(true);
     motor.close().await.unwrap_err();
     sleep(secs(5)).await;
-    rig.server.set_silent(0, false);
-    let error = Configurator::open(rig.url()).await.unwrap_err();
+    rig.set_silent(false);
+    let error = Configurator::open(rig.device()).await.unwrap_err();
     assert!(
         matches!(error.cause(), Cause::MotorRunning(_)) && error.to_string().contains("PLC"),
         "{error}"
     );
-    assert_eq!((rig.server.stats().owners_opened, rig.motor_bits()), (1, 0x0B));
+    assert_eq!((rig.server().stats().owners_opened, rig.motor_bits()), (1, 0x0B));
 }
 
 async fn a_task_takes_one_refresh(case: Case) {
     assert_eq!(case.bus, Bus::Enip);
     let rig = case.rig().await;
-    let unit = Configurator::open(rig.url()).await.unwrap();
+    let unit = Configurator::open(rig.device()).await.unwrap();
     unit.read_parameter(named("eol_out")).await.unwrap();
     let began = Instant::now();
     for _ in 0..25 {

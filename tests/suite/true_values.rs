@@ -30,11 +30,11 @@ async fn a_new_process_does_not_get_the_answer_to_a_task_that_was_under_way(case
                 case.rig_with(|unit| unit.watchdog(None).parameter(249, 0..=99, 77)).await;
             rig.unit.command(&format!("tasks {delay}ms")).unwrap();
             rig.unit.command(queue).unwrap();
-            let unit = Configurator::open(rig.url()).await.unwrap();
+            let unit = Configurator::open(rig.device()).await.unwrap();
             unit.read_parameter(&number(24)).await.unwrap();
             timeout(ms(cut_after as u64), unit.read_parameter(&number(24))).await.unwrap_err();
             rig.kill(unit).await;
-            let unit = Configurator::open(rig.url()).await.unwrap();
+            let unit = Configurator::open(rig.device()).await.unwrap();
             for (parameter, value) in [(249, 77), (24, 50)] {
                 let read = unit.read_parameter(&number(parameter)).await.unwrap();
                 assert_eq!(read, value, "{delay} ms, {queue}, cut after {cut_after} ms");
@@ -52,11 +52,11 @@ async fn a_write_that_has_timed_out_is_not_read_back_as_zero(case: Case) {
                 .rig_with(|unit| unit.watchdog(None).task_delay(ms(150)).write_delay(ms(delay)))
                 .await;
             rig.unit.command(queue).unwrap();
-            let mut unit = Configurator::open(rig.url()).await.unwrap();
+            let mut unit = Configurator::open(rig.device()).await.unwrap();
             unit.write_parameter(&number(24), 70).await.unwrap_err();
             if in_a_new_process {
                 rig.kill(unit).await;
-                unit = Configurator::open(rig.url()).await.unwrap();
+                unit = Configurator::open(rig.device()).await.unwrap();
             }
             let mut values = Vec::new();
             for _ in 0..4 {
@@ -90,7 +90,7 @@ async fn a_small_current_at_rest_is_no_running_motor(case: Case) {
 
     rig.unit.command("rest 2.5").unwrap();
     sleep(ms(50)).await;
-    let error = Controller::open(rig.url()).await.unwrap_err();
+    let error = Controller::open(rig.device()).await.unwrap_err();
     assert!(error.to_string().contains("rest-current"), "{error}");
     rig.running_with("rest-current=2.5").await.close().await.unwrap();
 }
@@ -101,6 +101,7 @@ async fn a_current_that_contradicts_the_run_bit_is_named(case: Case) {
     let rig =
         case.rig_with(|unit| unit.layout(Layout::STANDARD.with_analog(&slots).unwrap())).await;
     let (assumed, _) = rig.url().split_once("ai=").unwrap();
+    let assumed = &rig.device_at(assumed);
     let status = Monitor::open(assumed).await.unwrap().status();
     assert_eq!(status.state(), State::Unknown);
     let texts = [
@@ -148,7 +149,7 @@ async fn a_module_without_read_back_is_run_and_stopped_at_any_interval(case: Cas
 
         let motor = rig.running_with(rpi).await;
         rig.kill(motor).await;
-        stop(&rig.url_with(rpi)).await.unwrap();
+        stop(&rig.device_with(rpi)).await.unwrap();
         assert!(!rig.unit.state().is_energised());
     }
 }

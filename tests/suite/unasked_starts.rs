@@ -46,12 +46,12 @@ async fn start_frames_that_the_network_holds_do_not_come_after_the_controller_ha
 ) {
     let rig = case.rig_with(|unit| unit.watchdog(None)).await;
     let motor = rig.running().await;
-    rig.server.set_holding(true).unwrap();
+    rig.server().set_holding(true).unwrap();
     sleep(secs(2)).await;
     motor.close().await.unwrap_err();
     sleep(ms(2500)).await;
-    rig.server.set_holding(false).unwrap();
-    stop(rig.url()).await.unwrap();
+    rig.server().set_holding(false).unwrap();
+    stop(rig.device()).await.unwrap();
     rig.unit.take_history();
     sleep(secs(20)).await;
     assert!(rig.outputs().iter().all(|&(_, bits)| bits & case.wiring().energising == 0));
@@ -123,11 +123,11 @@ async fn an_outage_that_outlasts_the_watchdog_withdraws_the_request(case: Case) 
     for outage in (150..700).step_by(23) {
         let rig = case.rig_with(|unit| unit.watchdog(Some(ms(200))).auto_reset(ms(0))).await;
         let motor = rig.running_with("watchdog=200ms").await;
-        rig.server.set_silent(0, true);
+        rig.set_silent(true);
         sleep(ms(outage)).await;
         let tripped = rig.unit.state().is_tripped();
         rig.unit.take_history();
-        rig.server.set_silent(0, false);
+        rig.set_silent(false);
         sleep(secs(12)).await;
         if tripped {
             assert!(
@@ -144,10 +144,10 @@ async fn after_a_long_outage_a_stop_comes_before_any_reading(case: Case) {
     for outage in (3000..4500).step_by(101) {
         let rig = case.rig_with(|unit| unit.auto_reset(ms(0))).await;
         let motor = rig.running().await;
-        rig.server.set_silent(0, true);
+        rig.set_silent(true);
         sleep(ms(outage)).await;
         rig.unit.take_history();
-        rig.server.set_silent(0, false);
+        rig.set_silent(false);
         reach(&motor, State::Stopped).await;
         let is_exchange = |entry: &Entry| matches!(entry, Entry::Outputs(_) | Entry::InputBits(_));
         let first =
@@ -165,7 +165,7 @@ async fn one_lost_reply_does_not_hide_a_short_trip(case: Case) {
         let rig = case.rig_with(|unit| unit.auto_reset(ms(300))).await;
         let _motor = rig.running().await;
         sleep(ms(after)).await;
-        rig.server.inject(Fault::LostReply).unwrap();
+        rig.server().inject(Fault::LostReply).unwrap();
         rig.unit.trip(Event::PhaseLoss);
         sleep(secs(3)).await;
         assert_eq!(rig.unit.state().starts(), 1, "after {after} ms");
@@ -213,7 +213,7 @@ async fn left_in(case: Case, mode: Mode, flags: &[Flag]) -> Rig {
 async fn a_motor_is_not_taken_over_against_its_direction(case: Case) {
     for (runs, stated) in [(Mode::Reverse, Mode::Forward), (Mode::Forward, Mode::Reverse)] {
         let rig = left_in(case, runs, &[Flag::RunReverseStatus]).await;
-        let error = take_over(stated).open(rig.url()).await.unwrap_err();
+        let error = take_over(stated).open(rig.device()).await.unwrap_err();
         assert_eq!(error.category(), Category::Refused, "{error}");
         sleep(secs(1)).await;
         assert_eq!(rig.outputs(), []);
@@ -224,7 +224,7 @@ async fn a_soft_stop_is_not_taken_over_as_slow_speed(case: Case) {
     let rig = left_in(case, Mode::Forward, &[]).await;
     rig.unit.set_stop_at_unit(true);
     sleep(secs(1)).await;
-    take_over(Mode::SlowReverse).open(rig.url()).await.unwrap_err();
+    take_over(Mode::SlowReverse).open(rig.device()).await.unwrap_err();
     sleep(secs(1)).await;
     assert_eq!(rig.outputs(), []);
 }
@@ -235,7 +235,7 @@ async fn a_mode_that_the_inputs_confirm_is_taken_over(case: Case) {
         (Mode::SlowReverse, Flag::SlowSpeedReverseFeedback),
     ] {
         let rig = left_in(case, mode, &[flag]).await;
-        let motor = take_over(mode).open(rig.url()).await.unwrap();
+        let motor = take_over(mode).open(rig.device()).await.unwrap();
         sleep(secs(8)).await;
         assert_eq!((motor.request(), rig.moves()), (Some(mode), vec![]));
     }
@@ -243,8 +243,8 @@ async fn a_mode_that_the_inputs_confirm_is_taken_over(case: Case) {
 
 async fn a_mode_that_the_outputs_contradict_is_not_taken_over(case: Case) {
     let rig = left_in(case, Mode::DirectOnLine, &[]).await;
-    take_over(Mode::Forward).open(rig.url()).await.unwrap_err();
-    let _motor = take_over(Mode::DirectOnLine).open(rig.url()).await.unwrap();
+    take_over(Mode::Forward).open(rig.device()).await.unwrap_err();
+    let _motor = take_over(Mode::DirectOnLine).open(rig.device()).await.unwrap();
     sleep(secs(2)).await;
     assert_eq!(rig.moves(), []);
 }
@@ -266,7 +266,7 @@ async fn fallen_back(case: Case) -> Rig {
 async fn a_reader_does_not_end_a_lock_out_while_start_is_set(case: Case) {
     let resets_itself = start_left_set(case.rig_with(|unit| unit.auto_reset(ms(0))).await).await;
     for rig in [fallen_back(case).await, resets_itself] {
-        let monitor = Monitor::open(rig.url()).await.unwrap();
+        let monitor = Monitor::open(rig.device()).await.unwrap();
         let writes = rig.unit.state().writes();
         for _ in 0..300 {
             sleep(ms(100)).await;
@@ -280,23 +280,23 @@ async fn a_reader_does_not_end_a_lock_out_while_start_is_set(case: Case) {
 async fn one_reading_after_the_other_does_not_end_it_either(case: Case) {
     let rig = fallen_back(case).await;
     for _ in 0..400 {
-        Monitor::open(rig.url()).await.unwrap().close().await;
+        Monitor::open(rig.device()).await.unwrap().close().await;
     }
     assert_eq!(rig.unit.state().starts(), 1);
 }
 
 async fn a_reader_feeds_a_pse_again_once_start_is_cleared(case: Case) {
     let rig = fallen_back(case).await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     sleep(secs(15)).await;
-    stop(rig.url()).await.unwrap();
+    stop(rig.device()).await.unwrap();
     until(|| rig.unit.state().is_remote()).await;
     assert_eq!((rig.unit.state().starts(), cautions(&monitor.status())), (1, String::new()));
 }
 
 async fn a_reader_leaves_a_tripped_pst_alone_while_start_is_set(case: Case) {
     let rig = start_left_set(case.rig().await).await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     assert!(cautions(&monitor.status()).contains("softstart stop"));
     // The watchdog runs out again between two readings, so a reset finds its cause still there.
     sleep(secs(3)).await;
@@ -307,7 +307,7 @@ async fn a_reader_leaves_a_tripped_pst_alone_while_start_is_set(case: Case) {
 
 async fn a_reader_says_that_start_is_still_set(case: Case) {
     let rig = start_left_set(case.rig().await).await;
-    let monitor = Monitor::open(rig.url()).await.unwrap();
+    let monitor = Monitor::open(rig.device()).await.unwrap();
     assert!(cautions(&monitor.status()).contains("softstart stop"));
 }
 
@@ -366,13 +366,17 @@ async fn a_pst_that_is_named_a_pse_is_not_written(case: Case) {
 
 async fn the_check_of_the_model_can_be_turned_off(case: Case) {
     let rig = case.rig_with(|unit| unit.serves_long_requests()).await;
-    Monitor::open(rig.url_with("check-model=false").replace("pse", "pst")).await.unwrap();
+    Monitor::open(
+        softstart_tests::with_options(rig.url(), "check-model=false").replace("pse", "pst"),
+    )
+    .await
+    .unwrap();
 }
 
 /// The check must never stand in the way of the right model, whatever the motor does.
 #[test]
 fn no_reading_of_the_right_model_is_taken_for_a_contradiction() {
-    let builtin = Case { builtin: true, ..Case::new(Model::Pstx, Bus::Rtu) };
+    let builtin = Case::BUILTIN;
     for case in [Case::new(Model::Pse, Bus::Rtu), Case::new(Model::Pst, Bus::Rtu), builtin] {
         for (amperes, contactor) in
             [(10.0, false), (14.0, true), (60.0, false), (62.0, true), (300.0, false)]
@@ -394,7 +398,7 @@ fn no_reading_of_the_right_model_is_taken_for_a_contradiction() {
                         250 => rig.unit.trip(Event::PhaseImbalance),
                         _ => {}
                     }
-                    Monitor::open(rig.url()).await.unwrap().close().await;
+                    Monitor::open(rig.device()).await.unwrap().close().await;
                     sleep(if (100..200).contains(&round) { secs(2) } else { ms(10) }).await;
                 }
                 assert!(rig.moves().contains(&Entry::Off));

@@ -45,10 +45,7 @@ impl Draw {
     pub fn new(seed: u64, rng: &mut Rng) -> Self {
         let modbus = [Model::Pstx, Model::Pse, Model::Pst]
             .map(|model| [Bus::Rtu, Bus::RtuTcp, Bus::Tcp].map(|bus| Case::new(model, bus)));
-        let more = [
-            Case::new(Model::Pstx, Bus::Enip),
-            Case { builtin: true, ..Case::new(Model::Pstx, Bus::Rtu) },
-        ];
+        let more = [Case::new(Model::Pstx, Bus::Enip), Case::BUILTIN];
         let cases = [modbus.as_flattened(), &more].concat();
         let case = cases[seed as usize % cases.len()];
         let on_enip = case.bus == Bus::Enip;

@@ -105,7 +105,7 @@ pub enum Error {
 
     /// Inputs stopped just when a device gives up waiting for its first output.
     #[error(
-        "{target} stopped its inputs when its wait for the first output ran out, so outputs seem not to arrive: check that no firewall blocks UDP to {destination}"
+        "{target} seems to get no outputs, since it stopped sending just when its wait for the first output ended: check that no firewall blocks UDP to {destination}"
     )]
     OutputsNotArriving { target: SocketAddrV4, destination: SocketAddrV4 },
 

@@ -25,4 +25,6 @@ pub use settings::{Parity, Settings, StopBits};
 pub use unit::{InvalidUnit, Unit};
 
 #[cfg(feature = "tokio")]
-pub use io::{Counters, Endpoint, Error, Line, OpenError, Port, Timer, memory, open_serial};
+pub use io::{
+    Connector, Counters, Endpoint, Error, Line, OpenError, Port, Timer, memory, open_serial,
+};

@@ -60,10 +60,12 @@ pub enum ReplyError {
     )]
     BadEcho,
     /// The unit answered regularly, but this may be its late reply to an earlier request.
-    #[error("the reply cannot be told from a late reply to an earlier request")]
+    #[error(
+        "a reply came, but it may be the late reply to an earlier request, so it was not used; if this recurs, raise the timeout"
+    )]
     Ambiguous,
     /// Like [`Ambiguous`](Self::Ambiguous), and the answer was an exception.
-    #[error("{0}, to this request or to an earlier one")]
+    #[error("{0}, which may be the late answer to an earlier request")]
     AmbiguousException(Exception),
 }
 

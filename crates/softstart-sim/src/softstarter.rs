@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
+use softstart_codec::pstx::Outputs;
 use softstart_codec::{Event, Model};
 use softstart_enip::Adapter;
 use softstart_modbus::rtu;
@@ -179,6 +180,24 @@ impl Softstarter {
             return None;
         }
         unit.answer(&incoming).filter(|_| !broadcast)
+    }
+
+    /// Hands a PSTX one request of a bus that exchanges whole images, without a server. The request
+    /// may have an output image. Gives the input image and the output image that the unit then
+    /// holds, both as on EtherNet/IP. A unit without power, and any other model, gives nothing.
+    pub fn exchange_images(&self, outputs: Option<&[u8; 10]>) -> Option<([u8; 24], [u8; 10])> {
+        let mut unit = self.unit();
+        if !self.model().has_ethernet_ip() || unit.power != Power::On {
+            return None;
+        }
+        match outputs.map(Outputs::from_bytes) {
+            Some(outputs) => {
+                unit.traffic.writes += 1;
+                unit.hear_and(|unit| unit.write_image(outputs.bits(), outputs.words()));
+            }
+            None => unit.hear_reader_of_images(),
+        }
+        Some((unit.send_image(), unit.output_image()))
     }
 
     pub(crate) fn config(&self) -> &Config {

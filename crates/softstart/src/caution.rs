@@ -50,7 +50,7 @@ impl fmt::Display for Caution {
         match self {
             Self::StartIsSet => f.write_str("Start is still set in the unit, and starts the motor after a reset or when fieldbus control returns; `softstart stop` clears it"),
             Self::HardWiredStart => f.write_str("the hard-wired start input is closed, and will start the motor when the unit leaves fieldbus control. A unit that is set to fall back to local control does that as soon as requests cease; open the input to keep the motor off"),
-            Self::CurrentWithoutRun => write!(f, "a current shows although the run bit is clear. {}", crate::advice::STRAY_CURRENT),
+            Self::CurrentWithoutRun => write!(f, "a current shows although the run bit is clear. {}", crate::error::advice::STRAY_CURRENT),
         }
     }
 }

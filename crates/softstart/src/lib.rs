@@ -2,7 +2,10 @@
 // Without a bus nothing drives the state machines, but devices and files can still be checked.
 #![cfg_attr(not(all(feature = "rtu", feature = "enip")), allow(dead_code, unused_imports))]
 
-mod advice;
+#[macro_use]
+mod names;
+
+pub mod blocking;
 mod caution;
 mod device;
 mod error;
@@ -13,6 +16,8 @@ pub mod params;
 #[cfg(feature = "files")]
 pub mod plant;
 pub mod scan;
+#[cfg(feature = "serde")]
+mod serialize;
 mod shared;
 mod signal;
 mod sleep;
@@ -20,16 +25,17 @@ mod status;
 mod suggest;
 #[cfg(feature = "files")]
 pub mod text;
-mod transport;
+pub mod transport;
 mod unit;
 
 pub use caution::Caution;
-pub use device::{Bus, Device, UrlError, UrlOption};
-pub use error::{Category, Cause, Error};
+pub use device::{Bus, Device, DeviceBuilder, UrlError, UrlOption};
+pub use error::{Category, Cause, Error, ErrorKind, Overload};
 pub use handle::{Configurator, Controller, ControllerBuilder, Monitor, Statuses, Stop};
 pub use info::{Diagnostics, Identity, Link, Rejection};
 pub use signal::Shutdown;
 pub use status::{State, Status};
+pub use transport::Transport;
 pub use unit::{Risk, WhenRunning, Withdrawal};
 
 // The crates whose types stand in this one's signatures.

@@ -28,9 +28,10 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
-    pub fn new(device: &Device) -> Self {
+    pub fn new(device: &Device, exchanges_images: bool) -> Self {
+        let unit = Unit::new(device, exchanges_images, Instant::now());
         Self {
-            state: Mutex::new((Unit::new(device, Instant::now()), SleepWatch::new())),
+            state: Mutex::new((unit, SleepWatch::new())),
             changed: Notify::new(),
             turn: tokio::sync::Mutex::new(()),
         }

@@ -21,6 +21,9 @@ pub struct Shutdown {
 
 impl Shutdown {
     /// Takes over the signals, for the rest of the process's life. Call it inside a tokio runtime.
+    ///
+    /// # Errors
+    /// If the system refuses a signal handler.
     pub fn new() -> io::Result<Self> {
         #[cfg(unix)]
         let signals = (

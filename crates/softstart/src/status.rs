@@ -1,6 +1,5 @@
 //! One reading of a unit, the same for every model and bus.
 
-use std::fmt;
 use std::time::{Duration, SystemTime};
 
 use softstart_codec::{Decimal, Events, Flag, Quantity, Value};
@@ -37,11 +36,7 @@ impl State {
     }
 }
 
-impl fmt::Display for State {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
+by_name!(State: Stopped, Ramping, Running, Tripped, Unknown);
 
 /// A unit's inputs at one moment. What is not known is `None` or left out, never zero or false;
 /// the status of an offline unit has an [`error`](Self::error) and nothing else.
@@ -159,7 +154,7 @@ impl Status {
 
     /// What to check if the motor stays off although it was started, from what the inputs show.
     pub fn start_advice(&self) -> String {
-        crate::advice::not_starting(self)
+        crate::error::advice::not_starting(self)
     }
 
     pub(crate) fn telegrams(&self) -> Option<&Telegrams> {

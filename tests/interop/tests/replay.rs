@@ -71,10 +71,10 @@ fn a_run_on_a_bad_line_can_be_replayed() {
                     Fault::NoiseAfter,
                 ]
                 .into_iter()
-                .for_each(|fault| rig.server.inject(fault).unwrap());
+                .for_each(|fault| rig.server().inject(fault).unwrap());
             }
             let device =
-                if bus == Bus::Enip { rig.url_with("rpi=100ms") } else { rig.url().to_owned() }
+                if bus == Bus::Enip { rig.device_with("rpi=100ms") } else { rig.url().to_owned() }
                     .parse()
                     .unwrap();
             let options = Options {

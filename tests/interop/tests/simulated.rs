@@ -77,7 +77,7 @@ fn without_flags_nothing_is_written_but_the_telegram_of_a_pst() {
                 report.findings.iter().filter(|it| it.assumption.needs == Needs::Reading);
             assert!(by_reading.all(|it| it.verdict == Verdict::Confirmed), "{report}");
             assert_eq!(
-                (rig.unit.state().writes(), rig.server.stats().owners_opened),
+                (rig.unit.state().writes(), rig.server().stats().owners_opened),
                 (u64::from(case.model == Model::Pst), 0),
                 "{case:?}"
             );
@@ -293,9 +293,9 @@ fn a_parameter_is_restored_after_a_lost_link_or_else_named() {
             let rig = PSTX.rig().await;
             let cut = async {
                 until(|| rig.unit.state().parameter(24) != Some(50)).await;
-                rig.server.set_silent(0, true);
+                rig.set_silent(true);
                 sleep(outage).await;
-                rig.server.set_silent(0, false);
+                rig.set_silent(false);
             };
             let options = everything(Model::Pstx);
             let (report, ()) = tokio::join!(run(rig.url(), &options), cut);

@@ -1,16 +1,18 @@
 //! Where a line is, and how it is opened.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
-use super::{OpenError, memory, open_serial};
+use super::{Connector, OpenError, memory, open_serial};
 use crate::Settings;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// A connector may have a handshake to do after that.
+const CONNECTOR_TIMEOUT: Duration = Duration::from_secs(5);
 const KEEPALIVE: Duration = Duration::from_secs(10);
 
 pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -31,11 +33,12 @@ pub struct Endpoint {
     name: String,
     settings: Settings,
     delivery_limit: Option<Duration>,
+    connector: Option<Connector>,
 }
 
 impl Endpoint {
     fn new(medium: Medium, name: String, settings: Settings) -> Self {
-        Self { medium, name, settings, delivery_limit: None }
+        Self { medium, name, settings, delivery_limit: None, connector: None }
     }
 
     /// A serial port, such as `/dev/ttyUSB0` or `COM3`.
@@ -66,6 +69,18 @@ impl Endpoint {
         self
     }
 
+    /// Carries the frames over a byte stream of your own.
+    #[must_use]
+    pub fn with_connector(mut self, connector: Connector) -> Self {
+        self.connector = Some(connector);
+        self
+    }
+
+    /// What [`with_connector`](Self::with_connector) was given.
+    pub fn connector(&self) -> Option<&Connector> {
+        self.connector.as_ref()
+    }
+
     /// The path or address.
     pub fn name(&self) -> &str {
         &self.name
@@ -82,12 +97,18 @@ impl Endpoint {
     }
 
     pub(super) async fn open(&self) -> Result<Box<dyn Stream>, OpenError> {
+        if let Some(connector) = &self.connector {
+            let opened = within(CONNECTOR_TIMEOUT, connector.connect(self)).await;
+            return opened.map_err(|error| self.open_error(&error));
+        }
         Ok(match self.medium {
             _ if self.is_in_memory() => {
                 Box::new(memory::open(&self.name, self.settings, self.delivery_limit)?)
             }
             Medium::Serial => self.open_serial().await?,
-            Medium::RtuOverTcp | Medium::Tcp => Box::new(self.connect().await?),
+            Medium::RtuOverTcp | Medium::Tcp => {
+                Box::new(self.connect_tcp().await.map_err(|error| self.open_error(&error))?)
+            }
         })
     }
 
@@ -102,7 +123,7 @@ impl Endpoint {
         }
     }
 
-    async fn connect(&self) -> Result<TcpStream, OpenError> {
+    pub(super) async fn connect_tcp(&self) -> io::Result<TcpStream> {
         let connect = async {
             let stream = TcpStream::connect(&self.name).await?;
             stream.set_nodelay(true)?;
@@ -115,18 +136,29 @@ impl Endpoint {
             }
             Ok(stream)
         };
-        let connected = tokio::time::timeout(CONNECT_TIMEOUT, connect).await;
-        connected.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into())).map_err(
-            |error: std::io::Error| {
-                let name = self.name.clone();
-                match error.kind() {
-                    ErrorKind::ConnectionRefused => OpenError::Refused(name),
-                    _ => OpenError::Other {
-                        name,
-                        cause: format!("{error}; check the address, the cable and any firewall"),
-                    },
-                }
-            },
-        )
+        within(CONNECT_TIMEOUT, connect).await
     }
+
+    fn open_error(&self, error: &io::Error) -> OpenError {
+        let name = self.name.clone();
+        match error.kind() {
+            ErrorKind::ConnectionRefused => OpenError::Refused(name),
+            _ if self.medium == Medium::Serial => {
+                OpenError::Other { name, cause: error.to_string() }
+            }
+            _ => OpenError::Other {
+                name,
+                cause: format!("{error}; check the address, the cable and any firewall"),
+            },
+        }
+    }
+
+    /// Whether a frame may wait in the stream until it is flushed. Flushing a serial port would block.
+    pub(super) fn needs_flushing(&self) -> bool {
+        self.connector.is_some() && self.medium != Medium::Serial
+    }
+}
+
+async fn within<T>(limit: Duration, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    tokio::time::timeout(limit, work).await.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
 }

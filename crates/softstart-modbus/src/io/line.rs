@@ -33,6 +33,13 @@ enum Message {
 /// A line that many tasks share. Requests go out one at a time, in order, and are never repeated.
 /// The port closes when the last clone is dropped.
 ///
+/// Addresses count from 0, as they do on the wire.
+///
+/// # Errors
+/// Each request fails with an [`Error`] if the protocol cannot carry it, if the port is closed, if no
+/// sound reply comes, or if the unit answers with an exception. After a failed write,
+/// [`Error::may_have_arrived`] says whether the unit may have acted on it.
+///
 /// # Cancel safety
 /// A call that is dropped before its turn sends nothing. Dropped later, its frame is finished and
 /// its reply consumed.
@@ -58,7 +65,7 @@ impl Line {
         self
     }
 
-    /// Function 1.
+    /// Reads `count` coils from `address` on, with function 1.
     pub async fn read_coils(
         &self,
         unit: Unit,
@@ -68,7 +75,7 @@ impl Line {
         Ok(self.call(unit, Job::Plain(Request::ReadCoils(address, count))).await?.bits)
     }
 
-    /// Function 2.
+    /// Reads `count` discrete inputs from `address` on, with function 2.
     pub async fn read_discrete_inputs(
         &self,
         unit: Unit,
@@ -78,7 +85,7 @@ impl Line {
         Ok(self.call(unit, Job::Plain(Request::ReadDiscreteInputs(address, count))).await?.bits)
     }
 
-    /// Function 3.
+    /// Reads `count` holding registers from `address` on, with function 3.
     pub async fn read_holding_registers(
         &self,
         unit: Unit,
@@ -88,7 +95,7 @@ impl Line {
         Ok(self.call(unit, Job::Plain(Request::ReadHoldingRegisters(address, count))).await?.words)
     }
 
-    /// Function 4.
+    /// Reads `count` input registers from `address` on, with function 4.
     pub async fn read_input_registers(
         &self,
         unit: Unit,
@@ -98,17 +105,17 @@ impl Line {
         Ok(self.call(unit, Job::Plain(Request::ReadInputRegisters(address, count))).await?.words)
     }
 
-    /// Function 5.
+    /// Writes one coil, with function 5.
     pub async fn write_coil(&self, unit: Unit, address: u16, on: bool) -> Result<(), Error> {
         self.call(unit, Job::Plain(Request::WriteCoil(address, on))).await.map(drop)
     }
 
-    /// Function 6.
+    /// Writes one holding register, with function 6.
     pub async fn write_register(&self, unit: Unit, address: u16, value: u16) -> Result<(), Error> {
         self.call(unit, Job::Plain(Request::WriteRegister(address, value))).await.map(drop)
     }
 
-    /// Function 15.
+    /// Writes coils from `address` on, with function 15.
     pub async fn write_coils(&self, unit: Unit, address: u16, coils: &[bool]) -> Result<(), Error> {
         let pack =
             |byte: &[bool]| byte.iter().rev().fold(0, |packed, &on| packed << 1 | u8::from(on));
@@ -117,7 +124,7 @@ impl Line {
             .map(drop)
     }
 
-    /// Function 16.
+    /// Writes holding registers from `address` on, with function 16.
     pub async fn write_registers(
         &self,
         unit: Unit,

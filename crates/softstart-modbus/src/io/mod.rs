@@ -1,5 +1,6 @@
 //! The tokio drivers around the state machines.
 
+mod connector;
 mod counters;
 mod endpoint;
 mod error;
@@ -10,6 +11,7 @@ mod protocol;
 mod serial;
 mod timer;
 
+pub use connector::Connector;
 pub use counters::Counters;
 pub use endpoint::Endpoint;
 pub use error::{Error, OpenError};

@@ -21,6 +21,8 @@ const ONE_CHARACTER: Duration = Duration::from_micros(87);
 /// Longer waits are cut to this, which keeps all deadlines within the clock's range.
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
+const STALLED: &str = "it takes no more bytes";
+
 /// The master of one line, for a program that decides itself what is sent when. To share a line
 /// between tasks, use [`Line`](super::Line).
 ///
@@ -34,6 +36,8 @@ pub struct Port {
     protocol: Protocol,
     epoch: Instant,
     unsent: Vec<u8>,
+    /// The stream has all of a frame, and may hold it back until it is flushed.
+    is_unflushed: bool,
     buffer: [u8; rtu::MAX_FRAME],
     timeout: Pin<Box<Sleep>>,
     gap: Timer,
@@ -56,6 +60,7 @@ impl Port {
             protocol: Protocol::new(&endpoint),
             epoch,
             unsent: Vec::new(),
+            is_unflushed: false,
             buffer: [0; rtu::MAX_FRAME],
             timeout: Box::pin(tokio::time::sleep_until(epoch)),
             gap: if fine { Timer::system() } else { Timer::simulated() },
@@ -179,7 +184,9 @@ impl Port {
     /// then never sent.
     pub fn abort(&mut self) {
         if self.stream.is_ok() {
-            self.close(&io::Error::other("it was aborted, since a request may be stuck in it"));
+            self.close(&io::Error::other(
+                "it was reset on purpose, so that a request still waiting in it cannot arrive late",
+            ));
             self.reopen_at = Instant::now();
         }
     }
@@ -205,13 +212,23 @@ impl Port {
 
     /// Carries the transaction in flight to its end.
     pub(super) async fn finish(&mut self) -> Result<(), Error> {
-        while !self.unsent.is_empty() || self.protocol.deadline().is_some() {
+        while !self.unsent.is_empty() || self.is_unflushed || self.protocol.deadline().is_some() {
             let deadline =
                 self.protocol.deadline().map_or_else(|| self.quiet_at(), |time| self.instant(time));
             if self.timeout.deadline() != deadline {
                 self.timeout.as_mut().reset(deadline);
             }
             let stream = self.stream.as_mut().map_err(|error| error.clone())?;
+            if self.is_unflushed {
+                let flushed = tokio::select! {
+                    biased;
+                    flushed = stream.flush() => flushed,
+                    () = &mut self.timeout => Err(io::Error::other(STALLED)),
+                };
+                self.is_unflushed = false;
+                flushed.map_err(|error| self.close(&error))?;
+                continue;
+            }
             if self.unsent.is_empty() {
                 tokio::select! {
                     biased;
@@ -226,10 +243,11 @@ impl Port {
                 () = &mut self.timeout => Ok(0),
             };
             match written {
-                Ok(0) => return Err(self.close(&io::Error::other("it takes no more bytes"))),
+                Ok(0) => return Err(self.close(&io::Error::other(STALLED))),
                 Ok(count) => drop(self.unsent.drain(..count)),
                 Err(error) => return Err(self.close(&error)),
             }
+            self.is_unflushed = self.unsent.is_empty() && self.endpoint.needs_flushing();
         }
         Ok(())
     }
@@ -239,7 +257,8 @@ impl Port {
             Ok(0) => Err(self.close(&io::Error::other("the other end has closed it"))),
             Ok(count) => {
                 self.trace("rx", &self.buffer[..count]);
-                (self.unanswered_since, self.back_off) = (None, FIRST_BACK_OFF);
+                self.unanswered_since = None;
+                self.back_off = FIRST_BACK_OFF;
                 self.emptied_at = (count < self.buffer.len()).then(Instant::now);
                 self.take_bytes(count)
             }
@@ -258,6 +277,7 @@ impl Port {
         self.stream = Err(OpenError::Other { name: name.clone(), cause: cause.clone() });
         self.protocol.disconnected(self.epoch.elapsed());
         self.unsent.clear();
+        self.is_unflushed = false;
         self.unanswered_since = None;
         self.back_off();
         Error::Disconnected { name, cause }

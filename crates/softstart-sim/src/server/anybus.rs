@@ -4,7 +4,7 @@ use std::sync::{Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 use softstart_codec::Model;
-use softstart_enip::pstx::{self, Outputs};
+use softstart_enip::pstx;
 use softstart_enip::{
     Adapter, AdapterConfig, DatagramFaults, Device, Identity, RunIdle, Status, eds,
 };
@@ -115,18 +115,13 @@ impl Device for Module {
         let is_input = instance == self.unit.config().input_assembly;
         let feeds = is_input && self.before_inputs();
         let mut unit = self.unit.unit();
-        // Only an owner's outputs can take the motor back from the hard-wired inputs.
-        if feeds && !unit.has_fallen_back() {
-            unit.hear();
+        if feeds {
+            unit.hear_reader_of_images();
         }
         if is_input {
-            let words = [unit.send_bits() as u16].into_iter().chain(unit.send_words());
-            for (bytes, word) in data.as_chunks_mut().0.iter_mut().zip(words) {
-                *bytes = word.to_le_bytes();
-            }
+            data.iter_mut().zip(unit.send_image()).for_each(|(to, from)| *to = from);
         } else if let Ok(data) = <&mut [u8; 10]>::try_from(data) {
-            let [control, second, third, ..] = unit.output_words;
-            *data = Outputs::new(unit.output_bits, [control, second, third]).to_bytes();
+            *data = unit.output_image();
         }
     }
 

@@ -2,7 +2,7 @@
 
 use softstart_codec::pstx::{AnalogFunction, FIELDBUS_FAULT_CODE};
 use softstart_codec::{
-    Event, Events, Flag, Input, Mode, Model, Quantity, Relay, Setting, Severity, pse, pst,
+    Event, Events, Flag, Input, Mode, Model, Quantity, Relay, Setting, Severity,
 };
 
 use super::motor::{MAINS_HERTZ, MAINS_VOLTS};
@@ -62,11 +62,7 @@ impl Unit {
 
     /// The analog input telegram, for sending. Zeros follow a shorter one.
     pub fn send_words(&mut self) -> [u16; WORDS] {
-        let rows = match self.config.model {
-            Model::Pse => pse::MEASUREMENTS,
-            Model::Pst => pst::MEASUREMENTS,
-            _ => &[],
-        };
+        let rows = self.config.model.measurements();
         let mut words = self.image.words;
         for (word, row) in words.iter_mut().zip(rows) {
             *word = row.encode(self.measure(row.quantity()));

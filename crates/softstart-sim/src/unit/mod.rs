@@ -6,6 +6,7 @@
 mod alarms;
 mod clock;
 mod control;
+mod images;
 mod inputs;
 mod modbus;
 mod motor;

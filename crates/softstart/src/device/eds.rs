@@ -46,13 +46,13 @@ pub(super) fn fill_in(spec: &mut EnipSpec) -> Result<(), String> {
 
     if spec.key == Some(Key::FromEds) {
         let key = eds.key();
-        spec.key = Some(Key::Stated(
-            key.vendor,
-            key.device_type,
-            key.product_code,
-            key.major_revision,
-            key.minor_revision,
-        ));
+        spec.key = Some(Key::Stated {
+            vendor: key.vendor,
+            device_type: key.device_type,
+            product_code: key.product_code,
+            major: key.major_revision,
+            minor: key.minor_revision,
+        });
     }
     Ok(())
 }

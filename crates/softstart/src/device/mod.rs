@@ -1,5 +1,7 @@
 //! Which unit is meant, and how it is reached.
 
+mod builder;
+mod bus;
 #[cfg(feature = "enip")]
 mod eds;
 mod options;
@@ -8,6 +10,7 @@ mod values;
 
 use std::fmt;
 use std::net::Ipv4Addr;
+use std::panic::AssertUnwindSafe;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -15,46 +18,19 @@ use std::time::Duration;
 
 use softstart_codec::pstx::{AnalogOutput, Layout};
 use softstart_codec::{Decimal, Inputs, Model, RegisterMap};
+#[cfg(feature = "rtu")]
+use softstart_modbus::Connector;
 use softstart_modbus::{Settings, Unit};
 
+pub use builder::DeviceBuilder;
+pub use bus::Bus;
 pub use options::UrlOption;
 pub use url::UrlError;
 
-/// How a unit is reached.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Bus {
-    /// Modbus RTU on a serial port.
-    Rtu,
-    /// Modbus RTU frames through a serial device server.
-    RtuTcp,
-    /// Modbus TCP.
-    Tcp,
-    /// EtherNet/IP.
-    Enip,
-}
-
-impl Bus {
-    const ALL: [Self; 4] = [Self::Rtu, Self::RtuTcp, Self::Tcp, Self::Enip];
-
-    /// The name in a URL.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::Rtu => "rtu",
-            Self::RtuTcp => "rtu-tcp",
-            Self::Tcp => "tcp",
-            Self::Enip => "enip",
-        }
-    }
-}
-
-impl fmt::Display for Bus {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
+use crate::Transport;
 
 /// A checked device URL: `MODEL+BUS://TARGET?option=value&...`. [`UrlOption::ALL`] lists the options.
+/// [`Device::builder`] makes one from typed values.
 ///
 /// ```
 /// let device: softstart::Device = "pse+rtu:///dev/ttyUSB0?unit=12".parse()?;
@@ -90,7 +66,14 @@ pub(crate) struct Spec {
     pub reactive_power_in_var: bool,
     pub modbus: ModbusSpec,
     pub enip: EnipSpec,
+    /// What a program has added, which no URL can say.
+    #[cfg(feature = "rtu")]
+    pub connector: Option<Connector>,
+    pub transport: Option<OwnTransport>,
 }
+
+/// The wrapper keeps a [`Device`] unwind-safe, whatever the transport holds.
+pub(crate) type OwnTransport = Arc<AssertUnwindSafe<Arc<dyn Transport>>>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct ModbusSpec {
@@ -134,12 +117,14 @@ pub(crate) struct EnipSpec {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Key {
     FromEds,
-    /// Vendor, device type, product code, and major and minor revision.
-    Stated(u16, u16, u16, u8, u8),
+    Stated { vendor: u16, device_type: u16, product_code: u16, major: u8, minor: u8 },
 }
 
 impl Device {
     /// Parses a URL, with more options beside those in its query. An option may stand only once.
+    ///
+    /// # Errors
+    /// If the URL or an option is wrong. The error says what was expected.
     pub fn with_options<'a>(
         url: &str,
         options: impl IntoIterator<Item = (&'a str, &'a str)>,
@@ -152,6 +137,40 @@ impl Device {
     #[must_use]
     pub fn named(mut self, name: &str) -> Self {
         self.name = name.into();
+        self
+    }
+
+    /// Carries this unit's Modbus frames over a byte stream of your own, such as TLS or a port that
+    /// is already open. The driver reconnects through it, and all rules hold as on any line.
+    ///
+    /// The URL's bus still says how the frames look, and its target names the line. All units on one
+    /// line need clones of the same connector.
+    ///
+    /// ```no_run
+    /// use softstart::modbus::Connector;
+    /// use softstart::{Device, Monitor};
+    ///
+    /// # async fn example() -> Result<(), softstart::Error> {
+    /// // A TLS library wraps the connection in the same way.
+    /// let connector = Connector::over_tcp(|tcp| async { Ok(tokio::io::BufStream::new(tcp)) });
+    /// let device: Device = "pstx+tcp://192.0.2.10:802".parse()?;
+    /// let monitor = Monitor::open(device.with_connector(connector)).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
+    #[cfg(feature = "rtu")]
+    #[must_use]
+    pub fn with_connector(mut self, connector: Connector) -> Self {
+        Arc::make_mut(&mut self.spec).connector = Some(connector);
+        self
+    }
+
+    /// Reaches this unit through a bus of your own. The URL's bus must be [`Bus::Custom`], as in
+    /// `pstx+custom://card1`. Handles whose URLs have the same target share one unit, and need
+    /// clones of the same `Arc`.
+    #[must_use]
+    pub fn with_transport(mut self, transport: Arc<dyn Transport>) -> Self {
+        Arc::make_mut(&mut self.spec).transport = Some(Arc::new(AssertUnwindSafe(transport)));
         self
     }
 
@@ -180,7 +199,7 @@ impl Device {
         &self.spec.target
     }
 
-    /// The Modbus unit address; `None` on EtherNet/IP.
+    /// The Modbus unit address; `None` on other buses.
     pub fn unit(&self) -> Option<u8> {
         self.spec.modbus.unit.map(Unit::get)
     }
@@ -214,6 +233,36 @@ impl Device {
     /// Whether the option `ao` declares this word to be an analog output.
     pub fn has_analog_output(&self, output: AnalogOutput) -> bool {
         self.spec.analog_outputs[output.word() - 1]
+    }
+
+    #[cfg(feature = "rtu")]
+    pub(crate) fn connector(&self) -> Option<&Connector> {
+        self.spec.connector.as_ref()
+    }
+
+    pub(crate) fn transport(&self) -> Option<&Arc<dyn Transport>> {
+        self.spec.transport.as_ref().map(|transport| &transport.0)
+    }
+
+    /// Why this device cannot share the unit that is already `open` at its address.
+    pub(crate) fn conflict_with(&self, open: &Self) -> Option<String> {
+        let is_same_transport = match (self.transport(), open.transport()) {
+            (Some(own), Some(other)) => Arc::ptr_eq(own, other),
+            _ => true,
+        };
+        let is_same_unit = self.model() == open.model()
+            && self.spec.modbus.map == open.spec.modbus.map
+            && self.line_settings() == open.line_settings();
+        if !is_same_unit {
+            Some(format!("the unit at this address is already open as {}", open.url()))
+        } else if !is_same_transport {
+            Some(format!(
+                "{} is already open through another transport; use a clone of the same one, or give each unit a name of its own",
+                self.target()
+            ))
+        } else {
+            None
+        }
     }
 
     /// Has the inputs read as the URL's options say.

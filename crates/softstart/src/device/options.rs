@@ -14,14 +14,15 @@ struct Scope {
 }
 
 const ALL: Scope = Scope { text: "all buses", covers: |_, _| true };
-const MODBUS: Scope = Scope { text: "Modbus", covers: |_, bus| bus != Bus::Enip };
+const MODBUS: Scope = Scope { text: "Modbus", covers: |_, bus| bus.is_modbus() };
+const MODBUS_OR_CUSTOM: Scope = Scope { text: "Modbus", covers: |_, bus| bus != Bus::Enip };
 const SERIAL: Scope =
     Scope { text: "rtu and rtu-tcp", covers: |_, bus| matches!(bus, Bus::Rtu | Bus::RtuTcp) };
 const ENIP: Scope = Scope { text: "enip", covers: |_, bus| bus == Bus::Enip };
 const SLOTS: Scope = Scope { text: "a PSTX", covers: |model, _| model.has_slots() };
 const TASKS: Scope = Scope { text: "a PSTX", covers: |model, _| model.has_tasks() };
 const MODBUS_WITHOUT_PLUG: Scope =
-    Scope { text: "a PSTX on Modbus", covers: |model, bus| !model.has_plug() && bus != Bus::Enip };
+    Scope { text: "a PSTX on Modbus", covers: |model, bus| !model.has_plug() && bus.is_modbus() };
 const PSE: Scope = Scope { text: "a PSE", covers: |model, _| model == Model::Pse };
 const CONFIGURED: Scope = Scope { text: "a PST", covers: |model, _| model.needs_configuration() };
 
@@ -96,7 +97,7 @@ impl UrlOption {
             |spec, text| if text.eq_ignore_ascii_case("off") { put(&mut spec.watchdog, Ok(None)) } else { state(&mut spec.watchdog, duration(text, 50..=3_600_000)) }),
         option("rest-current", ALL, "1", "The highest current in amperes that the unit may measure while the motor is off",
             |spec, text| put(&mut spec.rest_current, values::amperes(text))),
-        option("check-model", MODBUS, "true", "false to go on although the readings contradict the model",
+        option("check-model", MODBUS_OR_CUSTOM, "true", "false to go on although the readings contradict the model",
             |spec, text| put(&mut spec.checks_model, boolean(text))),
         option("task-probe", TASKS, "true", "false for a unit that does not acknowledge task 0, which is sent ahead of the first task",
             |spec, text| put(&mut spec.probes_tasks, boolean(text))),

@@ -99,10 +99,9 @@ fn scheme_of(scheme: &str) -> Result<(Model, Bus), String> {
     })?;
     let model = Model::parse(model)
         .ok_or_else(|| format!("unknown model {model:?}: expected pstx, pse, pst or pstb"))?;
-    let bus = Bus::ALL
-        .into_iter()
-        .find(|known| known.name().eq_ignore_ascii_case(bus))
-        .ok_or_else(|| format!("unknown bus {bus:?}: expected rtu, rtu-tcp, tcp or enip"))?;
+    let bus: Bus = bus
+        .parse()
+        .map_err(|_| format!("unknown bus {bus:?}: expected rtu, rtu-tcp, tcp or enip"))?;
     if bus == Bus::Enip && !model.has_ethernet_ip() {
         return Err(format!("a {} has no EtherNet/IP: use rtu, rtu-tcp or tcp", model.label()));
     }
@@ -118,6 +117,10 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
     }
     let default_port = match bus {
         Bus::Rtu => return serial_port(target),
+        Bus::Custom if target.is_empty() => {
+            return Err("the unit's name is missing: write custom://NAME".to_owned());
+        }
+        Bus::Custom => return Ok(target.to_owned()),
         Bus::RtuTcp => None,
         Bus::Tcp => Some(502),
         Bus::Enip => Some(44818),
@@ -194,6 +197,9 @@ fn defaults(url: &str, model: Model, bus: Bus, target: String) -> Spec {
             first_parameter: 1,
         },
         enip: EnipSpec::default(),
+        #[cfg(feature = "rtu")]
+        connector: None,
+        transport: None,
     }
 }
 
@@ -204,7 +210,7 @@ fn finish(mut spec: Spec) -> Result<Spec, UrlError> {
     #[cfg(feature = "enip")]
     super::eds::fill_in(&mut spec.enip)
         .map_err(|message| UrlError { message, option: Some("eds".to_owned()) })?;
-    if spec.bus != Bus::Enip {
+    if spec.bus.is_modbus() {
         let modbus = &mut spec.modbus;
         let unit = modbus.unit.ok_or_else(|| "the unit's address is missing: add ?unit=N, with the fieldbus address on its keypad".to_owned())?;
         let from_address = if spec.model.has_plug() { plug::baud_rate(unit.get()) } else { None };

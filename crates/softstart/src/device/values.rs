@@ -88,13 +88,13 @@ pub(super) fn key(text: &str) -> Parsed<Key> {
         );
     };
     let word = |text| number(text, 0..=0xFFFF);
-    Ok(Key::Stated(
-        word(vendor)?,
-        word(kind)?,
-        word(product)?,
-        number(major, 0..=127)?,
-        number(minor, 0..=255)?,
-    ))
+    Ok(Key::Stated {
+        vendor: word(vendor)?,
+        device_type: word(kind)?,
+        product_code: word(product)?,
+        major: number(major, 0..=127)?,
+        minor: number(minor, 0..=255)?,
+    })
 }
 
 /// A list of names, where `none` keeps a place empty.

@@ -33,17 +33,15 @@ impl Configurator {
             self.clear_diagnostics().await?;
             if let Some(old) = self.rejections().await?.first() {
                 let text = format!(
-                    "nothing was written, because an old diagnostic ({old}) does not clear and would hide the outcome"
+                    "nothing was written: the unit still reports an old diagnostic ({old}) after its diagnostics were cleared, so a new rejection could not be recognised"
                 );
                 return Err(self.error(Cause::Unexpected(text)));
             }
         }
-        self.transport.write(block, words).await.map_err(|cause| self.error(cause))?;
+        self.transport.write(block, words).await.map_err(|error| self.error(error))?;
         for _ in 0..LOOKS {
             tokio::time::sleep(BETWEEN_LOOKS).await;
-            let unknown = |error: Error| {
-                self.error(Cause::unconfirmed("parameter block", error.cause().clone()))
-            };
+            let unknown = |error: Error| self.error(error.unconfirmed("parameter block"));
             let rejections = self.rejections().await.map_err(unknown)?;
             if !rejections.is_empty() {
                 return Err(self.error(Cause::Rejected(rejections)));

@@ -8,7 +8,7 @@ use super::Monitor;
 use crate::shared::Shared;
 use crate::transport::Transport;
 use crate::unit::{Reply, Ticket, Unit};
-use crate::{Cause, Device, Error};
+use crate::{Device, Error};
 
 /// A call that has been made. Dropping it cancels the call.
 #[derive(Debug)]
@@ -24,7 +24,7 @@ impl Call {
     pub async fn reply(mut self) -> Result<Reply, Error> {
         let outcome = self.shared.wait(|unit, _| unit.outcome(self.ticket)).await;
         self.has_heard = true;
-        outcome.map_err(|cause| cause.on(&self.device))
+        outcome.map_err(|error| error.on(&self.device))
     }
 
     pub async fn done(self) -> Result<(), Error> {
@@ -54,9 +54,9 @@ impl Monitor {
     /// Makes a call that the unit may refuse at once.
     pub(super) fn try_call(
         &self,
-        make: impl FnOnce(&mut Unit, Instant) -> Result<Ticket, Cause>,
+        make: impl FnOnce(&mut Unit, Instant) -> Result<Ticket, Error>,
     ) -> Result<Call, Error> {
-        let ticket = self.command(make).map_err(|cause| self.error(cause))?;
+        let ticket = self.command(make).map_err(|error| self.error(error))?;
         Ok(self.follow(ticket))
     }
 

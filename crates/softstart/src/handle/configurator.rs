@@ -17,6 +17,20 @@ use crate::{Cause, Device, Error};
 /// relays and analog outputs as it finds them, and asserts stop if auto mode is set. Beside a
 /// [`Controller`](crate::Controller) in the same process it uses that one's connection.
 ///
+/// ```no_run
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// use softstart::{Configurator, Model};
+///
+/// let unit = Configurator::open("pstx+enip://192.0.2.10").await?;
+/// for parameter in Model::Pstx.parameters() {
+///     let raw = unit.read_parameter(parameter).await?;
+///     println!("{} = {} {}", parameter.name(), parameter.decode(raw), parameter.unit());
+/// }
+/// unit.close().await;
+/// # Ok(())
+/// # }
+/// ```
+///
 /// # Cancel safety
 /// Every call can be dropped at any point. A write that is dropped may or may not have been made.
 /// No later call gets its answer.
@@ -29,8 +43,14 @@ impl Configurator {
     /// Opens a URL or a [`Device`], and returns once the unit can be written.
     ///
     /// # Errors
-    /// [`Cause::NeedsConsent`], with nothing written, if writing has [`Risk`](crate::Risk)s. The
-    /// usual one is a motor that runs on its hard-wired inputs.
+    /// Nothing is written after any of these, nor after those of [`Monitor::open`].
+    /// - [`NeedsConsent`](crate::ErrorKind::NeedsConsent) if writing has [`Risk`](crate::Risk)s.
+    ///   The usual one is a motor that runs on its hard-wired inputs.
+    /// - [`MotorRunning`](crate::ErrorKind::MotorRunning) or
+    ///   [`MotorStateUnknown`](crate::ErrorKind::MotorStateUnknown) if the whole output image has
+    ///   to be sent, and that might stop the motor.
+    /// - [`HeldElsewhere`](crate::ErrorKind::HeldElsewhere) if another program or a PLC writes to
+    ///   the unit.
     pub async fn open<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
@@ -41,6 +61,9 @@ impl Configurator {
 
     /// Like [`open`](Self::open), for a caller who has agreed to the
     /// [`write_risks`](Monitor::write_risks). **A motor that runs may trip when the handle is closed.**
+    ///
+    /// # Errors
+    /// Those of [`open`](Self::open), except [`NeedsConsent`](crate::ErrorKind::NeedsConsent).
     pub async fn open_accepting_risks<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
@@ -63,12 +86,24 @@ impl Configurator {
         Self { monitor }
     }
 
+    /// One more handle with this one's right to write.
+    pub(crate) fn another_writer(&self) -> Self {
+        self.shared.update_quietly(|unit, _| unit.writer_added());
+        Self::of_writer(self.monitor())
+    }
+
     /// A handle that only reads the same unit.
     pub fn monitor(&self) -> Monitor {
         self.monitor.clone()
     }
 
     /// Sets the clock of a PSTX or PST, which keeps local time without a zone.
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on a PSE,
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) for a year that the clock cannot hold,
+    /// [`Rejected`](crate::ErrorKind::Rejected) if the unit refuses, and
+    /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if it is unknown whether the clock was set.
     pub async fn set_clock(&self, time: DateTime) -> Result<(), Error> {
         let model = self.device.model();
         if !model.has_clock() {
@@ -83,17 +118,27 @@ impl Configurator {
         }
         let block = model.register_map().output_words().ok_or_else(|| self.lacks("clock"))?;
         let words = pst::clock_words(time).map_err(|error| self.error(Cause::Time(error)))?;
-        self.transport.write(block, words.to_vec()).await.map_err(|cause| self.error(cause))?;
+        self.transport.write(block, words.to_vec()).await.map_err(|error| self.error(error))?;
         self.pulse(Output::TimeSync, "clock synchronisation").await
     }
 
     /// Clears the diagnostic words of a PSE or PST. It resets no trip.
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on a PSTX, and
+    /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if it is unknown whether the command arrived.
     pub async fn clear_diagnostics(&self) -> Result<(), Error> {
         self.pulse(Output::ClearDiagnostics, "reset of diagnostics").await
     }
 
     /// Changes the baud rate of a PSE's or PST's fieldbus plug. The unit is then offline until it is
     /// opened again with the option `baud`. Refused while the motor runs or is controlled.
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on a PSTX and for a rate that the plug does
+    /// not have, [`MotorRunning`](crate::ErrorKind::MotorRunning), and
+    /// [`Conflict`](crate::ErrorKind::Conflict) while a controller is open. After
+    /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) the plug may run at either rate.
     pub async fn set_baud_rate(&self, baud: u32) -> Result<(), Error> {
         if !self.device.model().has_plug() {
             return Err(self.lacks("fieldbus plug: set 12.9 FB baud rate on its keypad"));
@@ -115,7 +160,7 @@ impl Configurator {
                 .transport
                 .write(plug::BAUD_RATE, vec![(baud / 100) as u16])
                 .await
-                .map_err(|cause| self.error(cause));
+                .map_err(|error| self.error(error));
         };
         Err(self.error(refusal))
     }

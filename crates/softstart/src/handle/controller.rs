@@ -25,6 +25,22 @@ const DROP_SEND: Duration = Duration::from_secs(1);
 /// the wire, for at most 1 s, and leaves the rest to the background. Signals end a process without
 /// dropping anything, so catch them with [`Shutdown`](crate::Shutdown).
 ///
+/// ```no_run
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// use softstart::{Controller, Shutdown};
+///
+/// let mut shutdown = Shutdown::new()?;
+/// let motor = Controller::open("pstx+enip://192.0.2.10").await?;
+/// motor.start().await?;
+/// tokio::select! {
+///     () = shutdown.requested() => {}
+///     _ = motor.wait_for(|_| motor.request().is_none()) => println!("{:?}", motor.withdrawal()),
+/// }
+/// motor.close().await?;
+/// # Ok(())
+/// # }
+/// ```
+///
 /// # Cancel safety
 /// Every call can be dropped at any point. A dropped start is withdrawn; a dropped stop stands.
 #[derive(Debug)]
@@ -35,6 +51,9 @@ pub struct Controller {
 
 impl Controller {
     /// Opens a URL or a [`Device`] with stop asserted. It fails if the motor runs.
+    ///
+    /// # Errors
+    /// Those of [`ControllerBuilder::open`].
     pub async fn open<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
@@ -53,28 +72,86 @@ impl Controller {
     }
 
     /// Starts the motor forward. See [`run`](Self::run).
+    ///
+    /// ```no_run
+    /// # async fn example(motor: softstart::Controller) -> Result<(), Box<dyn std::error::Error>> {
+    /// motor.start().await?;
+    /// // The unit has the request. The motor is at full speed only after its ramp.
+    /// motor.wait_for(|it| it.state() == softstart::State::Running || motor.request().is_none()).await;
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// Those of [`run`](Self::run).
     pub async fn start(&self) -> Result<(), Error> {
         self.run(Mode::Forward).await
     }
 
-    /// Energises the motor in `mode`, and returns when the unit has the request. Refused while the
-    /// unit is tripped, offline or not under fieldbus control, and while the motor turns the other
-    /// way. After an error the request does not stand.
+    /// Energises the motor in `mode`, and returns when the unit has the request.
+    ///
+    /// ```no_run
+    /// # async fn example(motor: softstart::Controller) -> Result<(), Box<dyn std::error::Error>> {
+    /// motor.run(softstart::Mode::SlowForward).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// After an error the request does not stand, and the motor will not start later because of it.
+    /// - [`Tripped`](crate::ErrorKind::Tripped), [`NotRemote`](crate::ErrorKind::NotRemote) or
+    ///   [`LockedOut`](crate::ErrorKind::LockedOut) if the unit would not obey.
+    /// - [`MotorRunning`](crate::ErrorKind::MotorRunning) or
+    ///   [`MotorStateUnknown`](crate::ErrorKind::MotorStateUnknown) if the motor may be turning the
+    ///   other way.
+    /// - [`Unsupported`](crate::ErrorKind::Unsupported) if the model does not have this mode.
+    /// - [`Withdrawn`](crate::ErrorKind::Withdrawn) if a stop or a trip came before the unit was
+    ///   known to have the request.
+    /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the start has left and may have arrived.
+    ///   A stop follows it.
+    /// - The failure of the link, if the unit is offline.
     pub async fn run(&self, mode: Mode) -> Result<(), Error> {
         self.check_mode(mode)?;
         self.call(|unit, now| unit.start(mode, now)).done().await
     }
 
     /// Withdraws the run request at once, ahead of all queued work; the future only waits until the
-    /// unit has the stop. If that takes over 3 s it fails, and the stop stays pending.
+    /// unit has the stop.
     ///
     /// It does not say that the motor is off. [`close`](Self::close) does.
+    ///
+    /// ```no_run
+    /// # async fn example(motor: softstart::Controller) -> Result<(), Box<dyn std::error::Error>> {
+    /// motor.stop().await?;
+    /// motor.wait_for(|status| status.is_energised() == Some(false)).await;
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the unit is not known to have the stop
+    /// after 3 s. The stop is repeated until it has.
     pub fn stop(&self) -> impl Future<Output = Result<(), Error>> + Send + '_ {
         self.call(Unit::stop).done()
     }
 
-    /// Withdraws the run request and resets the unit's trip, with a pulse of at least 100 ms. It
-    /// fails if the unit stays tripped. The motor does not start again by itself.
+    /// Withdraws the run request and resets the unit's trip, with a pulse of at least 100 ms. The
+    /// motor does not start again by itself.
+    ///
+    /// ```no_run
+    /// # async fn example(motor: softstart::Controller) -> Result<(), Box<dyn std::error::Error>> {
+    /// if motor.status().state() == softstart::State::Tripped {
+    ///     motor.reset().await?;
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// [`Tripped`](crate::ErrorKind::Tripped) if the unit stays tripped,
+    /// [`LockedOut`](crate::ErrorKind::LockedOut) during a PSE's lock-out, and
+    /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) or the failure of the link if the unit does
+    /// not answer.
     pub async fn reset(&self) -> Result<(), Error> {
         self.call(Unit::reset).done().await
     }
@@ -107,10 +184,26 @@ impl Controller {
     /// after that. Where the slots cannot show the motor, it means that the unit has the stop and
     /// obeys the fieldbus.
     ///
+    /// ```no_run
+    /// # async fn example(motor: softstart::Controller) -> Result<(), Box<dyn std::error::Error>> {
+    /// if let Err(error) = motor.close().await {
+    ///     eprintln!("check the motor: {error}");
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
     /// # Errors
-    /// After 3 s if the stop is not confirmed; that stop stays pending while the process has other
-    /// handles on the line. Also if the unit does not obey, if current flows on, if the motor is
-    /// not seen to stop, and if a hard-wired input is known to start it again.
+    /// After any of these, do not take the motor to be off.
+    /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the unit is not known to have the stop
+    ///   after 3 s. The stop is repeated while the process has other handles on the line.
+    /// - [`MotorStillOn`](crate::ErrorKind::MotorStillOn) if the unit has the stop, but does not
+    ///   obey it, or current flows on, or the soft stop outlasts its
+    ///   [limit](ControllerBuilder::soft_stop_limit).
+    /// - [`MotorNotSeenOff`](crate::ErrorKind::MotorNotSeenOff) if the unit has the stop, and could
+    ///   not be read after that.
+    /// - [`MotorWillRestart`](crate::ErrorKind::MotorWillRestart) if a hard-wired input is known to
+    ///   start the motor again.
     pub fn close(self) -> impl Future<Output = Result<(), Error>> + Send {
         let verdict = self.call(|unit, now| unit.close(false, now));
         self.finish_closing(verdict)
@@ -118,6 +211,11 @@ impl Controller {
 
     /// Closes, and once the motor is off clears auto mode. **The hard-wired inputs then control the
     /// motor, and start it if their start signal is present.** A PST has no auto mode, and is only closed.
+    ///
+    /// # Errors
+    /// Those of [`close`](Self::close), after which auto mode stays set.
+    /// [`MotorNotSeenOff`](crate::ErrorKind::MotorNotSeenOff) also if the slots cannot show the
+    /// motor, and [`Unsupported`](crate::ErrorKind::Unsupported) on a PST.
     pub async fn hand_over(self) -> Result<(), Error> {
         let supported = self.check_has(Output::AutoMode, "auto mode, so no hand-over");
         let verdict = self.call(|unit, now| unit.close(supported.is_ok(), now));

@@ -16,6 +16,16 @@ use crate::{Cause, Device, Diagnostics, Error, Identity, Link, Risk, Status};
 /// lost. On Modbus this also feeds the unit's watchdog, except where that could move the motor:
 /// see [`Caution::StartIsSet`](crate::Caution::StartIsSet).
 ///
+/// ```no_run
+/// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+/// let monitor = softstart::Monitor::open("pse+rtu:///dev/ttyUSB0?unit=47").await?;
+/// let status = monitor.status();
+/// println!("{}, {:?} A", status.state(), status.current());
+/// monitor.close().await;
+/// # Ok(())
+/// # }
+/// ```
+///
 /// # Cancel safety
 /// Every call can be dropped at any point.
 #[derive(Debug)]
@@ -27,6 +37,25 @@ pub struct Monitor {
 
 impl Monitor {
     /// Opens a URL or a [`Device`], and returns once the unit has been read.
+    ///
+    /// ```no_run
+    /// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+    /// let device = softstart::Device::builder(softstart::Model::Pstx, softstart::Bus::Enip, "192.0.2.10");
+    /// let monitor = softstart::Monitor::open(device.name("pump1")).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// - [`InvalidInput`](crate::ErrorKind::InvalidInput) if the URL is wrong.
+    /// - [`Unreachable`](crate::ErrorKind::Unreachable) or
+    ///   [`HeldElsewhere`](crate::ErrorKind::HeldElsewhere) if the port cannot be opened.
+    /// - [`NoReply`](crate::ErrorKind::NoReply), [`BadReply`](crate::ErrorKind::BadReply) or
+    ///   [`Rejected`](crate::ErrorKind::Rejected) if the unit cannot be read.
+    /// - [`WrongModel`](crate::ErrorKind::WrongModel) if the readings contradict the URL's model.
+    /// - [`LineOverloaded`](crate::ErrorKind::LineOverloaded) or
+    ///   [`Conflict`](crate::ErrorKind::Conflict) if the unit does not fit in with those that this
+    ///   process has open on its line.
     pub async fn open<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
@@ -34,25 +63,37 @@ impl Monitor {
     {
         let monitor = Self::attach(device.try_into()?, Role::Reader).await?;
         monitor.refresh().await?;
-        monitor.transport.admit(Role::Reader).map_err(|cause| monitor.error(cause))?;
+        monitor
+            .transport
+            .admit(&monitor.device, Role::Reader)
+            .map_err(|error| monitor.error(error))?;
         Ok(monitor)
     }
 
     /// Opens a unit without waiting for it: its status is offline until it answers. Only what
     /// waiting cannot mend is an error, such as a line that has no room for it.
+    ///
+    /// # Errors
+    /// [`InvalidInput`](crate::ErrorKind::InvalidInput) if the URL is wrong,
+    /// [`Unreachable`](crate::ErrorKind::Unreachable) if an EtherNet/IP host name is unknown, and
+    /// [`LineOverloaded`](crate::ErrorKind::LineOverloaded) or
+    /// [`Conflict`](crate::ErrorKind::Conflict) as for [`open`](Self::open).
     pub async fn open_offline<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
         Error: From<D::Error>,
     {
         let monitor = Self::attach(device.try_into()?, Role::Reader).await?;
-        monitor.transport.admit(Role::Reader).map_err(|cause| monitor.error(cause))?;
+        monitor
+            .transport
+            .admit(&monitor.device, Role::Reader)
+            .map_err(|error| monitor.error(error))?;
         Ok(monitor)
     }
 
     pub(super) async fn attach(device: Device, role: Role) -> Result<Self, Error> {
         let (shared, transport) =
-            transport::attach(&device, role).await.map_err(|cause| cause.on(&device))?;
+            transport::attach(&device, role).await.map_err(|error| error.on(&device))?;
         Ok(Self { device, shared, transport })
     }
 
@@ -69,11 +110,26 @@ impl Monitor {
     pub(super) fn status_of(&self, unit: &Unit, now: tokio::time::Instant) -> Status {
         match unit.inputs(&self.device, now) {
             Ok((inputs, age)) => Status::online(&self.device, inputs, age),
-            Err(cause) => Status::offline(&self.device, self.error(cause)),
+            Err(error) => Status::offline(&self.device, self.error(error)),
         }
     }
 
     /// A status that was read wholly after this call.
+    ///
+    /// ```no_run
+    /// # async fn example(monitor: softstart::Monitor) -> Result<(), Box<dyn std::error::Error>> {
+    /// let status = monitor.refresh().await?;
+    /// for (quantity, value) in status.values() {
+    ///     println!("{quantity} = {value} {}", quantity.unit());
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// Why the unit could not be read within a few seconds, such as
+    /// [`NoReply`](crate::ErrorKind::NoReply) or [`LinkLost`](crate::ErrorKind::LinkLost). The
+    /// handle stays open, and reconnects by itself.
     pub async fn refresh(&self) -> Result<Status, Error> {
         self.call(Unit::refresh).done().await?;
         let status = self.status();
@@ -84,12 +140,31 @@ impl Monitor {
     }
 
     /// The statuses from now on, beginning with the latest.
+    ///
+    /// ```no_run
+    /// # async fn example(monitor: softstart::Monitor) -> Result<(), Box<dyn std::error::Error>> {
+    /// let mut statuses = monitor.statuses();
+    /// loop {
+    ///     let status = statuses.recv().await;
+    ///     println!("{}: {}", status.device(), status.state());
+    /// }
+    /// # Ok(())
+    /// # }
+    /// ```
     pub fn statuses(&self) -> Statuses {
         Statuses::new(self.clone())
     }
 
     /// Waits for a status that meets a condition, which may be the latest. It waits for ever, also
     /// while the unit is offline: bound it with a timeout.
+    ///
+    /// ```no_run
+    /// # async fn example(monitor: softstart::Monitor) -> Result<(), Box<dyn std::error::Error>> {
+    /// let is_off = monitor.wait_for(|status| status.is_energised() == Some(false));
+    /// tokio::time::timeout(std::time::Duration::from_secs(30), is_off).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
     pub async fn wait_for(&self, mut condition: impl FnMut(&Status) -> bool) -> Status {
         let mut statuses = self.statuses();
         loop {
@@ -118,11 +193,19 @@ impl Monitor {
     }
 
     /// The identity of a fieldbus plug or an EtherNet/IP module. A PSTX has none on Modbus.
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) if the unit has no identity on this bus, and
+    /// else why it could not be read.
     pub async fn identity(&self) -> Result<Identity, Error> {
-        self.transport.identity().await.map_err(|cause| self.error(cause))
+        self.transport.identity().await.map_err(|error| self.error(error))
     }
 
     /// The diagnostic words of a PSE or PST.
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on a PSTX, and else why the words could not
+    /// be read.
     pub async fn diagnostics(&self) -> Result<Diagnostics, Error> {
         let block = self
             .device
@@ -131,7 +214,7 @@ impl Monitor {
             .map
             .diagnostics()
             .ok_or_else(|| self.lacks("diagnostic words"))?;
-        let bytes = self.transport.read(block).await.map_err(|cause| self.error(cause))?;
+        let bytes = self.transport.read(block).await.map_err(|error| self.error(error))?;
         Diagnostics::decode(&self.device, &bytes).ok_or_else(|| {
             self.error(Cause::Unexpected("the diagnostic words have a wrong length".to_owned()))
         })
@@ -147,12 +230,12 @@ impl Monitor {
     }
 
     /// Keeps other processes from writing to the unit. Hold it until the unit counts as written.
-    pub(super) fn reserve(&self) -> Result<Reservation, Error> {
-        self.transport.reserve().map_err(|cause| self.error(cause))
+    pub(super) fn reserve(&self) -> Result<Option<Reservation>, Error> {
+        self.transport.reserve().map_err(|error| self.error(error))
     }
 
-    pub(crate) fn error(&self, cause: Cause) -> Error {
-        cause.on(&self.device)
+    pub(crate) fn error(&self, error: impl Into<Error>) -> Error {
+        error.into().on(&self.device)
     }
 
     pub(super) fn lacks(&self, what: &str) -> Error {

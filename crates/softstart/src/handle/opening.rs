@@ -13,6 +13,17 @@ use crate::{Device, Error, WhenRunning};
 const LONGEST: Duration = Duration::from_secs(86_400);
 
 /// The choices for opening a [`Controller`].
+///
+/// ```no_run
+/// # async fn example() -> Result<(), softstart::Error> {
+/// let motor = softstart::Controller::builder()
+///     .when_running(softstart::WhenRunning::Stop)
+///     .lease(std::time::Duration::from_secs(2))
+///     .open("pstx+enip://192.0.2.10")
+///     .await?;
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct ControllerBuilder {
@@ -55,6 +66,18 @@ impl ControllerBuilder {
     }
 
     /// Opens a URL or a [`Device`]: reads the unit, and then sets auto mode with stop asserted.
+    ///
+    /// # Errors
+    /// Those of [`Monitor::open`], and:
+    /// - [`MotorRunning`](crate::ErrorKind::MotorRunning),
+    ///   [`CurrentWithoutRun`](crate::ErrorKind::CurrentWithoutRun) or
+    ///   [`MotorStateUnknown`](crate::ErrorKind::MotorStateUnknown), as [`WhenRunning`] says.
+    ///   Nothing was written.
+    /// - [`Conflict`](crate::ErrorKind::Conflict) if this process already has a controller for the
+    ///   unit, and [`HeldElsewhere`](crate::ErrorKind::HeldElsewhere) if another program or a PLC
+    ///   has.
+    /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the unit is not known to have the first
+    ///   outputs.
     pub async fn open<D>(self, device: D) -> Result<Controller, Error>
     where
         D: TryInto<Device>,
@@ -64,11 +87,14 @@ impl ControllerBuilder {
         if let WhenRunning::TakeOver(mode) = self.terms.when_running {
             monitor.check_mode(mode)?;
         }
-        monitor.transport.admit(Role::Controller).map_err(|cause| monitor.error(cause))?;
+        monitor
+            .transport
+            .admit(&monitor.device, Role::Controller)
+            .map_err(|error| monitor.error(error))?;
         let _reservation = monitor.reserve()?;
         let opened =
             monitor.command(|unit, now| unit.open_controller(&monitor.device, self.terms, now));
-        let (id, ticket) = opened.map_err(|cause| monitor.error(cause))?;
+        let (id, ticket) = opened.map_err(|error| monitor.error(error))?;
         let opening = monitor.follow(ticket);
         let controller = Controller::new(Configurator::of_writer(monitor), id);
         opening.done().await?;

@@ -36,8 +36,13 @@ impl Stop {
     /// controls the unit, its run request is withdrawn.
     ///
     /// # Errors
-    /// If the port cannot be opened or another process holds the unit, if the readings contradict
-    /// the model, and if the stop is not confirmed within 3 s of its first try.
+    /// - [`Unreachable`](crate::ErrorKind::Unreachable) or
+    ///   [`HeldElsewhere`](crate::ErrorKind::HeldElsewhere) if the port cannot be opened, or
+    ///   another program holds the unit.
+    /// - [`WrongModel`](crate::ErrorKind::WrongModel) if the readings contradict the model. Nothing
+    ///   was written.
+    /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the unit is not known to have the stop 3
+    ///   s after its first try.
     pub async fn send<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
@@ -50,7 +55,7 @@ impl Stop {
         let verdict = monitor.follow(verdict);
         monitor.follow(delivery).done().await?;
         // If the line has room for it, the unit's watchdog is kept through the soft stop.
-        monitor.transport.admit(Role::Stopper).ok();
+        monitor.transport.admit(&monitor.device, Role::Stopper).ok();
         Ok(Self { monitor, verdict })
     }
 

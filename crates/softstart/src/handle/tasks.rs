@@ -11,6 +11,21 @@ use crate::{Cause, Error};
 impl Configurator {
     /// Reads a PSTX parameter's raw value; [`Parameter::decode`] gives it in engineering units.
     /// From firmware of 2014 the value has 16 bits.
+    ///
+    /// ```no_run
+    /// # async fn example(unit: softstart::Configurator) -> Result<(), Box<dyn std::error::Error>> {
+    /// let table = softstart::Model::Pstx.parameters();
+    /// let parameter = table.iter().find(|it| it.is_named("kick_start_time")).ok_or("no such name")?;
+    /// println!("{}", parameter.decode(unit.read_parameter(parameter).await?));
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) on a PSE or PST, and
+    /// [`Rejected`](crate::ErrorKind::Rejected) if the unit has no such parameter.
+    /// [`TaskNotAcknowledged`](crate::ErrorKind::TaskNotAcknowledged),
+    /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) or a failure of the link if no answer came.
     pub async fn read_parameter(&self, parameter: &Parameter<'_>) -> Result<i32, Error> {
         self.check_single_parameters()?;
         let _turn = self.shared.turn.lock().await;
@@ -25,6 +40,23 @@ impl Configurator {
 
     /// Writes a PSTX parameter's raw value, as [`Parameter::parse`] and [`Parameter::encode`] give
     /// it. It is checked against the range first, and never cut to 16 bits.
+    ///
+    /// ```no_run
+    /// # async fn example(unit: softstart::Configurator) -> Result<(), Box<dyn std::error::Error>> {
+    /// let table = softstart::Model::Pstx.parameters();
+    /// let parameter = table.iter().find(|it| it.is_named("kick_start_time")).ok_or("no such name")?;
+    /// unit.write_parameter(parameter, parameter.parse("0.5 s")?).await?;
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    /// - [`InvalidInput`](crate::ErrorKind::InvalidInput) if the value is out of range, and
+    ///   [`Unsupported`](crate::ErrorKind::Unsupported) on a PSE or PST. Nothing was written.
+    /// - [`Rejected`](crate::ErrorKind::Rejected) if the unit refuses. [`Cause::Task`] has its
+    ///   reason.
+    /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the write may or may not have been made.
+    ///   Read the parameter to find out.
     pub async fn write_parameter(&self, parameter: &Parameter<'_>, raw: i32) -> Result<(), Error> {
         self.check_single_parameters()?;
         let name = parameter.name();
@@ -74,7 +106,7 @@ impl Configurator {
         });
         match (task, declared) {
             (Task::Write(..) | Task::SetClock(_), Some(output)) => Err(self.error(Cause::Unsupported(format!(
-                "writing needs both task arguments, and the option ao says that {} is an analog output; set it to FBT Argument on the keypad",
+                "writing needs both task arguments, and the option ao says that {} is an analog output; set it to FBT Argument on the keypad, and take it out of ao",
                 output.label()
             )))),
             _ => Ok(()),

@@ -106,7 +106,7 @@ impl LineSearch {
                 self.keep(|other| other.settings != probe.settings);
                 None
             }
-            Err(error) => return Err(Cause::Modbus(error).alone()),
+            Err(error) => return Err(Cause::Modbus(error).into()),
         };
         if let Some(done) =
             self.probes.pop_front_if(|it| (it.unit, it.settings) == (probe.unit, probe.settings))

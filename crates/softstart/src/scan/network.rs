@@ -82,7 +82,7 @@ impl NetworkScan {
     /// model, and hands each to `found`. A single address that ignores UDP is asked over TCP.
     pub async fn run(&self, mut found: impl FnMut(Found)) -> Result<(), Error> {
         let answers = Discovery::new(&self.network).wait(self.wait).run(self.targets()).await;
-        let answers = answers.map_err(|error| Cause::Enip(error).alone())?;
+        let answers = answers.map_err(|error| Error::from(Cause::Enip(error)))?;
         let mut devices: Vec<_> =
             answers.into_iter().map(|it| (it.address, Some(it.identity))).collect();
         if devices.is_empty() && self.addresses.start() == self.addresses.end() {

@@ -1,109 +1,138 @@
-//! The one trait over both buses, and where its drivers run.
+//! The seam between the motor rules and a bus, for those who bring a bus of their own.
+//!
+//! The driver keeps one [`Unit`] for each softstarter. It holds every motor rule, and does no I/O.
+//! A [`Transport`] carries telegrams between that `Unit` and the softstarter, and needs no rule of
+//! its own. Modbus and EtherNet/IP are transports like any other, and use only what is on this page.
+//!
+//! To speak Modbus through a byte stream of your own, such as TLS, you need no transport: see
+//! [`Device::with_connector`].
+//!
+//! # What a transport does
+//!
+//! [`Transport::open`] gives it a [`SharedUnit`], and it begins a task that repeats three steps
+//! until [`SharedUnit::leave`] returns true:
+//!
+//! 1. It asks the unit what to send, and reports that this is leaving. Both happen in one call of
+//!    [`SharedUnit::update`], just before the frame leaves. There is no queue of commands, so a
+//!    start that was withdrawn meanwhile is never sent.
+//! 2. It exchanges the frame.
+//! 3. It reports what came back, or that nothing did.
+//!
+//! | to do this | with whole images | with single telegrams |
+//! |---|---|---|
+//! | learn what to send | [`first_image`](Unit::first_image), [`next_image`](Unit::next_image) | [`want`](Unit::want), [`outputs`](Unit::outputs), [`handshake`](Unit::handshake) |
+//! | report outputs leaving | [`image_sent`](Unit::image_sent) | [`outputs_sent`](Unit::outputs_sent) |
+//! | report their delivery | [`image_delivered`](Unit::image_delivered) | [`outputs_delivered`](Unit::outputs_delivered) |
+//! | report inputs | [`image_read`](Unit::image_read) | [`answered`](Unit::answered), then [`bits_read`](Unit::bits_read) or [`words_read`](Unit::words_read) |
+//! | report a failure | [`missed`](Unit::missed), [`bus_failed`](Unit::bus_failed) | the same, and [`refused`](Unit::refused) |
+//!
+//! The rules hold as long as the transport keeps four promises:
+//!
+//! - It sends outputs only while [`Unit::is_written`] is true, and none while
+//!   [`Unit::must_read_before_writing`] is.
+//! - It never sends old outputs again, and lets no frame wait in a buffer to arrive late.
+//! - It reports outputs as delivered only when it knows that the softstarter has them.
+//! - It exchanges a frame well within [`Device::watchdog`], and at least twice a second.
+//!
+//! The project's `examples/own-bus` is a whole transport, on which the tests of the motor rules run.
 
 #[cfg(feature = "enip")]
 pub(crate) mod enip;
 #[cfg(feature = "rtu")]
 pub(crate) mod modbus;
+mod registry;
 
+use std::any::Any;
 use std::fmt;
 use std::pin::Pin;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use softstart_codec::Block;
-use tokio::runtime::Handle;
+/// The driver's clock, which tests can pause.
+pub use tokio::time::Instant;
 
-use crate::shared::Shared;
-use crate::{Bus, Cause, Device, Identity};
+pub use registry::SharedUnit;
+pub(crate) use registry::{attach, io_runtime};
 
-pub(crate) type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Cause>> + Send + 'a>>;
+pub use crate::unit::{
+    MEASUREMENT_LIMIT, Outputs, SILENCE_LIMIT, StopNeed, Telegram, Unit, Want, cyclic_mask,
+};
+use crate::{Cause, Device, Error, Identity};
 
-/// What a handle is for, as far as the bus has to plan for it.
+/// The result of a request that a [`Transport`] has yet to carry out.
+pub type Pending<'a, T> = Pin<Box<dyn Future<Output = Result<T, Error>> + Send + 'a>>;
+
+/// Whatever keeps other processes from writing to a unit while it is held, such as a lock file.
+pub type Reservation = Arc<dyn Any + Send + Sync>;
+
+/// What a handle is for, as far as a bus has to plan for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+#[non_exhaustive]
+pub enum Role {
+    /// It needs the inputs.
     Reader,
+    /// It needs the inputs, and has the outputs sent cyclically.
     Controller,
-    /// It is never turned away, and its watchdog is kept only if there is room.
+    /// It only stops the motor. [`Transport::open`] must not turn it away for lack of room.
     Stopper,
 }
 
-/// A lock file that keeps other processes from writing to a unit, where the bus does not.
-pub(crate) type Reservation = Option<Arc<std::fs::File>>;
+/// The way to one softstarter over some bus. The module [`transport`](self) says how to write one,
+/// and [`Device::with_transport`] puts it to use.
+pub trait Transport: fmt::Debug + Send + Sync {
+    /// Begins to serve a unit, in a task of [`SharedUnit::spawn`] or on a thread of its own. It is
+    /// called for the unit's first handle, and again for the first one after the transport has
+    /// [left](SharedUnit::leave) the unit. It must neither block nor open a handle.
+    ///
+    /// # Errors
+    /// Only if the bus can never serve this unit. A port that cannot be opened just now is reported
+    /// with [`Unit::bus_failed`], and tried again.
+    fn open(self: Arc<Self>, unit: SharedUnit, role: Role) -> Result<(), Error>;
 
-/// A bus, as the handles of one unit see it.
-///
-/// The cyclic part needs no calls: a transport keeps the [`Unit`](crate::unit::Unit) supplied with
-/// inputs, and takes the outputs from it, for as long as the unit is wanted.
-pub(crate) trait Transport: fmt::Debug + Send + Sync {
-    /// What is wanted of the unit has changed.
+    /// True if the bus can write a PSTX's outputs only as one whole image, as EtherNet/IP does.
+    /// False if it writes single bits and words, as Modbus does.
+    fn exchanges_images(&self) -> bool;
+
+    /// What is wanted of the unit has changed. A transport that pauses between its frames ends the
+    /// pause, so that a stop leaves at once. It must not block.
     fn wake(&self);
 
-    /// Takes the unit into the bus's deadlines, or says why not.
-    fn admit(&self, _role: Role) -> Result<(), Cause> {
+    /// Makes room on the bus for a handle in this role. `device` is as that handle describes the
+    /// unit.
+    ///
+    /// # Errors
+    /// If the bus could not keep every unit's watchdog with it.
+    fn admit(&self, _device: &Device, _role: Role) -> Result<(), Error> {
         Ok(())
     }
 
-    /// Keeps other processes from writing, while the result is held and then while the unit is written.
-    fn reserve(&self) -> Result<Reservation, Cause> {
+    /// Keeps other processes from writing to the unit, on a bus that would let them. The driver
+    /// holds the result until [`Unit::is_written`] is true, and the transport holds a clone for as
+    /// long as that stays so.
+    ///
+    /// # Errors
+    /// [`Cause::HeldByAnotherProcess`].
+    fn reserve(&self) -> Result<Option<Reservation>, Error> {
         Ok(None)
     }
 
     /// Asks the fieldbus module who it is.
-    fn identity(&self) -> Pending<'_, Identity>;
+    fn identity(&self) -> Pending<'_, Identity> {
+        lacks("identity of its module")
+    }
 
-    /// Reads registers, as big-endian bytes.
+    /// Reads registers once, as big-endian bytes. A PSE's and a PST's diagnostics are read so.
     fn read(&self, _block: Block) -> Pending<'_, Vec<u8>> {
-        Box::pin(async { Err(no_registers()) })
+        lacks("registers")
     }
 
-    /// Writes registers. Function 16 is repeated after a failure, function 6 never.
+    /// Writes registers once. A PSE's and a PST's parameters are written so. A block with function
+    /// 16 may be repeated after a failure, and one with function 6 must not be.
     fn write(&self, _block: Block, _words: Vec<u16>) -> Pending<'_, ()> {
-        Box::pin(async { Err(no_registers()) })
+        lacks("registers")
     }
 }
 
-fn no_registers() -> Cause {
-    Cause::Unsupported("this bus has no registers".to_owned())
-}
-
-/// A unit that has been counted as having one more handle.
-pub(crate) type Attached = (Arc<Shared>, Arc<dyn Transport>);
-
-/// Finds or makes the transport of a device.
-#[cfg_attr(not(feature = "rtu"), allow(unused_variables))]
-pub(crate) async fn attach(device: &Device, role: Role) -> Result<Attached, Cause> {
-    match device.bus() {
-        #[cfg(feature = "rtu")]
-        Bus::Rtu | Bus::RtuTcp | Bus::Tcp => modbus::attach(device, role).await,
-        #[cfg(feature = "enip")]
-        Bus::Enip => enip::attach(device).await,
-        #[allow(unreachable_patterns)]
-        bus => {
-            let feature = if bus == Bus::Enip { "enip" } else { "rtu" };
-            Err(Cause::Unsupported(format!(
-                "the bus {bus} needs the softstart crate's feature {feature}"
-            )))
-        }
-    }
-}
-
-/// Where a device's transport runs.
-///
-/// Real links have a thread of their own, so that neither a busy nor an ending application runtime
-/// keeps a watchdog or a stop waiting. In-memory links stay on the caller's runtime and its clock.
-fn runtime(device: &Device) -> Result<Handle, Cause> {
-    static RUNTIME: OnceLock<Result<Handle, String>> = OnceLock::new();
-    if device.is_in_memory() {
-        return Ok(Handle::current());
-    }
-    let start = || {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let handle = runtime.handle().clone();
-        std::thread::Builder::new()
-            .name("softstart-io".to_owned())
-            .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
-        Ok(handle)
-    };
-    let started =
-        RUNTIME.get_or_init(|| start().map_err(|error: std::io::Error| error.to_string()));
-    started.clone().map_err(|error| Cause::Offline(format!("cannot start the I/O thread: {error}")))
+fn lacks<T>(what: &'static str) -> Pending<'static, T> {
+    Box::pin(async move { Err(Cause::Unsupported(format!("this bus has no {what}")).into()) })
 }

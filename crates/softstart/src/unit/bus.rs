@@ -1,27 +1,24 @@
-//! The seam to a transport: what it reports to a unit, and what it asks of it.
-//!
-//! A transport sends what the questions here name, and reports how each exchange has ended. Each
-//! `asked` is the time at which the request left.
+//! The seam to a transport, first half: what it asks of a unit. [`reports`](super::reports) has
+//! the other half. Together they are all of a unit that is public.
 
-use std::time::Duration;
-
-use softstart_codec::fbt::{Handshake, TaskWords};
-use softstart_codec::pstx::AnalogOutput;
-use softstart_codec::{Events, Inputs, Output};
+use softstart_codec::fbt::Handshake;
+use softstart_codec::{Mode, Output};
 use tokio::time::Instant;
 
 use super::life::Life;
-use super::link::Exchange;
 use super::looking::Restraint;
 use super::outputs::Outputs;
 use super::readings::FoundOutputs;
-use super::{LINGER, SILENCE_LIMIT, Unit, Withdrawal, WordBytes};
-use crate::{Cause, Link};
+use super::{LINGER, Unit};
+use crate::{Device, Error};
 
 /// What can be read of a unit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Telegram {
+#[non_exhaustive]
+pub enum Telegram {
+    /// The digital inputs.
     State,
+    /// The analog inputs.
     Measurements,
     /// A PSE's diagnostics, which name its fault.
     EventNames,
@@ -31,29 +28,44 @@ pub(crate) enum Telegram {
 
 /// Whether a telegram is to be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Want {
+pub enum Want {
+    /// It is of no use just now.
     No,
+    /// As soon as possible.
     Now,
     /// From time to time. It was last asked for then.
     Again(Instant),
 }
 
-/// What a stop needs of the bus.
+/// What a stop needs of the bus. A bus that many units share lets that go first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum StopNeed {
+#[non_exhaustive]
+pub enum StopNeed {
+    /// No stop is waiting.
     Nothing,
-    /// This reading, for the check of the model.
+    /// This reading, for the check of the model that comes before the stop.
     Check(Telegram),
     /// Its first write.
     FirstTry,
+    /// Another write, since the unit is not known to have the stop.
     Repeat,
-    /// Repeats as well, but nobody waits for them.
+    /// The same, but nobody waits for it any more.
     RepeatIdly,
 }
 
 /// What a transport asks.
 impl Unit {
-    /// Whether the unit keeps its line or its connection open.
+    /// The device, as the handle with the most rights describes it.
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// Whether any handle is open.
+    pub fn has_handles(&self) -> bool {
+        self.handles.count > 0
+    }
+
+    /// Whether the unit still needs its bus: for a handle, or to finish a stop or a pulse.
     pub fn is_wanted(&self, now: Instant) -> bool {
         let is_closing = !matches!(self.life, Life::Uncontrolled | Life::GivenUp);
         let ends_a_pulse =
@@ -61,17 +73,17 @@ impl Unit {
         self.has_handles() || is_closing || ends_a_pulse || self.owes_a_pause()
     }
 
-    /// Whether anything may be written.
+    /// Whether anything may be written. While this is false, the transport only reads.
     pub fn is_written(&self) -> bool {
         self.handles.writers > 0 || !self.life.is_uncontrolled()
     }
 
-    /// Whether the output image is to be sent cyclically.
+    /// Whether the motor bits are to be sent cyclically.
     pub fn is_controlled(&self) -> bool {
         self.life.writes()
     }
 
-    /// Whether that image has to wait until the state has been read. The motor may have gone off
+    /// Whether the outputs have to wait until the state has been read. The motor may have gone off
     /// while the unit did not answer, and a unit that has also lost its outputs would start it anew.
     pub fn must_read_before_writing(&self) -> bool {
         self.link.has_blind_spot && self.life.holds_start()
@@ -87,6 +99,12 @@ impl Unit {
         !self.life.is_uncontrolled() && !self.life.is_open()
     }
 
+    /// The run request that stands. When it ends, a frame with Start must no longer arrive.
+    pub fn request(&self) -> Option<Mode> {
+        self.life.request()
+    }
+
+    /// What a stop needs of the bus just now.
     pub fn stop_need(&self) -> StopNeed {
         match self.life {
             Life::CheckingModel if self.model_check.awaits_measurements() => {
@@ -100,6 +118,7 @@ impl Unit {
         }
     }
 
+    /// Whether a telegram is to be read.
     pub fn want(&self, telegram: Telegram) -> Want {
         let readings = &self.readings;
         let last_asked = match telegram {
@@ -129,12 +148,13 @@ impl Unit {
         }
     }
 
-    /// Whether the unit's watchdog is meant to run out, so that it is not to be fed.
+    /// Whether the unit's watchdog is meant to run out, so that no request is to be sent for its
+    /// sake. That happens only to a PSE or PST, where steady requests could start the motor.
     pub fn is_restrained(&self) -> bool {
         !matches!(self.restraint, Restraint::Free)
     }
 
-    /// Until when the unit must get no request at all.
+    /// Until when such a unit must get no request at all.
     pub fn paused_until(&self) -> Option<Instant> {
         match self.restraint {
             Restraint::Pause { until } => Some(until),
@@ -142,34 +162,37 @@ impl Unit {
         }
     }
 
-    /// When the outputs change by themselves, although nothing arrives.
+    /// When the outputs change by themselves, although nothing arrives and nobody calls.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.life.request().and(self.controller.lease_ends)
     }
 
+    /// The outputs that are wanted, and which of them the unit is known to have.
     pub fn outputs(&self) -> &Outputs {
         &self.outputs
     }
 
+    /// The handshake of a PSTX's fieldbus tasks, which says what a task needs sent or read.
     pub fn handshake(&self) -> &Handshake {
         &self.tasks.handshake
     }
 
+    /// Whether the unit has answered, and has not been lost since.
     pub fn link_is_up(&self) -> bool {
         self.link.is_up()
     }
 
-    /// Failed exchanges since the last answer.
+    /// How many exchanges have failed since the last answer.
     pub fn misses(&self) -> u32 {
         self.link.misses
     }
 
     /// Why there is no data or no confirmation.
-    pub fn failure(&self) -> Cause {
-        self.link.cause()
+    pub fn failure(&self) -> Error {
+        self.link.failure()
     }
 
-    /// Whether inputs have come after `time`.
+    /// Whether inputs have come that were asked for after `time`.
     pub fn was_heard_after(&self, time: Instant) -> bool {
         self.readings.bits.is_some_and(|bits| bits.asked > time)
     }
@@ -184,240 +207,5 @@ impl Unit {
         self.readings.are_whole_since(since)
             && self.model_check.has_passed()
             && self.want_outputs() != Want::Now
-    }
-}
-
-/// What a transport reports of its exchanges.
-impl Unit {
-    pub fn request_sent(&mut self, now: Instant) {
-        self.link.counters.sent += 1;
-        self.link.in_flight = Some(now);
-    }
-
-    /// The request that is out counts as unanswered from `due` on, however long the transport waits.
-    pub fn expect_answer(&mut self, due: Instant) {
-        self.link.answer_due = Some(due);
-    }
-
-    /// The unit has answered, if only with a refusal.
-    pub fn answered(&mut self, asked: Instant, now: Instant) {
-        self.link.answered(asked, now);
-    }
-
-    /// No sound answer has come, or the bus could not take the request.
-    pub fn missed(&mut self, cause: Cause, now: Instant) {
-        self.link.missed(cause, now);
-        self.model_check.request_failed();
-    }
-
-    /// The unit has answered with a refusal.
-    pub fn refused(&mut self, cause: Cause, now: Instant) {
-        self.link.failed(cause, now);
-        self.model_check.request_failed();
-    }
-
-    /// The refusal or the miss that was just reported says that the unit has no such input telegram.
-    pub fn lacks_telegram(&mut self, cause: Cause) {
-        self.model_check.telegram_refused(cause);
-    }
-
-    pub fn bits_read(&mut self, bits: u64, asked: Instant, now: Instant) {
-        self.take_bits(bits, asked);
-        self.judge_inputs(now);
-    }
-
-    pub fn words_read(&mut self, words: WordBytes, asked: Instant, now: Instant) {
-        self.take_words(words, asked, now);
-        self.judge_inputs(now);
-    }
-
-    /// Both input telegrams have come at once.
-    pub fn image_read(&mut self, bits: u64, words: WordBytes, asked: Instant, now: Instant) {
-        self.take_bits(bits, asked);
-        self.take_words(words, asked, now);
-        self.judge_inputs(now);
-    }
-
-    pub fn event_names_read(&mut self, events: Events, asked: Instant) {
-        self.readings.set_named_events(events, asked);
-        self.forget_mended_failure();
-    }
-
-    /// `None` if the request has failed.
-    pub fn outputs_read(&mut self, bits: Option<u32>, asked: Instant) {
-        let bits = bits.or(self.readings.found_outputs());
-        self.readings.outputs = FoundOutputs::Asked { bits, at: asked };
-        self.forget_mended_failure();
-    }
-
-    /// The unit does not let its outputs be read.
-    pub fn outputs_unreadable(&mut self) {
-        self.readings.outputs = FoundOutputs::Unreadable;
-    }
-
-    /// These output bits are leaving now.
-    pub fn outputs_sent(&mut self, mask: u32, bits: u32, now: Instant) {
-        self.outputs.sending(mask, bits);
-        if self.outputs.concerns_the_motor(mask) {
-            self.motor_bits_leave(now);
-            self.readings.forget_outputs();
-        }
-    }
-
-    pub fn outputs_delivered(&mut self, mask: u32, bits: u32, now: Instant) {
-        self.outputs.delivered(mask, bits);
-        if self.outputs.concerns_the_motor(mask) {
-            self.link.writes_failing_since = None;
-        }
-        let toggle = self.mask(Output::TaskToggle);
-        if mask & toggle != 0 {
-            self.tasks.handshake.toggle_written(bits & toggle != 0, self.tasks.clock(now));
-        }
-        self.forget_mended_failure();
-    }
-
-    /// A write has failed in any way. A unit that answers reads but takes no outputs is as lost to
-    /// its controller as a silent one.
-    pub fn outputs_failed(&mut self, mask: u32, asked: Instant, now: Instant) {
-        if self.outputs.concerns_the_motor(mask)
-            && now - *self.link.writes_failing_since.get_or_insert(asked) >= SILENCE_LIMIT
-        {
-            self.withdraw(Withdrawal::LinkLost, now);
-        }
-    }
-
-    /// The unit will not take a write of these outputs.
-    pub fn outputs_refused(&mut self, mask: u32, cause: &Cause, now: Instant) {
-        self.fail_calls_for(mask, cause, now);
-        self.outputs.refused(mask);
-    }
-
-    pub fn analog_delivered(&mut self, output: AnalogOutput, value: u16) {
-        self.outputs.analog_delivered(output, value);
-    }
-
-    pub fn analog_refused(&mut self, output: AnalogOutput, cause: &Cause, now: Instant) {
-        self.fail_analog_calls(output, cause, now);
-        self.outputs.set_analog(output, None);
-    }
-
-    pub fn task_words_delivered(&mut self, words: TaskWords) {
-        self.tasks.handshake.words_written(words);
-    }
-
-    pub fn task_words_refused(&mut self, cause: &Cause, now: Instant) {
-        self.fail_calls_for(self.mask(Output::TaskToggle), cause, now);
-    }
-
-    /// A whole image is leaving with these `bits`. Gives the task's words and its toggle to go into it.
-    pub fn image_sent(&mut self, bits: u32, now: Instant) -> (TaskWords, bool) {
-        self.outputs_sent(self.outputs.owned(), bits, now);
-        self.readings.forget_outputs();
-        self.tasks.handshake.image(self.tasks.clock(now))
-    }
-
-    /// Adds to the counters that only the transport can tell apart.
-    pub fn count(&mut self, add: impl FnOnce(&mut Link)) {
-        add(&mut self.link.counters);
-    }
-
-    fn take_bits(&mut self, bits: u64, asked: Instant) {
-        self.readings.set_bits(bits, asked);
-        self.link.has_blind_spot = false;
-        self.model_check.bits_read(bits);
-        if let Some((toggle, response)) = Inputs::new(self.device.model(), bits).task_status() {
-            self.tasks.handshake.status_read(toggle, response, self.tasks.clock(asked));
-        }
-    }
-
-    fn take_words(&mut self, words: WordBytes, asked: Instant, now: Instant) {
-        self.readings.set_words(words, asked);
-        if let Some(value) = Inputs::new(self.device.model(), 0).with_words(&words).task_value() {
-            self.tasks.handshake.value_read(value);
-        }
-        if self.readings.is_fresh(self.link.patience(), now) {
-            self.model_check.words_read(&words, &self.device);
-        }
-    }
-
-    fn judge_inputs(&mut self, now: Instant) {
-        let Some(reading) = self.fresh(now) else { return };
-        self.readings.track_stray_current(&reading);
-        if let Some(energised) = reading.inputs.is_energised() {
-            self.motion.observe(energised, reading.asked);
-        }
-        self.judge_request(&reading, now);
-        self.forget_mended_failure();
-    }
-
-    fn forget_mended_failure(&mut self) {
-        let Some((_, failed_at)) = self.link.failure else { return };
-        let writes_work =
-            self.outputs.are_delivered() && (self.link.can_write || !self.is_written());
-        if writes_work && self.is_read_since(failed_at) {
-            self.link.failure = None;
-        }
-    }
-}
-
-/// What a transport reports of its connection.
-impl Unit {
-    /// The inputs are asked for this often.
-    pub fn polled_every(&mut self, interval: Duration) {
-        self.link.exchange = Exchange::Polled { interval };
-    }
-
-    /// A connection exchanges images this often, and is lost after `timeout` without one.
-    pub fn cyclic_opened(&mut self, interval: Duration, timeout: Duration) {
-        self.link.exchange = Exchange::Cyclic { interval, timeout };
-        self.link.in_flight = None;
-    }
-
-    /// Whether that connection owns the outputs, and the unit acts on them.
-    pub fn set_writable(&mut self, can_write: bool) {
-        self.link.can_write = can_write;
-    }
-
-    /// It takes this much longer than usual to learn that outputs have arrived.
-    pub fn confirmation_takes(&mut self, time: Duration) {
-        self.link.confirmation_time = time;
-    }
-
-    pub fn cyclic_closed(&mut self) {
-        self.link.exchange = Exchange::Polled { interval: self.link.patience() / 2 };
-        self.link.confirmation_time = Duration::ZERO;
-        self.link.can_write = false;
-        self.outputs.forget();
-        self.tasks.abandon();
-    }
-
-    /// The port or the connection has failed, so the unit was not even asked.
-    pub fn bus_failed(&mut self, cause: Cause, now: Instant) {
-        self.missed(cause, now);
-        self.stop_was_tried(now);
-    }
-
-    /// That failure is one which trying again will not mend soon, so no opening waits on.
-    pub fn bus_stays_down(&mut self, cause: Cause, now: Instant) {
-        self.link.failed(cause.clone(), now);
-        self.fail_calls_that_connect(&cause, now);
-    }
-
-    /// The transport knows that the unit is lost, or has restarted.
-    pub fn link_lost(&mut self, cause: Option<Cause>, now: Instant) {
-        if let Some(cause) = cause {
-            self.link.failed(cause, now);
-        }
-        self.lose_link(now);
-    }
-
-    /// The computer has slept, which the time that the unit is handed does not show.
-    pub fn computer_woke(&mut self, now: Instant) {
-        self.link_lost(Some(Cause::Offline("this computer has been asleep".to_owned())), now);
-    }
-
-    /// The transport has let go of the unit.
-    pub fn released(&mut self) {
-        self.handles.released = true;
     }
 }

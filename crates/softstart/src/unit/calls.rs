@@ -10,9 +10,11 @@ use tokio::time::Instant;
 use super::life::Life;
 use super::link::LOCK_OUT_LIMIT;
 use super::readings::Reading;
+use super::run_down::not_seen_off;
 use super::tasks::Job;
 use super::{CONFIRM_LIMIT, REACTION, SILENCE_LIMIT, Unit, Withdrawal};
-use crate::{Cause, advice};
+use crate::error::advice;
+use crate::{Cause, Error};
 
 /// The longest wait for an owner connection: the old owner's timeout, and some tries.
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);
@@ -72,7 +74,7 @@ pub(super) enum Step {
     TaskWaiting(Job),
     TaskProbed(Job),
     TaskSent(Job),
-    Ended(Result<Reply, Cause>),
+    Ended(Result<Reply, Error>),
 }
 
 /// What becomes of a call now.
@@ -82,7 +84,7 @@ pub(super) enum Next {
     WaitAnew,
     Go(Step),
     Finish(Reply),
-    Fail(Cause),
+    Fail(Error),
 }
 
 #[derive(Clone, Debug)]
@@ -137,7 +139,7 @@ impl Step {
 
 impl Unit {
     /// `None` while the call goes on.
-    pub fn outcome(&self, ticket: Ticket) -> Option<Result<Reply, Cause>> {
+    pub(crate) fn outcome(&self, ticket: Ticket) -> Option<Result<Reply, Error>> {
         match &self.calls.open.iter().find(|call| call.ticket == ticket)?.step {
             Step::Ended(outcome) => Some(outcome.clone()),
             Step::StartConfirmed => Some(Ok(Reply::Done)),
@@ -146,7 +148,7 @@ impl Unit {
     }
 
     /// The caller no longer waits. Unless it `has_heard` the outcome, the call is cancelled.
-    pub fn end_call(&mut self, ticket: Ticket, has_heard: bool, now: Instant) {
+    pub(crate) fn end_call(&mut self, ticket: Ticket, has_heard: bool, now: Instant) {
         let Some(index) = self.calls.open.iter().position(|call| call.ticket == ticket) else {
             return;
         };
@@ -157,7 +159,7 @@ impl Unit {
     }
 
     /// How much longer a PSE may ignore commands, if its inputs point to a fieldbus fault.
-    pub fn lock_out(&self, now: Instant) -> Option<Duration> {
+    pub(crate) fn lock_out(&self, now: Instant) -> Option<Duration> {
         let inputs = self.fresh(now)?.inputs;
         if inputs.has_fieldbus_fault() || inputs.has_fallen_back() {
             self.link.lock_out_left(now)
@@ -183,7 +185,7 @@ impl Unit {
                 return true;
             }
             Next::Finish(reply) => self.calls.open[index].step = Step::Ended(Ok(reply)),
-            Next::Fail(cause) => self.fail_call(index, cause, now),
+            Next::Fail(error) => self.fail_call(index, error, now),
         }
         false
     }
@@ -194,7 +196,7 @@ impl Unit {
         match call.step {
             Step::Reading => self.await_reading(call.since, now),
             Step::Connecting if self.link.can_write => Next::Finish(Reply::Done),
-            Step::Connecting if waited >= CONNECT_LIMIT => Next::Fail(self.link.cause()),
+            Step::Connecting if waited >= CONNECT_LIMIT => Next::Fail(self.link.failure()),
             Step::Opening => self.await_opening(call, now),
             Step::StartWaiting(mode) => self.begin_start(mode, call, now),
             Step::StartSent(_) if self.outputs.unit_has_motor_bits() => {
@@ -202,7 +204,7 @@ impl Unit {
             }
             Step::StopSent if !self.stop_is_pending() => Next::Finish(Reply::Done),
             Step::StopSent if waited >= limit => {
-                Next::Fail(Cause::unconfirmed("stop", self.link.cause()))
+                Next::Fail(self.link.failure().unconfirmed("stop"))
             }
             Step::AwaitingStop if self.life.writes() && !self.stop_is_pending() => {
                 Next::Finish(Reply::Done)
@@ -223,7 +225,7 @@ impl Unit {
             Step::TaskSent(job) => self.take_task_answer(job, waited),
             ref step => match step.command_under_way() {
                 Some(command) if waited >= limit => {
-                    Next::Fail(Cause::unconfirmed(command, self.link.cause()))
+                    Next::Fail(self.link.failure().unconfirmed(command))
                 }
                 _ => Next::Wait,
             },
@@ -243,7 +245,7 @@ impl Unit {
             && (self.link.misses >= 3 && waited >= SILENCE_LIMIT || waited >= CONFIRM_LIMIT);
         let is_failing = self.link.failure.is_some() && (is_silent || waited >= 2 * CONFIRM_LIMIT);
         if is_failing || waited >= READING_LIMIT + 3 * self.device.timeout() {
-            return Next::Fail(self.restraint.cause().unwrap_or_else(|| self.link.cause()));
+            return Next::Fail(self.restraint.error().unwrap_or_else(|| self.link.failure()));
         }
         Next::Wait
     }
@@ -254,9 +256,9 @@ impl Unit {
         if delivered && self.link.can_write {
             Next::Finish(Reply::Done)
         } else if has_sent && !delivered && now - call.since >= self.link.confirm_limit() {
-            Next::Fail(Cause::unconfirmed("stop", self.link.cause()))
+            Next::Fail(self.link.failure().unconfirmed("stop"))
         } else if now - call.made_at >= CONNECT_LIMIT + self.link.confirmation_time {
-            Next::Fail(self.link.cause())
+            Next::Fail(self.link.failure())
         } else if has_sent {
             Next::Wait
         } else {
@@ -268,10 +270,10 @@ impl Unit {
     fn begin_start(&mut self, mode: Mode, call: &Call, now: Instant) -> Next {
         let reading = match self.fresh(now) {
             Some(reading) if self.link.can_write => reading,
-            _ => return Next::Fail(self.link.cause()),
+            _ => return Next::Fail(self.link.failure()),
         };
         let is_late = now - call.since >= self.pulse_limit();
-        let wait = if is_late { Next::Fail(self.link.cause()) } else { Next::Wait };
+        let wait = if is_late { Next::Fail(self.link.failure()) } else { Next::Wait };
         // A reset has to be over, and a stop must not be overtaken.
         if self.outputs.is_pulsing(self.mask(Output::Reset)) || self.stop_is_pending() {
             return wait;
@@ -283,19 +285,19 @@ impl Unit {
             return wait;
         }
         if reading.inputs.may_be_tripped() {
-            return Next::Fail(Cause::tripped(&reading.inputs));
+            return Next::Fail(Cause::tripped(&reading.inputs).into());
         }
         if reading.inputs.remote() == Some(false) {
             return match self.lock_out(now) {
                 Some(_) if self.may_wait_out_lock_out(call, now) => Next::WaitAnew,
                 // Auto mode may have been set only a moment ago.
                 _ if reading.asked < call.since + REACTION => wait,
-                Some(left) => Next::Fail(Cause::LockedOut(left)),
-                None => Next::Fail(Cause::NotRemote(advice::not_remote(&reading.inputs))),
+                Some(left) => Next::Fail(Cause::LockedOut(left).into()),
+                None => Next::Fail(Cause::NotRemote(advice::not_remote(&reading.inputs)).into()),
             };
         }
         if let Some(refusal) = self.refusal_to_reverse(mode, &reading) {
-            return Next::Fail(refusal);
+            return Next::Fail(refusal.into());
         }
         self.replace_earlier_starts(mode, now);
         self.place_request(mode, &reading, now);
@@ -319,7 +321,7 @@ impl Unit {
         for call in &mut self.calls.open {
             match call.step {
                 Step::StartSent(earlier) if earlier != mode => {
-                    call.step = Step::Ended(Err(Cause::Withdrawn(Withdrawal::Stopped)))
+                    call.step = Step::Ended(Err(Cause::Withdrawn(Withdrawal::Stopped).into()))
                 }
                 Step::StartConfirmed | Step::StopSent | Step::AwaitingStop => {
                     call.step = Step::Ended(Ok(Reply::Done))
@@ -329,7 +331,7 @@ impl Unit {
         }
         let text = "the unit's controller has started the motor again before it was seen off";
         self.fail_calls(now, |step| {
-            matches!(step, Step::AwaitingVerdict).then(|| Cause::Conflict(text.to_owned()))
+            matches!(step, Step::AwaitingVerdict).then(|| not_seen_off(text))
         });
     }
 
@@ -343,13 +345,13 @@ impl Unit {
     }
 
     fn begin_pulse(&mut self, switch: Switch, waited: Duration, now: Instant) -> Next {
-        if let Err(cause) = self.link.check_writable() {
-            return Next::Fail(cause);
+        if let Err(error) = self.link.check_writable() {
+            return Next::Fail(error);
         }
         let mask = self.mask(switch.output);
         if self.outputs.is_pulsing(mask) {
             return if waited >= self.pulse_limit() {
-                Next::Fail(self.link.cause())
+                Next::Fail(self.link.failure())
             } else {
                 Next::Wait
             };
@@ -365,7 +367,7 @@ impl Unit {
         if self.outputs.is_pulsing(self.mask(switch.output)) {
             let is_late = waited >= self.pulse_limit();
             return if is_late {
-                Next::Fail(Cause::unconfirmed(switch.what, self.link.cause()))
+                Next::Fail(self.link.failure().unconfirmed(switch.what))
             } else {
                 Next::Wait
             };
@@ -379,7 +381,7 @@ impl Unit {
     fn await_end_of_trip(&self, in_lock_out: bool, call: &Call, now: Instant) -> Next {
         let reading = match (self.await_reading(call.since, now), self.fresh(now)) {
             (Next::Finish(_), Some(reading)) => reading,
-            (Next::Finish(_), None) => return Next::Fail(self.link.cause()),
+            (Next::Finish(_), None) => return Next::Fail(self.link.failure()),
             (next, _) => return next,
         };
         if !reading.inputs.may_be_tripped() {
@@ -390,10 +392,10 @@ impl Unit {
             _ if reading.asked < call.since + REACTION => Next::Wait,
             // The lock-out may have begun before this process's requests did, so it keeps trying.
             Some(_) if self.may_wait_out_lock_out(call, now) => again,
-            Some(left) => Next::Fail(Cause::LockedOut(left)),
+            Some(left) => Next::Fail(Cause::LockedOut(left).into()),
             // The pulse came just before the end of the lock-out.
             None if in_lock_out => again,
-            None => Next::Fail(Cause::tripped(&reading.inputs)),
+            None => Next::Fail(Cause::tripped(&reading.inputs).into()),
         }
     }
 
@@ -409,19 +411,19 @@ impl Unit {
         }
     }
 
-    fn fail_call(&mut self, index: usize, cause: Cause, now: Instant) {
-        let step = std::mem::replace(&mut self.calls.open[index].step, Step::Ended(Err(cause)));
+    fn fail_call(&mut self, index: usize, error: Error, now: Instant) {
+        let step = std::mem::replace(&mut self.calls.open[index].step, Step::Ended(Err(error)));
         if let Step::PulseSent { switch, .. } = step {
             self.outputs.end_pulses(self.mask(switch.output));
         }
         self.undo(&step, now);
     }
 
-    /// Fails each call for whose step there is a cause.
-    fn fail_calls(&mut self, now: Instant, cause: impl Fn(&Step) -> Option<Cause>) {
+    /// Fails each call for whose step there is an error.
+    fn fail_calls(&mut self, now: Instant, error: impl Fn(&Step) -> Option<Error>) {
         for index in 0..self.calls.open.len() {
-            if let Some(cause) = cause(&self.calls.open[index].step) {
-                self.fail_call(index, cause, now);
+            if let Some(error) = error(&self.calls.open[index].step) {
+                self.fail_call(index, error, now);
             }
         }
     }
@@ -436,9 +438,9 @@ impl Unit {
         for call in &mut self.calls.open {
             call.step = Step::Ended(match call.step {
                 Step::StartSent(_) if is_unanswered => {
-                    Err(Cause::unconfirmed("start", self.link.cause()))
+                    Err(self.link.failure().unconfirmed("start"))
                 }
-                Step::StartWaiting(_) | Step::StartSent(_) => Err(cause.clone()),
+                Step::StartWaiting(_) | Step::StartSent(_) => Err(cause.clone().into()),
                 Step::StartConfirmed => Ok(Reply::Done),
                 _ => continue,
             });
@@ -453,52 +455,51 @@ impl Unit {
                 call.step = Step::Ended(Ok(Reply::Done));
             }
         }
-        let cause = self.link.cause();
+        let error = self.link.failure();
         self.fail_calls(now, |step| match step {
             Step::StartWaiting(_)
             | Step::PulseWaiting(_)
             | Step::TaskWaiting(_)
-            | Step::TaskProbed(_) => Some(cause.clone()),
-            _ => step.command_under_way().map(|command| Cause::unconfirmed(command, cause.clone())),
+            | Step::TaskProbed(_) => Some(error.clone()),
+            _ => step.command_under_way().map(|command| error.clone().unconfirmed(command)),
         });
     }
 
     /// The unit has refused a write of these outputs.
-    pub(super) fn fail_calls_for(&mut self, mask: u32, cause: &Cause, now: Instant) {
+    pub(super) fn fail_calls_for(&mut self, mask: u32, error: &Error, now: Instant) {
         let model = self.device.model();
         self.fail_calls(now, |step| {
             let own = model.output_mask(step.output()?)?;
-            (own & mask != 0).then(|| cause.clone())
+            (own & mask != 0).then(|| error.clone())
         });
     }
 
-    pub(super) fn fail_analog_calls(&mut self, output: AnalogOutput, cause: &Cause, now: Instant) {
+    pub(super) fn fail_analog_calls(&mut self, output: AnalogOutput, error: &Error, now: Instant) {
         self.fail_calls(now, |step| {
-            matches!(step, &Step::AnalogSent(own) if own == output).then(|| cause.clone())
+            matches!(step, &Step::AnalogSent(own) if own == output).then(|| error.clone())
         });
     }
 
-    pub(super) fn fail_opening(&mut self, cause: Cause, now: Instant) {
-        self.fail_calls(now, |step| matches!(step, Step::Opening).then(|| cause.clone()));
+    pub(super) fn fail_opening(&mut self, error: Error, now: Instant) {
+        self.fail_calls(now, |step| matches!(step, Step::Opening).then(|| error.clone()));
     }
 
     /// The bus has failed in a way that trying again will not mend soon.
-    pub(super) fn fail_calls_that_connect(&mut self, cause: &Cause, now: Instant) {
+    pub(super) fn fail_calls_that_connect(&mut self, error: &Error, now: Instant) {
         self.fail_calls(now, |step| {
             matches!(step, Step::Reading | Step::Connecting | Step::TripWatched { .. })
-                .then(|| cause.clone())
+                .then(|| error.clone())
         });
         let has_sent = !self.controller.stop_is_new;
-        let cause =
-            if has_sent { Cause::unconfirmed("stop", cause.clone()) } else { cause.clone() };
-        self.fail_opening(cause.clone(), now);
+        let error = if has_sent { error.clone().unconfirmed("stop") } else { error.clone() };
+        self.fail_opening(error.clone(), now);
         if self.calls.open.iter().any(|call| matches!(call.step, Step::AwaitingStop)) {
-            self.give_up_stop(cause);
+            self.give_up_stop(error);
         }
     }
 
     /// Ends the calls that wait for a stop and its verdict.
-    pub(super) fn give_verdict(&mut self, verdict: Result<(), Cause>) {
+    pub(super) fn give_verdict(&mut self, verdict: Result<(), Error>) {
         for call in &mut self.calls.open {
             if let Step::AwaitingStop | Step::AwaitingVerdict = call.step {
                 call.step = Step::Ended(verdict.clone().map(|()| Reply::Done));

@@ -7,9 +7,10 @@ use tokio::time::Instant;
 
 use super::calls::{Step, Switch};
 use super::life::{Life, Then};
+use super::run_down::not_seen_off;
 use super::tasks::Job;
 use super::{ControllerId, Terms, Ticket, Unit, WhenRunning, Withdrawal};
-use crate::{Bus, Cause, Device};
+use crate::{Cause, Device, Error};
 
 /// The two calls of a stop that has no controller.
 #[derive(Clone, Copy, Debug)]
@@ -22,23 +23,23 @@ pub(crate) struct StopTickets {
 
 impl Unit {
     /// Ends when all of a status has been read after now.
-    pub fn refresh(&mut self, now: Instant) -> Ticket {
+    pub(crate) fn refresh(&mut self, now: Instant) -> Ticket {
         self.calls.begin(Step::Reading, now)
     }
 
     /// Lets a handle write all but the motor bits. The call ends when the unit can be written.
-    pub fn open_configurator(
+    pub(crate) fn open_configurator(
         &mut self,
         device: &Device,
         accepts_risks: bool,
         now: Instant,
-    ) -> Result<Ticket, Cause> {
-        if !self.is_written() && device.bus() == Bus::Enip {
+    ) -> Result<Ticket, Error> {
+        if !self.is_written() && self.exchanges_images {
             self.check_image_moves_nothing(device, now)?;
         }
         let risks = self.risks(device, now);
         if !risks.is_empty() && !accepts_risks {
-            return Err(Cause::NeedsConsent(risks));
+            return Err(Cause::NeedsConsent(risks).into());
         }
         self.describe_for_writing(device);
         self.handles.writers += 1;
@@ -46,16 +47,15 @@ impl Unit {
     }
 
     /// Lets a handle write everything. The call ends when the unit has the first outputs.
-    pub fn open_controller(
+    pub(crate) fn open_controller(
         &mut self,
         device: &Device,
         terms: Terms,
         now: Instant,
-    ) -> Result<(ControllerId, Ticket), Cause> {
+    ) -> Result<(ControllerId, Ticket), Error> {
         if self.life.is_open() {
-            return Err(Cause::Conflict(
-                "this process already has a controller for the unit".to_owned(),
-            ));
+            let text = "this process already has a controller for the unit";
+            return Err(Cause::Conflict(text.to_owned()).into());
         }
         let life = if self.life.is_uncontrolled() {
             let takes_over = self.vet_opening(terms.when_running, device, now)?;
@@ -68,9 +68,9 @@ impl Unit {
                 device,
                 now,
             )?;
-            let text =
-                "another controller has taken the unit, and its stop, before closing had ended";
-            self.give_verdict(Err(Cause::Conflict(text.to_owned())));
+            self.give_verdict(Err(not_seen_off(
+                "another controller was opened for the unit while this one was closing; the stop stays asserted, but the motor was not seen off",
+            )));
             Life::Stopped
         };
         self.begin_control(device, terms, life);
@@ -79,24 +79,24 @@ impl Unit {
     }
 
     /// Ends when the unit has the run request. After a failure the request does not stand.
-    pub fn start(&mut self, mode: Mode, now: Instant) -> Ticket {
+    pub(crate) fn start(&mut self, mode: Mode, now: Instant) -> Ticket {
         self.calls.begin(Step::StartWaiting(mode), now)
     }
 
     /// Withdraws the run request. The call ends when the unit has the stop.
-    pub fn stop(&mut self, now: Instant) -> Ticket {
+    pub(crate) fn stop(&mut self, now: Instant) -> Ticket {
         self.withdraw(Withdrawal::Stopped, now);
         self.calls.begin(Step::StopSent, now)
     }
 
     /// Withdraws the run request. The call ends when a pulse of the reset bit has ended the trip.
-    pub fn reset(&mut self, now: Instant) -> Ticket {
+    pub(crate) fn reset(&mut self, now: Instant) -> Ticket {
         self.withdraw(Withdrawal::Stopped, now);
         self.pulse(Output::Reset, "reset", now)
     }
 
     /// Stops the motor, whether or not this process controls it.
-    pub fn stop_without_controller(&mut self, device: &Device, now: Instant) -> StopTickets {
+    pub(crate) fn stop_without_controller(&mut self, device: &Device, now: Instant) -> StopTickets {
         self.withdraw(Withdrawal::Stopped, now);
         match self.life {
             Life::Uncontrolled => {
@@ -120,14 +120,14 @@ impl Unit {
     }
 
     /// Stops the motor and ends control. The call ends with the verdict on the motor.
-    pub fn close(&mut self, hand_over: bool, now: Instant) -> Ticket {
+    pub(crate) fn close(&mut self, hand_over: bool, now: Instant) -> Ticket {
         let ticket = self.calls.begin(Step::AwaitingVerdict, now);
         self.begin_closing(if hand_over { Then::HandOver } else { Then::LetGo }, now);
         ticket
     }
 
     /// A controller's handle is gone, closed or not.
-    pub fn controller_dropped(&mut self, id: ControllerId, now: Instant) {
+    pub(crate) fn controller_dropped(&mut self, id: ControllerId, now: Instant) {
         if id == self.controller.id {
             self.begin_closing(Then::LetGo, now);
             self.call_off_hand_over(now);
@@ -135,37 +135,38 @@ impl Unit {
     }
 
     /// Whether a stop is on its way that nobody has given up on.
-    pub fn is_stopping(&self) -> bool {
+    pub(crate) fn is_stopping(&self) -> bool {
         matches!(self.life, Life::Stopping { .. }) && self.stop_is_pending()
     }
 
     /// Sets an output for at least 100 ms. A pulse that has begun ends by itself.
-    pub fn pulse(&mut self, output: Output, what: &'static str, now: Instant) -> Ticket {
+    pub(crate) fn pulse(&mut self, output: Output, what: &'static str, now: Instant) -> Ticket {
         self.calls.begin(Step::PulseWaiting(Switch { output, what }), now)
     }
 
     /// Pulses "refresh parameters", which cuts the link. The call ends with the pulse or the link.
-    pub fn restart_interface(&mut self, now: Instant) -> Result<Ticket, Cause> {
+    pub(crate) fn restart_interface(&mut self, now: Instant) -> Result<Ticket, Error> {
         let (inputs, _) = self.inputs(&self.device, now)?;
         match inputs.is_energised() {
-            None => Err(Cause::MotorStateUnknown),
+            None => Err(Cause::MotorStateUnknown.into()),
             Some(false) if !self.life.holds_start() => {
                 Ok(self.pulse(Output::RefreshParameters, "refresh of parameters", now))
             }
             Some(_) => {
-                Err(Cause::MotorRunning("restarting the interface cuts the link, so stop it first"))
+                Err(Cause::MotorRunning("restarting the interface cuts the link, so stop it first")
+                    .into())
             }
         }
     }
 
     /// Sets or clears an output until further notice.
-    pub fn hold(
+    pub(crate) fn hold(
         &mut self,
         output: Output,
         on: bool,
         what: &'static str,
         now: Instant,
-    ) -> Result<Ticket, Cause> {
+    ) -> Result<Ticket, Error> {
         self.link.check_writable()?;
         self.outputs.hold(self.mask(output), on);
         // Emergency mode or a trip must not come about after a call that has failed.
@@ -173,19 +174,24 @@ impl Unit {
         Ok(self.calls.begin(Step::LevelSent { switch: Switch { output, what }, is_undone }, now))
     }
 
-    pub fn set_analog(
+    pub(crate) fn set_analog(
         &mut self,
         output: AnalogOutput,
         value: u16,
         now: Instant,
-    ) -> Result<Ticket, Cause> {
+    ) -> Result<Ticket, Error> {
         self.link.check_writable()?;
         self.outputs.set_analog(output, Some(value));
         Ok(self.calls.begin(Step::AnalogSent(output), now))
     }
 
     /// Runs a fieldbus task. Callers take turns. `what` is "read" or "write", for errors.
-    pub fn run_task(&mut self, words: TaskWords, what: &'static str, now: Instant) -> Ticket {
+    pub(crate) fn run_task(
+        &mut self,
+        words: TaskWords,
+        what: &'static str,
+        now: Instant,
+    ) -> Ticket {
         self.calls.begin(Step::TaskWaiting(Job { words, what, probes: 0 }), now)
     }
 
@@ -208,9 +214,7 @@ impl Unit {
         | Life::RunningDown { then: HandOver, .. }
         | Life::HandingOver { .. } = self.life
         {
-            self.give_verdict(Err(Cause::Conflict(
-                "a stop has called off the hand-over".to_owned(),
-            )));
+            self.give_verdict(Err(not_seen_off("the hand-over to the hard-wired inputs was cancelled, because a stop was requested meanwhile")));
             self.enter(Life::Stopping { then: Then::LetGo, tried_at: Some(now) });
         }
     }

@@ -9,8 +9,8 @@ use tokio::time::Instant;
 use super::readings::Reading;
 use super::run_down::RunDown;
 use super::take_over::{WhenRunning, first_request};
-use super::{REACTION, Unit, image_mask};
-use crate::{Cause, Device};
+use super::{REACTION, Unit, cyclic_mask};
+use crate::{Device, Error};
 
 /// Why a run request has ended. It comes back only by a new call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -197,16 +197,11 @@ pub(super) struct Controller {
 }
 
 impl Unit {
-    /// The run request that stands.
-    pub fn request(&self) -> Option<Mode> {
-        self.life.request()
-    }
-
-    pub fn withdrawal(&self) -> Option<Withdrawal> {
+    pub(crate) fn withdrawal(&self) -> Option<Withdrawal> {
         self.controller.withdrawal
     }
 
-    pub fn renew_lease(&mut self, now: Instant) {
+    pub(crate) fn renew_lease(&mut self, now: Instant) {
         self.controller.lease_ends = self.controller.terms.lease.map(|term| now + term);
     }
 
@@ -219,8 +214,7 @@ impl Unit {
             _ => life.request().and_then(|mode| model.run_bits(mode)).unwrap_or(model.stop_bits()),
         };
         if life.writes() {
-            self.outputs
-                .send_cyclically(image_mask(&self.device) & !self.mask(Output::TaskToggle), bits);
+            self.outputs.send_cyclically(cyclic_mask(model) & !self.mask(Output::TaskToggle), bits);
         } else {
             self.outputs.end_cyclic();
         }
@@ -285,7 +279,7 @@ impl Unit {
         self.stop_was_tried(now);
         let Life::Opening { takes_over, .. } = self.life else { return };
         self.renew_lease(now);
-        let Some((mode, reading)) = takes_over.zip(self.fresh(now)) else {
+        let (Some(mode), Some(reading)) = (takes_over, self.fresh(now)) else {
             return self.enter(Life::Stopped);
         };
         let mut watch = Watch::beginning_with(&reading);
@@ -370,7 +364,7 @@ impl Unit {
                 if let Some(contradiction) = self.model_check.contradiction(&self.device) {
                     self.conclude(then, Err(contradiction));
                 } else if tried_at.is_some_and(|at| now - at >= self.link.confirm_limit()) {
-                    self.give_up_stop(Cause::unconfirmed("stop", self.link.cause()));
+                    self.give_up_stop(self.link.failure().unconfirmed("stop"));
                 }
             }
             Life::RunningDown { then, mut run_down } => match run_down.verdict(self, then, now) {
@@ -383,7 +377,7 @@ impl Unit {
             Life::HandingOver { .. } if delivered => self.conclude(Then::LetGo, Ok(())),
             Life::HandingOver { since } => {
                 if now - since >= self.link.confirm_limit() {
-                    let unconfirmed = Cause::unconfirmed("hand-over", self.link.cause());
+                    let unconfirmed = self.link.failure().unconfirmed("hand-over");
                     self.conclude(Then::LetGo, Err(unconfirmed));
                 }
             }
@@ -420,23 +414,23 @@ impl Unit {
         when_running: WhenRunning,
         device: &Device,
         now: Instant,
-    ) -> Result<Option<Mode>, Cause> {
+    ) -> Result<Option<Mode>, Error> {
         let (inputs, _) = self.inputs(device, now)?;
         first_request(when_running, &inputs)
     }
 
     /// Ends the wait for a stop that the unit is not known to have. The stop itself stays.
-    pub(super) fn give_up_stop(&mut self, cause: Cause) {
+    pub(super) fn give_up_stop(&mut self, error: Error) {
         match self.life {
             Life::CheckingModel => self.enter(Life::Uncontrolled),
             Life::Stopping { then: Then::Stay, .. } => self.enter(Life::Stopped),
             Life::Stopping { .. } => self.enter(Life::GivenUp),
             _ => return,
         }
-        self.give_verdict(Err(cause));
+        self.give_verdict(Err(error));
     }
 
-    fn conclude(&mut self, then: Then, verdict: Result<(), Cause>) {
+    fn conclude(&mut self, then: Then, verdict: Result<(), Error>) {
         self.give_verdict(verdict);
         if then == Then::Stay {
             return self.enter(Life::Stopped);

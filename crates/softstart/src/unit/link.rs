@@ -5,10 +5,10 @@ use std::time::Duration;
 use softstart_codec::Model;
 use tokio::time::Instant;
 
-use crate::{Bus, Cause, Device, Link};
+use crate::{Device, Error, ErrorKind, Link};
 
 /// A unit that has not answered for this long is lost.
-pub(crate) const SILENCE_LIMIT: Duration = Duration::from_secs(1);
+pub const SILENCE_LIMIT: Duration = Duration::from_secs(1);
 /// How long a silent unit is waited for.
 pub(crate) const CONFIRM_LIMIT: Duration = Duration::from_secs(3);
 /// The longest wait for a PSE's lock-out. It begins anew with each gap, and this is three of them.
@@ -38,7 +38,7 @@ pub(super) struct LinkState {
     /// connection on EtherNet/IP.
     pub can_write: bool,
     /// The last failure and its time, kept until all works again.
-    pub failure: Option<(Cause, Instant)>,
+    pub failure: Option<(Error, Instant)>,
     failure_count: u64,
     was_lost: bool,
     /// Failed exchanges since the last answer.
@@ -59,13 +59,13 @@ pub(super) struct LinkState {
 }
 
 impl LinkState {
-    pub fn new(device: &Device, now: Instant) -> Self {
+    pub fn new(model: Model, can_write: bool, now: Instant) -> Self {
         Self {
-            model: device.model(),
+            model,
             counters: Link::default(),
             exchange: Exchange::Polled { interval: Duration::ZERO },
             confirmation_time: Duration::ZERO,
-            can_write: device.bus() != Bus::Enip,
+            can_write,
             failure: None,
             failure_count: 0,
             was_lost: false,
@@ -89,8 +89,8 @@ impl LinkState {
     }
 
     /// Fails unless outputs can be sent now.
-    pub fn check_writable(&self) -> Result<(), Cause> {
-        if self.is_up() && self.can_write { Ok(()) } else { Err(self.cause()) }
+    pub fn check_writable(&self) -> Result<(), Error> {
+        if self.is_up() && self.can_write { Ok(()) } else { Err(self.failure()) }
     }
 
     /// How long a sound connection may leave the inputs as they are.
@@ -120,15 +120,15 @@ impl LinkState {
         self.answer_due = None;
     }
 
-    pub fn missed(&mut self, cause: Cause, now: Instant) {
+    pub fn missed(&mut self, error: Error, now: Instant) {
         self.misses = self.misses.saturating_add(1);
         self.has_blind_spot = true;
         self.in_flight = None;
-        self.failed(cause, now);
+        self.failed(error, now);
     }
 
-    pub fn failed(&mut self, cause: Cause, now: Instant) {
-        self.failure = Some((cause, now));
+    pub fn failed(&mut self, error: Error, now: Instant) {
+        self.failure = Some((error, now));
         self.failure_count += 1;
     }
 
@@ -192,10 +192,10 @@ impl LinkState {
     }
 
     /// Why there is no data or no confirmation.
-    pub fn cause(&self) -> Cause {
+    pub fn failure(&self) -> Error {
         match &self.failure {
-            Some((cause, _)) => cause.clone(),
-            None => Cause::Offline("no fresh answer from the unit".to_owned()),
+            Some((error, _)) => error.clone(),
+            None => Error::offline(ErrorKind::NoReply, "no fresh answer from the unit"),
         }
     }
 }

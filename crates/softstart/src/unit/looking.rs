@@ -3,12 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
-use softstart_codec::{Flag, Output, Relay, pstx};
+use softstart_codec::Flag;
 use tokio::time::Instant;
 
 use super::readings::FoundOutputs;
 use super::{CONFIRM_LIMIT, Telegrams, Unit};
-use crate::{Bus, Cause, Caution, Device};
+use crate::{Caution, Device, Error, ErrorKind};
 
 /// The longest that a unit which is read in bursts gets requests for.
 const LONGEST_BURST: Duration = Duration::from_secs(1);
@@ -50,9 +50,13 @@ pub(super) enum Restraint {
 
 impl Restraint {
     /// Why there are no fresh inputs, if this is why.
-    pub fn cause(self) -> Option<Cause> {
+    pub fn error(self) -> Option<Error> {
         matches!(self, Self::Pause { .. }).then(|| {
-            Cause::Offline(format!("it is read only now and then, because {}", Caution::StartIsSet))
+            let text = format!(
+                "the unit is read only now and then, because steady requests could end its fieldbus fault and start the motor: {}",
+                Caution::StartIsSet
+            );
+            Error::offline(ErrorKind::ReadingPaused, text)
         })
     }
 }
@@ -134,7 +138,7 @@ impl Unit {
     }
 
     /// What a first write would risk now. `device` is as the asking handle describes the unit.
-    pub fn risks(&self, device: &Device, now: Instant) -> Vec<Risk> {
+    pub(crate) fn risks(&self, device: &Device, now: Instant) -> Vec<Risk> {
         let mut risks = Vec::new();
         if self.is_written() {
             return risks;
@@ -157,69 +161,7 @@ impl Unit {
     }
 
     /// Whether writing sets the outputs that it is not meant for to zero.
-    pub fn cannot_keep_outputs(&self) -> bool {
-        self.device.bus() == Bus::Enip && matches!(self.readings.outputs, FoundOutputs::Unreadable)
-    }
-
-    /// Fails if a handle without a controller must not send a whole output image now.
-    pub(super) fn check_image_moves_nothing(
-        &self,
-        device: &Device,
-        now: Instant,
-    ) -> Result<(), Cause> {
-        let (inputs, _) = self.inputs(device, now)?;
-        let is_remote = inputs.remote() != Some(false);
-        let is_local = inputs.flag(Flag::LocalControlStatus) == Some(true);
-        let may_have_fallen_back = inputs.auto_mode_in_outputs() == Some(true) && !is_local;
-        match inputs.is_energised() {
-            None if is_remote || may_have_fallen_back => Err(Cause::MotorStateUnknown),
-            Some(true) if is_remote => Err(Cause::MotorRunning(
-                "it is under fieldbus control, and configuring needs the owner connection, which would stop it; stop it from the PLC or program that holds the unit",
-            )),
-            Some(true) if may_have_fallen_back => Err(Cause::MotorRunning(
-                "auto mode is still set in the unit, so the owner connection that configuring needs may take it from its hard-wired inputs and stop it; configure it while it is off",
-            )),
-            _ => Ok(()),
-        }
-    }
-
-    /// The image that an owner connection begins with, given the one `found` in the unit.
-    pub fn first_image(
-        &self,
-        found: Option<pstx::Outputs>,
-        now: Instant,
-    ) -> Result<pstx::Outputs, Cause> {
-        if self.life.is_uncontrolled() {
-            self.check_image_moves_nothing(&self.device, now)?;
-        }
-        // Where the outputs cannot be read, the inputs still show whether auto mode counts.
-        let is_remote =
-            self.fresh(now).is_some_and(|reading| reading.inputs.remote() == Some(true));
-        let auto_mode = if is_remote { self.mask(Output::AutoMode) } else { 0 };
-        Ok(self.kept(found.unwrap_or(pstx::Outputs::new(auto_mode, [0; 3]))))
-    }
-
-    /// The image to send now, given the one that was sent `before`. The task's part is left out.
-    pub fn next_image(&self, before: pstx::Outputs) -> pstx::Outputs {
-        use pstx::AnalogOutput::{External, Internal};
-        let owned = self.outputs.owned();
-        // Without a controller nothing stays that could energise the motor.
-        let rest = if self.life.writes() { before } else { self.kept(before) };
-        let [_, first, second] = before.words();
-        let words = [
-            0,
-            self.outputs.analog(Internal).unwrap_or(first),
-            self.outputs.analog(External).unwrap_or(second),
-        ];
-        pstx::Outputs::new(rest.bits() & !owned | self.outputs.wanted() & owned, words)
-    }
-
-    /// Auto mode, the relays and the analog words. Stop is asserted if auto mode is set.
-    fn kept(&self, found: pstx::Outputs) -> pstx::Outputs {
-        let auto_mode = self.mask(Output::AutoMode);
-        let relays: u32 = Relay::ALL.iter().map(|&relay| self.mask(Output::Relay(relay))).sum();
-        let not_stop = if found.bits() & auto_mode == 0 { self.mask(Output::NotStop) } else { 0 };
-        let [_, first, second] = found.words();
-        pstx::Outputs::new(found.bits() & (auto_mode | relays | not_stop), [0, first, second])
+    pub(crate) fn cannot_keep_outputs(&self) -> bool {
+        self.exchanges_images && matches!(self.readings.outputs, FoundOutputs::Unreadable)
     }
 }

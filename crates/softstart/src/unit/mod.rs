@@ -3,8 +3,9 @@
 //! A [`Unit`] has no I/O and no clock. Things happen to it through named methods, which get the time:
 //!
 //! - Handles make calls ([`calls`], [`commands`]). Each gives a [`Ticket`] for its outcome.
-//! - A transport reports what the bus does, and asks what to send ([`bus`]). There is no queue of
-//!   commands: it asks for the outputs at the moment that it sends them.
+//! - A transport asks what to send ([`bus`]), and reports what the bus does ([`reports`],
+//!   [`images`]). There is no queue of commands: it asks for the outputs at the moment that it sends
+//!   them.
 //! - [`Unit::advance`] applies all that follows from the time and from the last event. Call it
 //!   before and after each event.
 //!
@@ -14,6 +15,7 @@
 mod bus;
 mod calls;
 mod commands;
+mod images;
 mod life;
 mod link;
 mod looking;
@@ -21,6 +23,7 @@ mod model_check;
 mod motion;
 mod outputs;
 mod readings;
+mod reports;
 mod run_down;
 #[cfg(test)]
 mod search;
@@ -30,38 +33,50 @@ mod telegrams;
 
 use std::time::Duration;
 
-use softstart_codec::{Output, Relay};
+use softstart_codec::{Model, Output, Relay};
 use tokio::time::Instant;
 
-pub(crate) use bus::{StopNeed, Telegram, Want};
+pub use bus::{StopNeed, Telegram, Want};
 pub(crate) use calls::{Reply, Ticket};
 pub(crate) use commands::StopTickets;
 pub use life::Withdrawal;
 pub(crate) use life::{ControllerId, Terms};
-pub(crate) use link::{CONFIRM_LIMIT, SILENCE_LIMIT};
+pub(crate) use link::CONFIRM_LIMIT;
+pub use link::SILENCE_LIMIT;
 pub use looking::Risk;
-pub(crate) use readings::MEASUREMENT_LIMIT;
+pub use outputs::Outputs;
+pub use readings::MEASUREMENT_LIMIT;
 pub use take_over::WhenRunning;
-pub(crate) use telegrams::{Telegrams, WordBytes};
+pub(crate) use telegrams::Telegrams;
+use telegrams::WordBytes;
 
-use crate::{Cause, Device, Link};
+use crate::{Device, Error, ErrorKind, Link};
 
 /// How long a unit gets to show an output in its inputs.
 const REACTION: Duration = Duration::from_millis(500);
 /// How long the end of a pulse keeps a unit on its line after the last handle has gone.
 const LINGER: Duration = Duration::from_secs(1);
 
-/// The bits that a controller sends cyclically. They end before a PSTX's relays, which so stay as
-/// they are found.
-pub(crate) fn image_mask(device: &Device) -> u32 {
-    let all = u32::MAX >> (32 - device.spec.modbus.map.output_bits().count());
-    device.model().output_mask(Output::Relay(Relay::K4)).map_or(all, |first_relay| first_relay - 1)
+/// The output bits that a controller sends cyclically. They end before a PSTX's relays, which so
+/// stay as they are found.
+pub fn cyclic_mask(model: Model) -> u32 {
+    let all = u32::MAX >> (32 - model.register_map().output_bits().count());
+    model.output_mask(Output::Relay(Relay::K4)).map_or(all, |first_relay| first_relay - 1)
 }
 
-#[derive(Clone, Debug)]
-pub(crate) struct Unit {
+/// All that is known about one softstarter and wanted of it, and every motor rule.
+///
+/// It has no I/O and no clock. A [`Transport`](crate::Transport) gets it from a
+/// [`SharedUnit`](crate::transport::SharedUnit), together with the time. Methods that take `&self`
+/// say what to send, and change nothing. The others report what has happened. The module
+/// [`transport`](crate::transport) says in which order to call them.
+#[derive(Debug)]
+#[cfg_attr(test, derive(Clone))]
+pub struct Unit {
     /// As the handle with the most rights describes it.
     device: Device,
+    /// The transport can write the outputs only as one whole image.
+    exchanges_images: bool,
     handles: Handles,
     link: link::LinkState,
     readings: readings::Readings,
@@ -81,17 +96,26 @@ struct Handles {
     /// Those among them that may write.
     writers: usize,
     last_left_at: Instant,
-    /// The transport has let go of the unit.
-    released: bool,
+    service: Service,
+}
+
+/// How far the transport is with the unit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Service {
+    Serving,
+    /// It takes no further handle, and is closing its port or its connection.
+    Leaving,
+    Ended,
 }
 
 impl Unit {
-    pub fn new(device: &Device, now: Instant) -> Self {
+    pub(crate) fn new(device: &Device, exchanges_images: bool, now: Instant) -> Self {
         Self {
             device: device.clone(),
-            handles: Handles { count: 0, writers: 0, last_left_at: now, released: false },
-            link: link::LinkState::new(device, now),
-            readings: readings::Readings::new(device),
+            exchanges_images,
+            handles: Handles { count: 0, writers: 0, last_left_at: now, service: Service::Serving },
+            link: link::LinkState::new(device.model(), !exchanges_images, now),
+            readings: readings::Readings::new(device.model(), exchanges_images),
             model_check: model_check::ModelCheck::new(device),
             outputs: outputs::Outputs::new(device),
             motion: motion::Motion::Unseen,
@@ -104,7 +128,8 @@ impl Unit {
     }
 
     /// Applies all that follows from the time and from the last event, so that no frame is ever
-    /// made from a request that should have been withdrawn.
+    /// made from a request that should have been withdrawn. A [`SharedUnit`](crate::transport::SharedUnit)
+    /// calls it around each closure, so a transport needs it only to ask after a report.
     pub fn advance(&mut self, now: Instant) {
         let run_limit = self.life.holds_start().then(|| self.link.run_limit(&self.device));
         if self.link.has_expired(run_limit, now) {
@@ -121,7 +146,7 @@ impl Unit {
         }
     }
 
-    pub fn handle_opened(&mut self, device: &Device) {
+    pub(crate) fn handle_opened(&mut self, device: &Device) {
         if self.handles.count == 0 && self.life.is_uncontrolled() {
             self.device = device.clone();
         }
@@ -131,46 +156,77 @@ impl Unit {
         self.handles.count += 1;
     }
 
-    pub fn handle_dropped(&mut self, now: Instant) {
+    pub(crate) fn handle_dropped(&mut self, now: Instant) {
         self.handles.count -= 1;
         self.handles.last_left_at = now;
     }
 
+    /// A handle that may write has made another.
+    pub(crate) fn writer_added(&mut self) {
+        self.handles.writers += 1;
+    }
+
     /// A handle that [`open_configurator`](Self::open_configurator) or
     /// [`open_controller`](Self::open_controller) has let write is gone.
-    pub fn writer_dropped(&mut self) {
+    pub(crate) fn writer_dropped(&mut self) {
         self.handles.writers -= 1;
     }
 
-    pub fn device(&self) -> &Device {
-        &self.device
+    /// Lets the transport leave, unless the unit is wanted. Says whether it has left.
+    pub(crate) fn leave(&mut self, now: Instant) -> bool {
+        if !self.is_wanted(now) && !self.is_left() {
+            self.handles.service = Service::Leaving;
+        }
+        self.is_left()
     }
 
-    pub fn has_handles(&self) -> bool {
-        self.handles.count > 0
+    pub(crate) fn is_left(&self) -> bool {
+        self.handles.service != Service::Serving
+    }
+
+    /// The transport has let go of the unit. If it has not left first, its task has died.
+    pub(crate) fn transport_ended(&mut self, now: Instant) {
+        if !self.is_left() {
+            let text = "the bus's task has ended; close the unit's handles and open it again";
+            let error = Error::offline(ErrorKind::LinkLost, text);
+            self.link_lost(Some(error.clone()), now);
+            self.bus_failed(error.clone(), now);
+            self.bus_stays_down(error, now);
+        }
+        self.handles.service = Service::Ended;
+    }
+
+    /// The computer has slept, which the time that the unit is handed does not show.
+    pub(crate) fn computer_woke(&mut self, now: Instant) {
+        let error = Error::offline(ErrorKind::LinkLost, "this computer has been asleep");
+        self.link_lost(Some(error), now);
     }
 
     /// Whether a handle that closes has nothing left to wait for: the transport has let go of the
     /// unit, or has a reason to keep it.
-    pub fn is_closed_or_kept(&self) -> bool {
-        self.handles.released || self.has_handles() || !self.life.is_uncontrolled()
+    pub(crate) fn is_closed_or_kept(&self) -> bool {
+        self.handles.service == Service::Ended || self.has_handles() || !self.life.is_uncontrolled()
     }
 
     /// The inputs that may be shown and their age, or why there are none. `device` is as the asking
     /// handle describes the unit.
-    pub fn inputs(&self, device: &Device, now: Instant) -> Result<(Telegrams, Duration), Cause> {
+    pub(crate) fn inputs(
+        &self,
+        device: &Device,
+        now: Instant,
+    ) -> Result<(Telegrams, Duration), Error> {
         if let Some(contradiction) = self.model_check.objection(&self.device) {
             return Err(contradiction);
         }
         match self.fresh(now) {
             Some(reading) => Ok((reading.inputs.as_stated_by(device), now - reading.asked)),
-            None => Err(self.restraint.cause().unwrap_or_else(|| self.link.cause())),
+            None => Err(self.restraint.error().unwrap_or_else(|| self.link.failure())),
         }
     }
 
     /// A number that changes with each reading, and with each failure while there are no inputs.
     /// `None` while the state has changed and the measurements that go with it are about to come.
-    pub fn news(&self, now: Instant) -> Option<(bool, u64)> {
+    pub(crate) fn news(&self, now: Instant) -> Option<(bool, u64)> {
         if self.readings.is_changing(now) {
             return None;
         }
@@ -179,7 +235,7 @@ impl Unit {
         Some((online, if online { self.readings.count() } else { self.link.failure_count() }))
     }
 
-    pub fn counters(&self) -> Link {
+    pub(crate) fn counters(&self) -> Link {
         self.link.counters
     }
 
@@ -202,7 +258,7 @@ impl Unit {
     fn lose_link(&mut self, now: Instant) {
         let was_up = self.link.is_up();
         if was_up {
-            tracing::info!(device = self.device.name(), cause = %self.link.cause(), "link lost");
+            tracing::info!(device = self.device.name(), cause = %self.link.failure(), "link lost");
         }
         self.link.lose();
         self.withdraw(Withdrawal::LinkLost, now);

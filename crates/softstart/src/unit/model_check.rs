@@ -4,7 +4,7 @@
 use softstart_codec::{Model, pstx};
 
 use super::WordBytes;
-use crate::{Bus, Cause, Device};
+use crate::{Cause, Device, Error};
 
 /// A stop is written after this many requests have failed, so that it never waits for a reading.
 const TRIES: u8 = 2;
@@ -27,13 +27,13 @@ pub(super) struct ModelCheck {
     failures: u8,
     /// How often the unit has said that it has no such telegram, and the last such answer.
     refusals: u8,
-    refusal: Option<Cause>,
+    refusal: Option<Error>,
 }
 
 impl ModelCheck {
     pub fn new(device: &Device) -> Self {
         // No write to an Anybus module's addresses reaches the outputs of a plug.
-        let is_anybus = device.bus() == Bus::Enip || device.spec.modbus.map == pstx::ANYBUS_MAP;
+        let is_anybus = device.spec.modbus.map == pstx::ANYBUS_MAP;
         let finding =
             if is_anybus || !device.spec.checks_model { Finding::Passed } else { Finding::Open };
         Self { finding, bits: None, failures: 0, refusals: 0, refusal: None }
@@ -88,30 +88,28 @@ impl ModelCheck {
     }
 
     /// The unit says that it has no such telegram, although the stated model has.
-    pub fn telegram_refused(&mut self, cause: Cause) {
+    pub fn telegram_refused(&mut self, error: Error) {
         self.refusals = self.refusals.saturating_add(1);
-        self.refusal = Some(cause);
+        self.refusal = Some(error);
     }
 
-    pub fn contradiction(&self, device: &Device) -> Option<Cause> {
+    pub fn contradiction(&self, device: &Device) -> Option<Error> {
         match self.finding {
-            Finding::Contradicted(seen) => Some(Cause::WrongModel { stated: device.model(), seen }),
+            Finding::Contradicted(seen) => Some(wrong_model(device, seen)),
             _ => None,
         }
     }
 
     /// Why the readings are not to be shown.
-    pub fn objection(&self, device: &Device) -> Option<Cause> {
+    pub fn objection(&self, device: &Device) -> Option<Error> {
         match self.finding {
-            Finding::Doubted(seen) | Finding::Contradicted(seen) => {
-                Some(Cause::WrongModel { stated: device.model(), seen })
-            }
+            Finding::Doubted(seen) | Finding::Contradicted(seen) => Some(wrong_model(device, seen)),
             Finding::Open | Finding::Passed => None,
         }
     }
 
     /// Whether a stop may be written. `None` while the check goes on.
-    pub fn lets_a_stop_pass(&self, device: &Device) -> Option<Result<(), Cause>> {
+    pub fn lets_a_stop_pass(&self, device: &Device) -> Option<Result<(), Error>> {
         if self.has_passed() {
             return Some(Ok(()));
         }
@@ -125,10 +123,12 @@ impl ModelCheck {
             return None;
         }
         // The reading stays incomplete, so what there is of it decides.
-        let stated = device.model();
-        let by_bits = self.bits.and_then(|bits| stated.lookalike(bits, None));
-        let objection =
-            self.objection(device).or(by_bits.map(|seen| Cause::WrongModel { stated, seen }));
+        let by_bits = self.bits.and_then(|bits| device.model().lookalike(bits, None));
+        let objection = self.objection(device).or(by_bits.map(|seen| wrong_model(device, seen)));
         Some(objection.map_or(Ok(()), Err))
     }
+}
+
+fn wrong_model(device: &Device, seen: Model) -> Error {
+    Cause::WrongModel { stated: device.model(), seen }.into()
 }

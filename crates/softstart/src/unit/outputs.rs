@@ -38,8 +38,10 @@ pub(super) struct Bits {
     known: u32,
 }
 
+/// The outputs that are wanted of a unit, and which of them it is known to have. Bits and masks are
+/// those of the digital output telegram.
 #[derive(Clone, Debug)]
-pub(crate) struct Outputs {
+pub struct Outputs {
     /// Every bit that energises or stops the motor, or says who controls it.
     motor_mask: u32,
     pub(super) bits: Bits,
@@ -47,17 +49,18 @@ pub(crate) struct Outputs {
     pub(super) analog: [Analog; 2],
 }
 
-/// What a transport reads.
 impl Outputs {
+    /// The value that each [owned](Self::owned) bit is to have.
     pub fn wanted(&self) -> u32 {
         self.bits.wanted
     }
 
+    /// The bits that are to be sent again and again. There are none without a controller.
     pub fn cyclic(&self) -> u32 {
         self.bits.cyclic
     }
 
-    /// The bits that this process answers for.
+    /// The bits that this process sets. All others are to stay as they are.
     pub fn owned(&self) -> u32 {
         self.bits.cyclic | self.bits.held | self.bits.pulsed
     }
@@ -67,6 +70,7 @@ impl Outputs {
         self.owned() & self.unconfirmed()
     }
 
+    /// The word that an analog output is to have, if a handle has set it.
     pub fn analog(&self, output: AnalogOutput) -> Option<u16> {
         self.analog[output.word() - 1].wanted
     }
@@ -89,7 +93,7 @@ impl Outputs {
     }
 
     /// Whether a write under this mask says what the motor is to do.
-    pub fn concerns_the_motor(&self, mask: u32) -> bool {
+    pub(super) fn concerns_the_motor(&self, mask: u32) -> bool {
         self.bits.cyclic != 0 && mask & self.motor_mask != 0
     }
 }
@@ -128,11 +132,11 @@ impl Outputs {
         self.unit_has(self.bits.cyclic)
     }
 
-    pub(super) fn send_cyclically(&mut self, image_mask: u32, motor_bits: u32) {
+    pub(super) fn send_cyclically(&mut self, cyclic_mask: u32, motor_bits: u32) {
         if self.bits.cyclic == 0 {
             self.doubt_motor_bits();
         }
-        self.bits.cyclic = image_mask;
+        self.bits.cyclic = cyclic_mask;
         self.set(self.motor_mask, motor_bits);
     }
 

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use softstart_codec::{Event, Events, Input, Inputs};
+use softstart_codec::{Event, Events, Input, Inputs, Model};
 use tokio::time::Instant;
 
 use super::telegrams::{Telegrams, WordBytes};
-use crate::{Bus, Device};
+use crate::Device;
 
 /// State bits older than this are not shown, and no motor is run on them.
 const STATE_LIMIT: Duration = Duration::from_secs(2);
-/// Measurements older than this are left out.
-pub(crate) const MEASUREMENT_LIMIT: Duration = Duration::from_secs(5);
+/// Measurements older than this are left out of a status.
+pub const MEASUREMENT_LIMIT: Duration = Duration::from_secs(5);
 /// How long a measured current may take to fall after the run bit has.
 pub(super) const CURRENT_DECAY: Duration = Duration::from_secs(2);
 
@@ -72,8 +72,7 @@ pub(super) struct Readings {
 }
 
 impl Readings {
-    pub fn new(device: &Device) -> Self {
-        let model = device.model();
+    pub fn new(model: Model, exchanges_images: bool) -> Self {
         let mask = |input| model.input_mask(input).unwrap_or(0);
         let mut readings = Self {
             bits: None,
@@ -90,7 +89,7 @@ impl Readings {
             } else {
                 0
             },
-            has_readable_outputs: model.has_plug() || device.bus() == Bus::Enip,
+            has_readable_outputs: model.has_plug() || exchanges_images,
             count: 0,
         };
         readings.clear();

@@ -9,10 +9,13 @@ use super::life::Then;
 use super::link::LOCK_OUT_LIMIT;
 use super::readings::{CURRENT_DECAY, Reading};
 use super::{CONFIRM_LIMIT, REACTION, Unit};
-use crate::{Cause, advice};
+use crate::error::advice;
+use crate::{Cause, Error, ErrorKind};
 
 /// A PST does not show whether it obeys, so it gets this long to leave top of ramp.
 const PST_REACTION: Duration = Duration::from_secs(5);
+
+const OVERDUE: &str = "the unit has the stop, but the motor was not seen to stop in the time allowed for a soft stop; check the motor at the unit";
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct RunDown {
@@ -43,7 +46,7 @@ impl RunDown {
     }
 
     /// `None` while it is too early to say.
-    pub fn verdict(&mut self, unit: &Unit, then: Then, now: Instant) -> Option<Result<(), Cause>> {
+    pub fn verdict(&mut self, unit: &Unit, then: Then, now: Instant) -> Option<Result<(), Error>> {
         let is_overdue = now - self.confirmed_at >= unit.controller.terms.soft_stop_limit;
         let sight = self.sight(unit, now);
         if !matches!(sight, Sight::NoReading | Sight::NoCurrentReading) {
@@ -51,14 +54,10 @@ impl RunDown {
         }
         match sight {
             Sight::NoReading => self.give_up_reading(unit, is_overdue, now).then(|| {
-                let why = unit.link.cause();
-                Err(Cause::Offline(format!("the unit has the stop, but was lost before its motor was seen to stop: {why}")))
+                Err(unread("the unit has the stop, but was lost before its motor was seen to stop", unit))
             }),
             Sight::NoCurrentReading => self.give_up_reading(unit, is_overdue, now).then(|| {
-                let why = unit.link.cause();
-                Err(Cause::Offline(format!(
-                    "the unit has the stop, but the current could not be read, so the motor is not known to be off: {why}"
-                )))
+                Err(unread("the unit has the stop, but the current could not be read, so the motor is not known to be off", unit))
             }),
             Sight::Blind(reading) => self.blind_verdict(then, &reading),
             // The inputs may not show the last start yet.
@@ -66,15 +65,15 @@ impl RunDown {
             Sight::Off(reading) => {
                 if let Some(sign) = reading.inputs.other_sign_of_running(&unit.device) {
                     let has_lasted = !self.is_falling(None, reading.asked);
-                    return has_lasted.then_some(Err(Cause::MotorRunning(sign)));
+                    return has_lasted.then(|| Err(still_on(Cause::MotorRunning(sign))));
                 }
                 let start_is_closed = reading.inputs.flag(Flag::HwDiStartStatus) == Some(true);
                 let restarts = self.falls_back && start_is_closed && then == Then::LetGo;
-                Some(if restarts { Err(Cause::HardWiredStart) } else { Ok(()) })
+                Some(if restarts { Err(Cause::HardWiredStart.into()) } else { Ok(()) })
             }
             Sight::On(reading) => match self.failure_while_on(unit, &reading, now) {
-                Some(cause) => Some(Err(cause)),
-                None => is_overdue.then_some(Err(Cause::MotorRunning("the unit has the stop, but the motor was not seen to stop"))),
+                Some(cause) => Some(Err(still_on(cause))),
+                None => is_overdue.then(|| Err(still_on(Cause::MotorRunning(OVERDUE)))),
             },
         }
     }
@@ -108,13 +107,14 @@ impl RunDown {
     }
 
     /// The stop is all that can be done for a motor that cannot be seen, if the unit obeys it.
-    fn blind_verdict(&self, then: Then, reading: &Reading) -> Option<Result<(), Cause>> {
+    fn blind_verdict(&self, then: Then, reading: &Reading) -> Option<Result<(), Error>> {
+        let unseen = |cause| Err(Error::new(ErrorKind::MotorNotSeenOff, cause));
         if reading.inputs.remote() == Some(false) {
+            let has_had_time = reading.asked >= self.confirmed_at + REACTION;
             let why = advice::not_obeying_unseen(&reading.inputs);
-            return (reading.asked >= self.confirmed_at + REACTION)
-                .then_some(Err(Cause::NotRemote(why)));
+            return has_had_time.then(|| unseen(Cause::NotRemote(why)));
         }
-        Some(if then == Then::HandOver { Err(Cause::MotorStateUnknown) } else { Ok(()) })
+        Some(if then == Then::HandOver { unseen(Cause::MotorStateUnknown) } else { Ok(()) })
     }
 
     /// Whether what shows with the run bit clear may still be a filtered measurement on its way
@@ -152,4 +152,19 @@ impl RunDown {
         let runs_on = ignores_it && inputs.is_at_top_of_ramp() == Some(true);
         runs_on.then(|| Cause::NotRemote(advice::not_stopping(inputs.model())))
     }
+}
+
+fn still_on(cause: Cause) -> Error {
+    Error::new(ErrorKind::MotorStillOn, cause)
+}
+
+/// The verdict on a stop whose motor could not be read.
+fn unread(text: &str, unit: &Unit) -> Error {
+    let why = unit.link.failure();
+    Error::offline(ErrorKind::MotorNotSeenOff, format!("{text}: {why}")).with_source(why)
+}
+
+/// The verdict on a stop that another call of this process has cut short.
+pub(super) fn not_seen_off(text: &str) -> Error {
+    Error::new(ErrorKind::MotorNotSeenOff, Cause::Conflict(text.to_owned()))
 }

@@ -3,7 +3,7 @@
 use softstart_codec::{Flag, Mode};
 
 use super::Telegrams;
-use crate::Cause;
+use crate::{Cause, Error, ErrorKind};
 
 /// What opening a [`Controller`](crate::Controller) does if the motor runs, or if the slots cannot tell.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,25 +39,27 @@ const SIGNS: [(Mode, &[Flag]); 11] = [
 ];
 
 const RUNS: &str = "stop it first, or choose to take it over";
-const RUNS_BY_ITS_CURRENT: &str = "a current shows, although the run bit is clear. Either the bypass is welded, or a PSTX's slot carries something else, which the option ai= states, or the unit measures this much at rest, which the option rest-current allows";
+const RUNS_BY_ITS_CURRENT: &str = "a current shows, although the run bit is clear. The bypass may be welded. If a PSTX's Fieldbus AI settings differ from those assumed, list them in the option ai=. If the unit always measures this much at rest, raise the option rest-current";
 const IN_A_RAMP: &str =
-    "it is not seen at top of ramp and may be stopping, so it is not taken over";
+    "it cannot be taken over until it shows top of ramp, because a ramp may be a soft stop";
 const IN_ANOTHER_MODE: &str =
     "the unit shows another mode than the one to take over, so state that one or stop the motor";
-const UNCONFIRMED: &str = "nothing confirms the mode to take over, so stop the motor, or map that mode's status or feedback to a slot and state it in di=";
+const UNCONFIRMED: &str = "the unit does not show which mode it runs in, so it cannot be taken over; stop it, or set a Fieldbus DI to that mode's status or feedback and list it in the option di=";
 
 /// The mode that a new controller's first outputs hold, if any.
 pub(super) fn first_request(
     when_running: WhenRunning,
     inputs: &Telegrams,
-) -> Result<Option<Mode>, Cause> {
+) -> Result<Option<Mode>, Error> {
     match (when_running, inputs.is_energised()) {
         (WhenRunning::Stop, _) | (_, Some(false)) => Ok(None),
-        (_, None) => Err(Cause::MotorStateUnknown),
-        _ if inputs.has_stray_current => Err(Cause::MotorRunning(RUNS_BY_ITS_CURRENT)),
-        (WhenRunning::Refuse, _) => Err(Cause::MotorRunning(RUNS)),
+        (_, None) => Err(Cause::MotorStateUnknown.into()),
+        _ if inputs.has_stray_current => {
+            Err(Error::new(ErrorKind::CurrentWithoutRun, Cause::MotorRunning(RUNS_BY_ITS_CURRENT)))
+        }
+        (WhenRunning::Refuse, _) => Err(Cause::MotorRunning(RUNS).into()),
         (WhenRunning::TakeOver(mode), _) => match objection(mode, inputs) {
-            Some(why) => Err(Cause::MotorRunning(why)),
+            Some(why) => Err(Cause::MotorRunning(why).into()),
             None => Ok(Some(mode)),
         },
     }

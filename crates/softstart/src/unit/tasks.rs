@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::Unit;
 use super::calls::{Next, Reply, Step};
-use crate::Cause;
+use crate::{Cause, Error, ErrorKind};
 
 /// The longest for each half of a task: getting in step, and getting the answer.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -59,13 +59,13 @@ impl Tasks {
 impl Unit {
     pub(super) fn writes_end_before_the_toggle(&self) -> bool {
         self.mask(Output::TaskToggle) != 0
-            && !self.link.is_cyclic()
+            && !self.exchanges_images
             && self.tasks.handshake.toggle().is_none()
     }
 
     pub(super) fn begin_task(&mut self, job: Job, waited: Duration) -> Next {
-        if let Err(cause) = self.link.check_writable() {
-            return Next::Fail(cause);
+        if let Err(error) = self.link.check_writable() {
+            return Next::Fail(error);
         }
         let needs_probe = !self.tasks.in_step && self.device.spec.probes_tasks;
         if needs_probe && self.tasks.handshake.begin(TaskWords::NO_TASK) {
@@ -93,9 +93,9 @@ impl Unit {
     }
 
     pub(super) fn take_task_answer(&mut self, job: Job, waited: Duration) -> Next {
-        let cause = match self.tasks.handshake.take_answer() {
+        let error = match self.tasks.handshake.take_answer() {
             None if waited < PATIENCE => return Next::Wait,
-            None => self.link.cause(),
+            None => self.link.failure(),
             Some(Answer::Executed(value)) => return Next::Finish(Reply::Answer(Ok(value))),
             Some(Answer::Refused(error)) => return Next::Finish(Reply::Answer(Err(error))),
             // A unit that queues its tasks is still working through some "no task" before this one.
@@ -103,19 +103,26 @@ impl Unit {
                 self.tasks.handshake.wait_on(job.words);
                 return Next::Wait;
             }
-            Some(Answer::TimedOut) => Cause::Offline(format!(
-                "the unit did not acknowledge the task within {:?}; check that 12.3 Fieldbus control is On",
-                Handshake::TIMEOUT
-            )),
+            Some(Answer::TimedOut) => Error::offline(
+                ErrorKind::TaskNotAcknowledged,
+                format!(
+                    "the unit did not acknowledge the task within {:?}; check that 12.3 Fieldbus control is On",
+                    Handshake::TIMEOUT
+                ),
+            ),
             Some(_) => Cause::Unexpected(
                 "the unit acknowledged the task without a response; it may have restarted"
                     .to_owned(),
-            ),
+            )
+            .into(),
         };
-        Next::Fail(Cause::unconfirmed(job.what, cause))
+        Next::Fail(error.unconfirmed(job.what))
     }
 }
 
-fn out_of_step() -> Cause {
-    Cause::Offline("the unit has not acknowledged an earlier task, so this one was not sent: try again, and check that 12.3 Fieldbus control is On and that no other master runs tasks. A unit that never acknowledges task 0 needs the option task-probe=false".to_owned())
+fn out_of_step() -> Error {
+    Error::offline(
+        ErrorKind::TaskNotAcknowledged,
+        "the unit has not acknowledged an earlier fieldbus task, so this one was not sent. Try again, and check that 12.3 Fieldbus control is On and that no other master sends tasks. If this always happens, try the option task-probe=false",
+    )
 }

@@ -7,7 +7,7 @@ use softstart_codec::{Event, Flag, Inputs, Mode, MotorState, Output};
 use crate::{Device, State};
 
 /// The data bytes of an analog input telegram, big-endian; the longest is a PSTX's.
-pub(crate) type WordBytes = [u8; 22];
+pub(super) type WordBytes = [u8; 22];
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Telegrams {

@@ -8,9 +8,9 @@ mod supervisor;
 
 use softstart_enip::Error;
 
-pub(super) use node::attach;
+pub(super) use node::transport;
 
-use crate::Category;
+use crate::{Category, ErrorKind};
 
 pub(crate) fn category(error: &Error) -> Category {
     match error {
@@ -22,5 +22,18 @@ pub(crate) fn category(error: &Error) -> Category {
         | Error::KeyMismatch { .. }
         | Error::Cip { .. } => Category::Refused,
         _ => Category::NoCommunication,
+    }
+}
+
+pub(crate) fn kind(error: &Error) -> ErrorKind {
+    match error {
+        Error::Invalid { .. } => ErrorKind::InvalidInput,
+        Error::Owned { .. } | Error::PortInUse { .. } => ErrorKind::HeldElsewhere,
+        Error::Encapsulation { .. } => ErrorKind::Rejected,
+        _ if category(error) == Category::Refused => ErrorKind::Rejected,
+        Error::Refused { .. } | Error::Socket { .. } => ErrorKind::Unreachable,
+        Error::Timeout { .. } | Error::NoInputs { .. } => ErrorKind::NoReply,
+        Error::Malformed { .. } => ErrorKind::BadReply,
+        _ => ErrorKind::LinkLost,
     }
 }

@@ -1,6 +1,5 @@
-//! The units that this process has open. Handles that name the same address share one connection.
+//! One unit's transport: its address, and what its handles share with its task.
 
-use std::collections::BTreeMap;
 use std::net::{SocketAddr, SocketAddrV4};
 use std::sync::{Arc, Mutex};
 
@@ -10,63 +9,51 @@ use tokio::sync::{Notify, oneshot};
 use super::cyclic::Cyclic;
 use super::plan::Plan;
 use super::supervisor::Supervisor;
-use crate::shared::{Shared, lock};
-use crate::transport::{Attached, Pending, Transport, runtime};
-use crate::{Cause, Device, Identity};
+use crate::shared::lock;
+use crate::transport::{Pending, Role, SharedUnit, Transport};
+use crate::{Cause, Device, Error, ErrorKind, Identity};
 
-/// Locks are taken in this order: the registry, a unit, its connection's image.
-pub(super) static NODES: Mutex<BTreeMap<String, Arc<Node>>> = Mutex::new(BTreeMap::new());
-
+/// Locks are taken in this order: a unit, its connection's image.
 #[derive(Debug)]
 pub(super) struct Node {
-    pub key: String,
     pub network: Network,
-    pub shared: Arc<Shared>,
     /// Wakes the supervisor. Arriving inputs do not, or 500 units would keep it busy.
     pub attention: Arc<Notify>,
     pub plan: Mutex<Plan>,
     pub cyclic: Mutex<Option<Arc<Cyclic>>>,
-    runtime: tokio::runtime::Handle,
+    /// The unit, for as long as the supervisor serves it.
+    pub unit: Mutex<Option<SharedUnit>>,
 }
 
-pub(in crate::transport) async fn attach(device: &Device) -> Result<Attached, Cause> {
+/// The device's transport, and a key that is the same for all names of its address.
+pub(in crate::transport) async fn transport(
+    device: &Device,
+) -> Result<(String, Arc<dyn Transport>), Error> {
     let (network, target) = resolve(device).await?;
-    let key = if device.is_in_memory() { device.target().to_owned() } else { target.to_string() };
-    let runtime = runtime(device)?;
-    let mut nodes = lock(&NODES);
-    let is_new = !nodes.contains_key(&key);
-    let node = nodes.entry(key.clone()).or_insert_with(|| {
-        let plan = Mutex::new(Plan::new(device, &network, target));
-        Arc::new(Node {
-            key,
-            network,
-            shared: Arc::new(Shared::new(device)),
-            attention: Arc::default(),
-            plan,
-            cyclic: Mutex::default(),
-            runtime,
-        })
-    });
-    let node = node.clone();
-    node.shared.update_quietly(|unit, _| unit.handle_opened(device));
-    drop(nodes);
-    if is_new {
-        node.runtime.spawn(Supervisor::new(node.clone()).run());
-    }
-    Ok((node.shared.clone(), node))
+    let name = if device.is_in_memory() { device.target().to_owned() } else { target.to_string() };
+    let node = Node {
+        plan: Mutex::new(Plan::new(device, &network, target)),
+        network,
+        attention: Arc::default(),
+        cyclic: Mutex::default(),
+        unit: Mutex::default(),
+    };
+    Ok((format!("enip://{name}"), Arc::new(node)))
 }
 
-async fn resolve(device: &Device) -> Result<(Network, SocketAddrV4), Cause> {
+async fn resolve(device: &Device) -> Result<(Network, SocketAddrV4), Error> {
     let target = device.target();
+    let unreachable = |text: String| Error::offline(ErrorKind::Unreachable, text);
     if device.is_in_memory() {
         return memory::lookup(target).ok_or_else(|| {
-            Cause::Offline(format!("{target} does not exist: its simulator has ended"))
+            unreachable(format!("{target} does not exist: its simulator has ended"))
         });
     }
     let unknown = |cause: &dyn std::fmt::Display| {
-        Cause::Offline(format!("cannot find {target}: {cause}; check the host's name"))
+        unreachable(format!("cannot find {target}: {cause}; check the host's name"))
     };
-    let mut addresses = tokio::net::lookup_host(target).await.map_err(|error| unknown(&error))?;
+    let found = tokio::net::lookup_host(target).await;
+    let mut addresses = found.map_err(|error| unknown(&error).with_source(error))?;
     let address = addresses.find_map(|address| match address {
         SocketAddr::V4(address) => Some(address),
         SocketAddr::V6(_) => None,
@@ -75,10 +62,20 @@ async fn resolve(device: &Device) -> Result<(Network, SocketAddrV4), Cause> {
 }
 
 impl Transport for Node {
+    fn open(self: Arc<Self>, unit: SharedUnit, _role: Role) -> Result<(), Error> {
+        *lock(&self.unit) = Some(unit.clone());
+        unit.spawn(Supervisor::new(self, unit.clone()).run());
+        Ok(())
+    }
+
+    fn exchanges_images(&self) -> bool {
+        true
+    }
+
     fn wake(&self) {
         let cyclic = lock(&self.cyclic).clone();
         if let Some(cyclic) = cyclic {
-            self.shared.advance_and_read(|unit, _| cyclic.catch_up(unit));
+            cyclic.wake();
         }
         self.attention.notify_one();
     }
@@ -87,11 +84,13 @@ impl Transport for Node {
         let client = lock(&self.plan).client.clone();
         let (answer, answered) = oneshot::channel();
         // The session's socket belongs to the transport's runtime, which outlives the caller's.
-        self.runtime.spawn(async move { answer.send(client.identity().await) });
+        if let Some(unit) = &*lock(&self.unit) {
+            unit.spawn(async move { drop(answer.send(client.identity().await)) });
+        }
         Box::pin(async {
             let identity = answered
                 .await
-                .map_err(|_| Cause::Offline("the transport has ended".to_owned()))?
+                .map_err(|_| Error::offline(ErrorKind::LinkLost, "the bus's task has ended"))?
                 .map_err(Cause::Enip)?;
             Ok(Identity {
                 vendor: identity.vendor.to_string(),

@@ -115,9 +115,9 @@ impl Plan {
         if let Some(dscp) = spec.dscp {
             config = config.dscp(dscp);
         }
-        if let Some(Key::Stated(vendor, device_type, product, major, minor)) = spec.key {
+        if let Some(Key::Stated { vendor, device_type, product_code, major, minor }) = spec.key {
             let mut key = ElectronicKey::from(
-                &Identity::new(vendor, device_type, product, "").with_revision(major, minor),
+                &Identity::new(vendor, device_type, product_code, "").with_revision(major, minor),
             );
             key.compatible = true;
             config = config.key(key);

@@ -9,8 +9,8 @@ use tokio::time::{Instant, sleep_until};
 use super::cyclic::{Cyclic, Sent};
 use super::node::Node;
 use super::plan::Plan;
-use crate::Cause;
-use crate::unit::Unit;
+use crate::ErrorKind;
+use crate::transport::{SharedUnit, Unit};
 
 const IDLE_PAUSE: Duration = Duration::from_secs(1);
 /// With a long packet interval, outputs that have not arrived are sent again after this.
@@ -20,9 +20,11 @@ const FIRST_OUTPUT_WAIT: Duration = Duration::from_secs(10);
 /// Outputs that read back differently for this long are not arriving.
 const READ_BACK_LIMIT: Duration = Duration::from_secs(2);
 const READ_BACK_PAUSE: Duration = Duration::from_millis(10);
+const NOT_ARRIVING: &str = "inputs arrive, but the unit does not get the outputs: check that no firewall blocks UDP port 2222 towards it";
 
 /// One open connection.
 pub(super) struct Session<'a> {
+    unit: &'a SharedUnit,
     node: &'a Node,
     plan: &'a Plan,
     connection: &'a Connection,
@@ -36,12 +38,14 @@ pub(super) struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub fn new(
+        unit: &'a SharedUnit,
         node: &'a Node,
         plan: &'a Plan,
         connection: &'a Connection,
         cyclic: &'a Cyclic,
     ) -> Self {
         Self {
+            unit,
             node,
             plan,
             connection,
@@ -59,10 +63,10 @@ impl<'a> Session<'a> {
     }
 
     /// Returns when the connection is no longer the kind that the handles need.
-    pub async fn attend(&mut self) -> Result<(), Cause> {
+    pub async fn attend(&mut self) -> Result<(), crate::Error> {
         loop {
             let sent = self.cyclic.sent();
-            let step = self.node.shared.update_quietly(|unit, now| {
+            let step = self.unit.update_quietly(|unit, now| {
                 self.count(unit);
                 self.cyclic.catch_up(unit);
                 let abandoned = sent.is_some_and(|sent| !sent.vetted && !unit.is_controlled());
@@ -95,13 +99,13 @@ impl<'a> Session<'a> {
     }
 
     /// Class 1 has no acknowledgement, so the outputs are read back.
-    async fn confirm(&mut self, sent: Sent, since: Instant) -> Result<(), Cause> {
+    async fn confirm(&mut self, sent: Sent, since: Instant) -> Result<(), crate::Error> {
         let asked = Instant::now();
         let read = if self.refuses_read_back { None } else { Some(self.plan.read_outputs().await) };
         self.refuses_read_back |=
             matches!(read, Some(Err(Error::Cip { .. } | Error::WrongSize { .. })));
         let found = read.and_then(Result::ok);
-        self.node.shared.update(|unit, now| {
+        self.unit.update(|unit, now| {
             if self.cyclic.sent() != Some(sent) {
                 return Ok(());
             }
@@ -114,13 +118,12 @@ impl<'a> Session<'a> {
             };
             if arrived {
                 self.proven = true;
-                unit.outputs_delivered(unit.outputs().owned(), sent.outputs.bits(), now);
-                for &output in AnalogOutput::ALL {
-                    unit.analog_delivered(output, sent.outputs.words()[output.word()]);
-                }
+                unit.image_delivered(sent.outputs, now);
             } else if found.is_some() && asked - since > READ_BACK_LIMIT {
-                return Err(Cause::Offline("inputs arrive, but the unit does not get the outputs: check that no firewall blocks UDP port 2222 towards it".to_owned()));
-            } else if found.is_some() && asked - since > self.connection.interval().min(REPEAT_AFTER) {
+                return Err(crate::Error::offline(ErrorKind::LinkLost, NOT_ARRIVING));
+            } else if found.is_some()
+                && asked - since > self.connection.interval().min(REPEAT_AFTER)
+            {
                 self.connection.send_now();
             }
             Ok(())

@@ -4,17 +4,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::pstx::Outputs;
-use softstart_enip::{Connection, ConnectionConfig, Error};
+use softstart_enip::{Connection, ConnectionConfig, Error as EnipError};
 use tokio::time::{Instant, sleep_until};
 
 use super::category;
-use super::cyclic::{Cyclic, Sent, take_inputs};
-use super::node::{NODES, Node};
+use super::cyclic::{Cyclic, Sent};
+use super::node::Node;
 use super::plan::Plan;
 use super::session::Session;
 use crate::shared::lock;
-use crate::unit::{Telegram, Unit, Want};
-use crate::{Category, Cause};
+use crate::transport::{SharedUnit, Telegram, Unit, Want};
+use crate::{Category, Cause, Error};
 
 const FIRST_BACK_OFF: Duration = Duration::from_millis(100);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
@@ -27,22 +27,21 @@ const ANY_PORT: u16 = 0;
 
 pub(super) struct Supervisor {
     node: Arc<Node>,
+    unit: SharedUnit,
     failures: u32,
     /// Since when another owner has been in the way.
     owned_since: Option<Instant>,
 }
 
 impl Supervisor {
-    pub fn new(node: Arc<Node>) -> Self {
-        Self { node, failures: 0, owned_since: None }
+    pub fn new(node: Arc<Node>, unit: SharedUnit) -> Self {
+        Self { node, unit, failures: 0, owned_since: None }
     }
 
     pub async fn run(mut self) {
-        while self.is_needed() {
-            let (device, written) = self
-                .node
-                .shared
-                .advance_and_read(|unit, _| (unit.device().clone(), unit.is_written()));
+        while !self.unit.leave() {
+            let (device, written) =
+                self.unit.advance_and_read(|unit, _| (unit.device().clone(), unit.is_written()));
             let plan = {
                 let mut plan = lock(&self.node.plan);
                 if plan.device.url() != device.url() {
@@ -62,7 +61,7 @@ impl Supervisor {
                     self.failures = 0;
                     began + plan.poll_interval()
                 }
-                Err(cause) => Instant::now() + self.failed(cause),
+                Err(error) => Instant::now() + self.failed(error),
             };
             self.pause(pause, written).await;
         }
@@ -70,7 +69,7 @@ impl Supervisor {
 
     /// Ends early only when the handles come to need something else.
     async fn pause(&self, until: Instant, written: bool) {
-        while self.node.shared.advance_and_read(|unit, now| {
+        while self.unit.advance_and_read(|unit, now| {
             now < until && unit.is_wanted(now) && unit.is_written() == written
         }) {
             tokio::select! {
@@ -81,51 +80,42 @@ impl Supervisor {
         }
     }
 
-    fn is_needed(&self) -> bool {
-        let mut nodes = lock(&NODES);
-        self.node.shared.update(|unit, now| {
-            let is_wanted = unit.is_wanted(now);
-            if !is_wanted {
-                unit.released();
-                nodes.remove(&self.node.key);
-            }
-            is_wanted
-        })
-    }
-
     /// Records a failure, and gives the pause before the next try.
-    fn failed(&mut self, cause: Cause) -> Duration {
+    fn failed(&mut self, error: Error) -> Duration {
         let now = Instant::now();
-        let cause = match cause {
-            Cause::Enip(Error::Owned { target, .. }) => {
+        let error = match *error.cause() {
+            Cause::Enip(EnipError::Owned { target, .. }) => {
                 let waited = now - *self.owned_since.get_or_insert(now);
                 if waited < OWNERSHIP_PATIENCE {
                     return FIRST_BACK_OFF;
                 }
-                Cause::Enip(Error::Owned { target, waited: Duration::from_secs(waited.as_secs()) })
+                let waited = Duration::from_secs(waited.as_secs());
+                Cause::Enip(EnipError::Owned { target, waited }).into()
             }
-            cause => {
+            _ => {
                 self.owned_since = None;
-                cause
+                error
             }
         };
-        self.node.shared.update(|unit, now| {
-            let (refused, passing) = match &cause {
-                Cause::Enip(error) => (
-                    category(error) == Category::Refused,
-                    matches!(error, Error::SessionLost { .. } | Error::IoTimeout { .. }),
-                ),
-                _ => (false, false),
-            };
-            let timed_out =
-                matches!(cause, Cause::Enip(Error::Timeout { .. } | Error::IoTimeout { .. }));
+        self.unit.update(|unit, now| {
+            let cause = error.cause();
+            let refused =
+                matches!(cause, Cause::Enip(error) if category(error) == Category::Refused);
+            let passing = matches!(
+                cause,
+                Cause::Enip(EnipError::SessionLost { .. } | EnipError::IoTimeout { .. })
+            );
+            let timed_out = matches!(
+                cause,
+                Cause::Enip(EnipError::Timeout { .. } | EnipError::IoTimeout { .. })
+            );
             unit.count(|link| {
                 link.exceptions += u64::from(refused);
                 link.timeouts += u64::from(timed_out);
             });
-            unit.bus_failed(cause.clone(), now);
+            unit.bus_failed(error.clone(), now);
             if !passing {
-                unit.bus_stays_down(cause, now);
+                unit.bus_stays_down(error.clone(), now);
             }
         });
         self.failures += 1;
@@ -133,39 +123,39 @@ impl Supervisor {
     }
 
     /// Reads the unit by explicit messages.
-    async fn poll(&self, plan: &Plan) -> Result<(), Cause> {
+    async fn poll(&self, plan: &Plan) -> Result<(), Error> {
         self.read_inputs(plan).await?;
         let is_due = |unit: &Unit, now| match unit.want(Telegram::Outputs) {
             Want::No => false,
             Want::Now => true,
             Want::Again(last) => now - last >= OUTPUTS_PERIOD,
         };
-        if self.node.shared.advance_and_read(is_due) {
+        if self.unit.advance_and_read(is_due) {
             self.read_outputs(plan).await.ok();
         }
         Ok(())
     }
 
-    async fn read_inputs(&self, plan: &Plan) -> Result<(), Cause> {
-        let asked = self.node.shared.update_quietly(|unit, now| {
+    async fn read_inputs(&self, plan: &Plan) -> Result<(), Error> {
+        let asked = self.unit.update_quietly(|unit, now| {
             unit.request_sent(now);
             unit.expect_answer(now + plan.device.timeout());
             now
         });
         let image = plan.read_inputs().await.map_err(Cause::Enip)?;
-        self.node.shared.update(|unit, now| {
+        self.unit.update(|unit, now| {
             unit.polled_every(plan.poll_interval());
             unit.count(|link| link.round_trip = Some(now - asked));
-            take_inputs(unit, &image, asked, now);
+            unit.image_read(&image, asked, now);
         });
         Ok(())
     }
 
-    async fn read_outputs(&self, plan: &Plan) -> Result<Outputs, Error> {
+    async fn read_outputs(&self, plan: &Plan) -> Result<Outputs, EnipError> {
         let asked = Instant::now();
         let found = plan.read_outputs().await;
-        self.node.shared.update(|unit, _| match &found {
-            Err(Error::Cip { .. }) => unit.outputs_unreadable(),
+        self.unit.update(|unit, _| match &found {
+            Err(EnipError::Cip { .. }) => unit.outputs_unreadable(),
             found => unit.outputs_read(found.as_ref().ok().map(|outputs| outputs.bits()), asked),
         });
         found
@@ -174,29 +164,29 @@ impl Supervisor {
     async fn listen(
         &mut self,
         plan: &Plan,
-        config: Result<ConnectionConfig, Error>,
-    ) -> Result<(), Cause> {
+        config: Result<ConnectionConfig, EnipError>,
+    ) -> Result<(), Error> {
         self.read_outputs(plan).await.ok();
         self.connect(plan, config.map_err(Cause::Enip)?, None).await
     }
 
     /// Reads the unit, and then owns it for as long as a handle writes. A stop does not wait for
     /// the inputs, and goes on whatever becomes of reading the outputs.
-    async fn own(&mut self, plan: &Plan) -> Result<(), Cause> {
-        let only_stops = self.node.shared.read(Unit::is_closing);
+    async fn own(&mut self, plan: &Plan) -> Result<(), Error> {
+        let only_stops = self.unit.read(Unit::is_closing);
         // A controller that connects anew has a stop to send as well.
-        let has_stop = self.node.shared.read(|unit| unit.is_controlled() && !unit.is_opening());
+        let has_stop = self.unit.read(|unit| unit.is_controlled() && !unit.is_opening());
         if !has_stop {
             self.read_inputs(plan).await?;
         }
         let found = self.read_outputs(plan).await;
-        let sent = self.node.shared.advance_and_read(|unit, now| {
+        let sent = self.unit.advance_and_read(|unit, now| {
             let found = match found {
                 Ok(found) => Some(found),
-                Err(Error::Cip { .. }) => None,
-                Err(Error::WrongSize { .. }) if unit.is_controlled() => None,
-                Err(Error::Timeout { .. }) if only_stops => None,
-                Err(error) => return Err(Cause::Enip(error)),
+                Err(EnipError::Cip { .. }) => None,
+                Err(EnipError::WrongSize { .. }) if unit.is_controlled() => None,
+                Err(EnipError::Timeout { .. }) if only_stops => None,
+                Err(error) => return Err(Error::from(Cause::Enip(error))),
             };
             if !unit.is_written() {
                 return Ok(None);
@@ -212,7 +202,10 @@ impl Supervisor {
         }
         let config = plan.owner().map_err(Cause::Enip)?;
         match self.connect(plan, config.clone(), sent).await {
-            Err(Cause::Enip(Error::PortInUse { .. })) if only_stops => {
+            Err(error)
+                if only_stops
+                    && matches!(error.cause(), Cause::Enip(EnipError::PortInUse { .. })) =>
+            {
                 self.connect(plan, config.io_port(ANY_PORT), sent).await
             }
             result => result,
@@ -225,46 +218,43 @@ impl Supervisor {
         plan: &Plan,
         config: ConnectionConfig,
         sent: Option<Sent>,
-    ) -> Result<(), Cause> {
+    ) -> Result<(), Error> {
         let node = self.node.clone();
-        let cyclic = Arc::new(Cyclic::new(node.shared.clone(), node.attention.clone(), sent));
+        let cyclic = Arc::new(Cyclic::new(self.unit.clone(), node.attention.clone(), sent));
         let connection =
             Connection::open(&plan.client, &config, cyclic.clone()).await.map_err(Cause::Enip)?;
         cyclic.trigger.set(connection.trigger()).ok();
         *lock(&node.cyclic) = Some(cyclic.clone());
-        node.shared
-            .update(|unit, _| unit.cyclic_opened(connection.interval(), connection.timeout()));
+        self.unit.update(|unit, _| unit.cyclic_opened(connection.interval(), connection.timeout()));
         self.owned_since = None;
 
-        let mut session = Session::new(&node, plan, &connection, &cyclic);
+        let mut session = Session::new(&self.unit, &node, plan, &connection, &cyclic);
         let result = tokio::select! {
             biased;
-            error = connection.lost() => Err(Cause::Enip(error)),
+            error = connection.lost() => Err(Cause::Enip(error).into()),
             result = session.attend() => result,
         };
         if session.has_lasted() {
             self.failures = 0;
         }
         *lock(&node.cyclic) = None;
-        node.shared.update(|unit, now| {
+        self.unit.update(|unit, now| {
             session.count(unit);
             unit.set_writable(false);
-            if let Err(cause) = &result {
-                unit.link_lost(Some(cause.clone()), now);
+            if let Err(error) = &result {
+                unit.link_lost(Some(error.clone()), now);
             }
         });
         connection.close().await.ok();
-        node.shared.update(|unit, _| unit.cyclic_closed());
+        self.unit.update(|unit, _| unit.cyclic_closed());
         result
     }
 }
 
 impl Drop for Supervisor {
-    /// An in-memory unit's task also ends with its runtime.
+    /// Lets go of the unit, also when an in-memory unit's task ends with its runtime.
     fn drop(&mut self) {
-        let mut nodes = lock(&NODES);
-        if nodes.get(&self.node.key).is_some_and(|node| Arc::ptr_eq(node, &self.node)) {
-            nodes.remove(&self.node.key);
-        }
+        lock(&self.node.cyclic).take();
+        lock(&self.node.unit).take();
     }
 }

@@ -7,7 +7,8 @@ use softstart_modbus::Settings;
 
 use super::schedule::reserve;
 use super::timing::wire_time;
-use crate::unit::MEASUREMENT_LIMIT;
+use crate::transport::MEASUREMENT_LIMIT;
+use crate::{Error, Overload};
 
 /// The age that state bits are planned to stay under, with room to the 1.5 s that is promised.
 const STATE_PERIOD: Duration = Duration::from_millis(1400);
@@ -24,35 +25,50 @@ pub(super) struct Demand {
     pub turnaround: Duration,
 }
 
+/// By how much a line is too slow, and the same in words.
+struct Shortfall {
+    needed: Duration,
+    available: Duration,
+    text: String,
+}
+
 /// Says, with the numbers, why the line is too slow and what would do.
-pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<(), String> {
-    let Err(numbers) = fits(demands, settings) else {
+pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<(), Error> {
+    let Err(Shortfall { needed, available, text: numbers }) = fits(demands, settings) else {
         return Ok(());
     };
+    let sufficient_baud = settings.and_then(|settings| sufficient_baud(demands, settings));
+    let overload = Overload { needed, available: Some(available), sufficient_baud };
     let Some(settings) = settings else {
-        return Err(format!("the connection cannot keep its deadlines: {numbers}"));
+        let text = format!("the connection cannot keep its deadlines: {numbers}");
+        return Err(Error::overloaded(text, overload));
     };
-    let would_do = |baud: u32| {
-        baud > settings.baud()
-            && demands.iter().all(|demand| demand.model.baud_rates().contains(&baud))
-            && fits(demands, Some(settings.with_baud(baud))).is_ok()
-    };
-    let rates = demands.iter().flat_map(|demand| demand.model.baud_rates().iter().copied());
-    let remedy = match rates.filter(|&baud| would_do(baud)).min() {
+    let remedy = match sufficient_baud {
         Some(baud) => format!("{baud} baud would do"),
         None => {
             "no baud rate would do: use a second line, or an adapter with less latency".to_owned()
         }
     };
     let units = demands.len();
-    Err(format!(
+    let text = format!(
         "the line cannot keep its deadlines with {units} unit{} at {} baud: {numbers}; {remedy}. If a unit's watchdog is longer or off, say so with the option watchdog",
         if units == 1 { "" } else { "s" },
         settings.baud()
-    ))
+    );
+    Err(Error::overloaded(text, overload))
 }
 
-fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), String> {
+/// The lowest baud rate that all the units have, and at which they fit.
+fn sufficient_baud(demands: &[Demand], settings: Settings) -> Option<u32> {
+    let would_do = |baud: u32| {
+        baud > settings.baud()
+            && demands.iter().all(|demand| demand.model.baud_rates().contains(&baud))
+            && fits(demands, Some(settings.with_baud(baud))).is_ok()
+    };
+    demands.first()?.model.baud_rates().iter().copied().find(|&baud| would_do(baud))
+}
+
+fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), Shortfall> {
     let cost = |demand: &Demand, size| wire_time(settings, size) + demand.turnaround;
     let feed = |demand: &Demand| cost(demand, demand.image.unwrap_or(demand.state));
     let watched = || demands.iter().filter_map(|demand| Some((demand, demand.watchdog?)));
@@ -64,14 +80,16 @@ fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), String> {
     for (demand, watchdog) in watched() {
         let round: Duration =
             watched().filter(|&(_, other)| other <= watchdog).map(|(other, _)| feed(other)).sum();
-        if round + longest_read + reserve > watchdog {
-            return Err(format!(
-                "feeding the watchdogs takes {} ms, one reading {} ms and the reserve for a timeout {} ms, but a watchdog allows {} ms",
+        let needed = round + longest_read + reserve;
+        if needed > watchdog {
+            let text = format!(
+                "one request to every unit takes {} ms, one reading {} ms, and {} ms must stay free for a timeout and a stop, but a watchdog allows {} ms",
                 round.as_millis(),
                 longest_read.as_millis(),
                 reserve.as_millis(),
                 watchdog.as_millis()
-            ));
+            );
+            return Err(Shortfall { needed, available: watchdog, text });
         }
         load += feed(demand).div_duration_f64(watchdog - reserve - longest_read / 2);
     }
@@ -83,10 +101,12 @@ fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), String> {
         load += cost(demand, demand.measurements).div_duration_f64(MEASUREMENT_LIMIT);
     }
     if load > 1.0 {
-        return Err(format!(
-            "feeding the watchdogs and reading each state every 1.5 s takes {:.0} % of its time",
+        let text = format!(
+            "the requests for the watchdogs, and reading each state every 1.5 s, would take {:.0} % of its time",
             (load * 100.0).ceil()
-        ));
+        );
+        let available = Duration::from_secs(1);
+        return Err(Shortfall { needed: available.mul_f64(load), available, text });
     }
     Ok(())
 }

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use softstart_modbus::Port;
 use tokio::time::Instant;
 
 use super::claims::Claims;
@@ -10,11 +9,14 @@ use super::schedule::{self, Decision, Feed, Rank};
 use super::station::Station;
 use super::stuck::{Remedy, StuckStarts};
 use super::work::Work;
-use crate::unit::StopNeed;
+use crate::transport::StopNeed;
 use crate::{Bus, Device};
 
 /// The longest pause, which is how exactly pulses and leases end on a quiet line.
 pub(super) const TICK: Duration = Duration::from_millis(20);
+
+/// Says from when on a unit's reply to a function cannot be a late one.
+pub(super) type TrustedAt<'a> = &'a dyn Fn(softstart_modbus::Unit, u8) -> Instant;
 
 pub(super) enum Step {
     Send(Transaction),
@@ -43,26 +45,26 @@ pub(super) struct Chooser {
 }
 
 impl Chooser {
-    pub fn choose(&mut self, stations: &mut [Station], port: &Port) -> Step {
+    pub fn choose(&mut self, stations: &mut [Station], trusted_at: TrustedAt<'_>) -> Step {
         let now = Instant::now();
-        let claims = self.gather(stations, port, now);
+        let claims = self.gather(stations, trusted_at, now);
         match self.stuck.remedy(stations) {
             Some(Remedy::Abort) => return Step::Abort,
             Some(Remedy::Probe(neighbour)) => {
-                return self.send(&mut stations[neighbour], neighbour, None, port);
+                return self.send(&mut stations[neighbour], neighbour, None, trusted_at);
             }
             None => {}
         }
         let decision =
             schedule::decide(&self.feeds, claims.best.as_ref().map(|(claim, _)| claim), now);
         match (decision, claims.best) {
-            (Decision::Feed(index), _) => self.send(&mut stations[index], index, None, port),
+            (Decision::Feed(index), _) => self.send(&mut stations[index], index, None, trusted_at),
             (Decision::Grant, Some((claim, work))) => {
                 if matches!(claim.rank, Rank::OverdueMeasurements | Rank::Command) {
                     self.commands_turn = claim.rank == Rank::OverdueMeasurements;
                 }
                 stations.iter_mut().for_each(|station| station.fresh = false);
-                self.send(&mut stations[claim.station], claim.station, Some(work), port)
+                self.send(&mut stations[claim.station], claim.station, Some(work), trusted_at)
             }
             (Decision::Refuse(spare), Some((claim, _))) => {
                 stations[claim.station].refuse_job(claim.cost, Some(spare));
@@ -81,7 +83,12 @@ impl Chooser {
         }
     }
 
-    fn gather(&mut self, stations: &mut [Station], port: &Port, now: Instant) -> Claims {
+    fn gather(
+        &mut self,
+        stations: &mut [Station],
+        trusted_at: TrustedAt<'_>,
+        now: Instant,
+    ) -> Claims {
         let mut claims =
             Claims { best: None, next_due: None, now, measurements_turn: !self.commands_turn };
         let mut has_untried_stop = false;
@@ -90,7 +97,7 @@ impl Chooser {
         for (index, station) in stations.iter_mut().enumerate() {
             station.jobs.retain(|job| !job.answer.is_closed());
             let address = station.address;
-            station.shared.clone().advance_and_read(|unit, _| {
+            station.unit.clone().advance_and_read(|unit, _| {
                 if !unit.link_is_up() {
                     station.jobs.drain(..).for_each(|job| job.fail(unit.failure()));
                 }
@@ -101,7 +108,7 @@ impl Chooser {
                 has_untried_stop |=
                     matches!(unit.stop_need(), StopNeed::Check(_) | StopNeed::FirstTry);
                 self.has_new_failure |= unit.link_is_up() && unit.misses() > 0;
-                let trust = |function| port.trusted_at(address, function);
+                let trust = |function| trusted_at(address, function);
                 self.feeds.extend(station.feed(index, unit, &trust, now));
                 claims.enter(station, index, unit, &trust);
             });
@@ -119,12 +126,12 @@ impl Chooser {
         station: &mut Station,
         index: usize,
         claimed: Option<Work>,
-        port: &Port,
+        trusted_at: TrustedAt<'_>,
     ) -> Step {
         station.fresh = claimed.is_none();
         let address = station.address;
-        station.shared.clone().update(|unit, now| {
-            let trust = |function| port.trusted_at(address, function);
+        station.unit.clone().update(|unit, now| {
+            let trust = |function| trusted_at(address, function);
             let work = match claimed {
                 // A handle on another thread may have changed the outputs since the claim was made.
                 Some(work) if !Station::is_current(unit, &work) => return Step::Wait(now),

@@ -1,15 +1,16 @@
 //! What each unit needs sent beside its feeding, and how urgently.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use softstart_codec::fbt::Need;
 use softstart_codec::pstx::AnalogOutput;
 use tokio::time::Instant;
 
-use super::schedule::{Claim, Rank, Spare};
+use super::schedule::{Claim, Lateness, Rank, Spare};
 use super::station::{Station, Trust, toggle_mask};
 use super::work::{Kind, Work};
-use crate::unit::{StopNeed, Telegram, Unit, Want};
+use crate::transport::{StopNeed, Telegram, Unit, Want};
 
 /// How often each telegram is wanted. A crowded line stretches them all alike.
 const STATE_PERIOD: Duration = Duration::from_millis(50);
@@ -32,8 +33,8 @@ const QUICK_TRIES: u32 = 3;
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 /// For this long after its last answer, a silent PST that is owed a stop is sent nothing else.
 const STOPS_ALONE: Duration = Duration::from_secs(2);
-/// Added to a lateness in seconds, it puts a changed output ahead of other commands.
-const HEAD_START: f32 = 1.0;
+/// A changed output counts as having waited this much longer, and so goes ahead of other commands.
+const HEAD_START: Duration = Duration::from_secs(1);
 
 /// The best claim so far, and when the next falls due.
 pub(super) struct Claims {
@@ -77,7 +78,7 @@ impl Claims {
 }
 
 impl Claimant<'_> {
-    fn offer(&mut self, rank: Rank, lateness: f32, due: Instant, work: Work) {
+    fn offer(&mut self, rank: Rank, lateness: Lateness, due: Instant, work: Work) {
         if due > self.now {
             return self.claims.wait_until(due);
         }
@@ -95,12 +96,14 @@ impl Claimant<'_> {
         self.claims.best = Some((claim, work));
     }
 
-    fn seconds_since(&self, time: Instant) -> f32 {
-        (self.now - time).as_secs_f32()
+    /// How long ago the outputs last left.
+    fn unwritten_for(&self) -> Duration {
+        self.now - self.station.written_at.unwrap_or(self.station.heard_at)
     }
 
-    fn seconds_unwritten(&self) -> f32 {
-        self.seconds_since(self.station.written_at.unwrap_or(self.station.heard_at))
+    /// How long ago the last answered request left.
+    fn unheard_for(&self) -> Duration {
+        self.now - self.station.heard_at
     }
 
     /// When work may go, after its last failure and the late replies to its function.
@@ -111,12 +114,12 @@ impl Claimant<'_> {
 
     fn stop(&mut self) {
         let work = Station::feeding(self.unit, self.trust, self.now);
-        self.offer(Rank::Stop, self.seconds_unwritten(), self.now, work);
+        self.offer(Rank::Stop, Lateness::Waited(self.unwritten_for()), self.now, work);
     }
 
     /// The one request that a unit gets while it does not answer.
     fn probe(&mut self) {
-        let (unit, station) = (self.unit, self.station);
+        let Self { unit, station, .. } = *self;
         let configures = self.is_to_be_configured();
         let work =
             if configures { Work::Configure } else { Station::feeding(unit, self.trust, self.now) };
@@ -128,23 +131,24 @@ impl Claimant<'_> {
             }
             _ => self.now,
         };
-        // Each unit gets one try before any gets a second.
-        let fewest_tries_first = -(misses as f32);
-        let waited = self.seconds_since(station.missed_at);
+        let tries = Lateness::Tries(Reverse(misses));
+        let waited = self.now - station.missed_at;
         match unit.stop_need() {
             StopNeed::FirstTry if unit.link_is_up() => {
-                self.offer(Rank::Stop, self.seconds_unwritten(), self.now, work)
+                self.offer(Rank::Stop, Lateness::Waited(self.unwritten_for()), self.now, work)
             }
             StopNeed::FirstTry | StopNeed::Check(_) => {
-                self.offer(Rank::FirstContact, fewest_tries_first, self.now, work)
+                self.offer(Rank::FirstContact, tries, self.now, work)
             }
             _ if misses <= 1 && !station.turnaround.is_measured() => {
-                self.offer(Rank::FirstContact, fewest_tries_first, self.now, work)
+                self.offer(Rank::FirstContact, tries, self.now, work)
             }
-            _ if misses <= 1 => self.offer(Rank::Retry, fewest_tries_first, self.now, work),
-            StopNeed::Repeat => self.offer(Rank::Retry, fewest_tries_first, due, work),
-            _ if unit.link_is_up() => self.offer(Rank::Command, waited, due, work),
-            _ => self.offer(Rank::Reading, waited / IMAGE_PERIOD.as_secs_f32(), due, work),
+            _ if misses <= 1 => self.offer(Rank::Retry, tries, self.now, work),
+            StopNeed::Repeat => self.offer(Rank::Retry, tries, due, work),
+            _ if unit.link_is_up() => {
+                self.offer(Rank::Command, Lateness::Waited(waited), due, work)
+            }
+            _ => self.offer(Rank::Reading, Lateness::periods(waited, IMAGE_PERIOD), due, work),
         }
     }
 
@@ -168,16 +172,18 @@ impl Claimant<'_> {
         }
         let image = Station::image(self.unit);
         let is_repeat = self.station.last_coils.as_ref().is_some_and(|(last, _)| *last == image);
-        let held_back = self.station.held_back_until(Kind::Coils).filter(|_| is_repeat);
-        let due = held_back.unwrap_or(self.now);
+        let due = match self.station.held_back_until(Kind::Coils) {
+            Some(until) if is_repeat => until,
+            _ => self.now,
+        };
         if image.written_bits().is_some_and(|(mask, _)| self.unit.outputs().pending() & mask != 0) {
             let rank =
                 if self.unit.stop_need() == StopNeed::Nothing { Rank::Command } else { Rank::Stop };
-            let waited = self.seconds_unwritten().max(self.seconds_since(self.station.heard_at));
-            self.offer(rank, waited + HEAD_START, due, image);
+            let waited = self.unwritten_for().max(self.unheard_for());
+            self.offer(rank, Lateness::Waited(waited + HEAD_START), due, image);
         } else {
             // It weighs as much as the state, which leaves time to repeat a lost write.
-            let lateness = self.seconds_unwritten() / STATE_PERIOD.as_secs_f32();
+            let lateness = Lateness::periods(self.unwritten_for(), STATE_PERIOD);
             let next = self.station.written_at.map_or(self.now, |at| at + IMAGE_PERIOD);
             self.offer(Rank::Reading, lateness, next.max(due), image);
         }
@@ -202,48 +208,63 @@ impl Claimant<'_> {
                 _ => Rank::Reading,
             };
             let work = Work::Read(telegram);
-            self.offer(rank, age.div_duration_f32(period), due.max(self.allowed_at(&work)), work);
+            self.offer(rank, Lateness::periods(age, period), due.max(self.allowed_at(&work)), work);
         }
     }
 
     /// Whoever has waited longest for the line goes first among commands.
     fn command(&mut self, work: Work, due: Instant) {
-        let waited = self.seconds_since(self.station.heard_at);
+        let waited = Lateness::Waited(self.unheard_for());
         self.offer(Rank::Command, waited, due.max(self.allowed_at(&work)), work);
     }
 
     /// Everything but the output image that a handle waits for.
     fn commands(&mut self) {
-        let (unit, now) = (self.unit, self.now);
-        let (outputs, toggle) = (unit.outputs(), toggle_mask(unit.device()));
+        self.single_coil();
+        self.analog_outputs();
+        self.task();
+        if let Some(job) = self.station.jobs.front() {
+            self.command(job.work.clone(), self.now);
+        }
+    }
+
+    /// The first changed output bit that the output image does not carry.
+    fn single_coil(&mut self) {
+        let outputs = self.unit.outputs();
+        let mut in_image = outputs.cyclic();
         // Bits beyond the toggle wait for the whole image, unless the toggle cannot become known.
-        let is_cut_short = self.station.cannot_clear_task && unit.handshake().toggle().is_none();
-        let in_image =
-            if is_cut_short { outputs.cyclic() & (toggle - 1) } else { outputs.cyclic() };
+        if self.station.cannot_clear_task && self.unit.handshake().toggle().is_none() {
+            in_image &= toggle_mask(self.unit.device()) - 1;
+        }
         let beside = outputs.pending() & !in_image;
         if beside != 0 {
-            self.command(Work::coils(1 << beside.trailing_zeros(), outputs.wanted()), now);
+            self.command(Work::coils(1 << beside.trailing_zeros(), outputs.wanted()), self.now);
         }
+    }
+
+    fn analog_outputs(&mut self) {
         for &output in AnalogOutput::ALL {
-            if let Some(value) = outputs.pending_analog(output) {
-                self.command(Work::Analog(output, [value]), now);
+            if let Some(value) = self.unit.outputs().pending_analog(output) {
+                self.command(Work::Analog(output, [value]), self.now);
             }
         }
-        if toggle != 0 && unit.is_written() {
-            match unit.handshake().need() {
-                Need::Nothing => {}
-                Need::Words(words) => self.command(Work::TaskWords(words), now),
-                Need::Toggle(_) if unit.must_read_before_writing() => {}
-                Need::Toggle(_) if unit.is_controlled() => self.command(Station::image(unit), now),
-                Need::Toggle(on) => {
-                    self.command(Work::coils(toggle, if on { toggle } else { 0 }), now)
-                }
-                Need::Status => self.command(Work::STATE, self.station.heard_at + TASK_POLL),
-                Need::Value => self.command(Work::MEASUREMENTS, now),
-            }
+    }
+
+    /// The next step of a fieldbus task's handshake.
+    fn task(&mut self) {
+        let Self { unit, now, .. } = *self;
+        let toggle = toggle_mask(unit.device());
+        if toggle == 0 || !unit.is_written() {
+            return;
         }
-        if let Some(job) = self.station.jobs.front() {
-            self.command(job.work.clone(), now);
+        match unit.handshake().need() {
+            Need::Nothing => {}
+            Need::Words(words) => self.command(Work::TaskWords(words), now),
+            Need::Toggle(_) if unit.must_read_before_writing() => {}
+            Need::Toggle(_) if unit.is_controlled() => self.command(Station::image(unit), now),
+            Need::Toggle(on) => self.command(Work::coils(toggle, if on { toggle } else { 0 }), now),
+            Need::Status => self.command(Work::STATE, self.station.heard_at + TASK_POLL),
+            Need::Value => self.command(Work::MEASUREMENTS, now),
         }
     }
 }

@@ -7,11 +7,11 @@ use softstart_modbus::{Error, Port, ReplyError};
 use tokio::time::Instant;
 
 use super::chooser::{Chooser, Step, TICK, Transaction};
-use super::registry::{LINES, Line};
+use super::lines::{LINES, Line};
 use super::timing::SHORT_TIMEOUT;
 use crate::Cause;
-use crate::shared::{Shared, lock};
-use crate::unit::Unit;
+use crate::shared::lock;
+use crate::transport::{SharedUnit, Unit};
 
 /// The longest pause while the port is closed.
 const CLOSED_PAUSE: Duration = TICK.saturating_mul(5);
@@ -20,8 +20,8 @@ pub(super) struct Driver {
     line: Arc<Line>,
     port: Option<Port>,
     chooser: Chooser,
-    /// Units that have left, and are told so once the port no longer serves them.
-    leaving: Vec<Arc<Shared>>,
+    /// Units that have left. They are dropped once the port no longer serves them.
+    leaving: Vec<SharedUnit>,
 }
 
 impl Driver {
@@ -65,7 +65,9 @@ impl Driver {
         }
         // The choice is made after the gap, so that a stop which comes during it goes first.
         port.ready(SHORT_TIMEOUT).await?;
-        let step = self.chooser.choose(&mut lock(&self.line.stations), port);
+        let step = self.chooser.choose(&mut lock(&self.line.stations), &|address, function| {
+            port.trusted_at(address, function)
+        });
         let Transaction { station, address, device, work, timeout } = match step {
             Step::Wait(until) => return Ok(Some(until)),
             Step::Abort => {
@@ -89,16 +91,16 @@ impl Driver {
         }
         // Only this task removes stations, so the index still holds.
         let station = &mut stations[station];
-        station.shared.clone().update(|unit, now| station.ended(unit, &work, result, asked, now));
+        station.unit.clone().update(|unit, now| station.ended(unit, &work, result, asked, now));
         Ok(None)
     }
 
     /// Tells every unit, and says when to try again.
     fn port_failed(&mut self, error: &Error) -> Instant {
-        let cause = Cause::Modbus(error.clone());
+        let cause = crate::Error::from(Cause::Modbus(error.clone()));
         for station in lock(&self.line.stations).iter_mut() {
             station.port_has_failed = true;
-            station.shared.update(|unit, now| {
+            station.unit.update(|unit, now| {
                 unit.bus_failed(cause.clone(), now);
                 if matches!(error, Error::Open(_)) {
                     unit.bus_stays_down(cause.clone(), now);
@@ -127,24 +129,23 @@ impl Driver {
             }
             joined
         };
-        self.leaving.drain(..).for_each(|shared| shared.update(|unit, _| unit.released()));
+        self.leaving.clear();
         goes_on
     }
 
     /// Returns whether any unit is left.
     fn prune(&mut self) -> bool {
         let mut stations = lock(&self.line.stations);
-        let needed =
-            stations.iter().any(|station| station.shared.advance_and_read(Unit::is_wanted));
+        let needed = stations.iter().any(|station| station.unit.advance_and_read(Unit::is_wanted));
         // A stop that was given up on stays pending for as long as the line is open.
-        let is_done = |unit: &Unit, now| !unit.is_wanted(now) && !unit.is_controlled();
-        let leaving =
-            stations.extract_if(.., |station| !needed || station.shared.advance_and_read(is_done));
-        self.leaving.extend(leaving.map(|station| station.shared));
+        let leaves =
+            |unit: &SharedUnit| (!needed || !unit.read(Unit::is_controlled)) && unit.leave();
+        let leaving = stations.extract_if(.., |station| leaves(&station.unit));
+        self.leaving.extend(leaving.map(|station| station.unit));
         for station in stations.iter_mut() {
             // A handle that is opening holds the lock file too, before its unit counts as written.
             station.reservation.take_if(|file| {
-                Arc::strong_count(file) == 1 && !station.shared.read(Unit::is_written)
+                Arc::strong_count(file) == 1 && !station.unit.read(Unit::is_written)
             });
         }
         !stations.is_empty()
@@ -155,5 +156,6 @@ impl Drop for Driver {
     /// An in-memory line's task also ends with its runtime.
     fn drop(&mut self) {
         lock(&LINES).retain(|_, line| !Arc::ptr_eq(line, &self.line));
+        lock(&self.line.stations).clear();
     }
 }

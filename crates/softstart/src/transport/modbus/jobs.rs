@@ -1,20 +1,17 @@
-//! Single reads and writes that a handle waits for, and the transport that queues them.
+//! Single reads and writes of registers that a handle waits for.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::Block;
-use softstart_codec::plug::{self, Field};
-use softstart_modbus::{Error, Exception};
+use softstart_modbus::Exception;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
+use super::lines::Line;
 use super::refusal;
-use super::registry::Line;
 use super::station::Station;
 use super::work::Work;
-use crate::transport::{Pending, Reservation, Role, Transport};
-use crate::{Cause, Device, Identity};
+use crate::{Cause, Device, Error, ErrorKind, Overload};
 
 const TRIES: u8 = 3;
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -26,13 +23,42 @@ pub(super) struct Job {
     queued_at: Instant,
     /// An earlier try of this write may have arrived.
     doubtful: bool,
-    pub answer: oneshot::Sender<Result<Vec<u8>, Cause>>,
+    pub answer: oneshot::Sender<Result<Vec<u8>, Error>>,
 }
 
 impl Job {
-    pub fn fail(self, cause: Cause) {
-        let cause = if self.doubtful { Cause::unconfirmed("write", cause) } else { cause };
-        self.answer.send(Err(cause)).ok();
+    pub fn fail(self, error: Error) {
+        let error = if self.doubtful { error.unconfirmed("write") } else { error };
+        self.answer.send(Err(error)).ok();
+    }
+}
+
+impl Line {
+    /// Queues a job, and waits for its end. It is a read if `words` is empty.
+    pub async fn run_job(
+        &self,
+        device: &Device,
+        block: Block,
+        words: Vec<u16>,
+    ) -> Result<Vec<u8>, Error> {
+        let work = Work::Job(block, words);
+        let is_write = work.is_write_job();
+        // The one use of function 6 changes the baud rate, after which a repeat would be noise.
+        let tries_left = if block.function() == 6 { 1 } else { TRIES };
+        let (answer, answered) = oneshot::channel();
+        self.queue(
+            device,
+            Job { work, tries_left, queued_at: Instant::now(), doubtful: false, answer },
+        );
+        let limit = PATIENCE + device.timeout() * TRIES.into();
+        if let Ok(Ok(result)) = tokio::time::timeout(limit, answered).await {
+            return result;
+        }
+        let error = Error::offline(
+            ErrorKind::LineBusy,
+            "the request was not completed in time, because the line was busy with more urgent ones; try again, use fewer units on this line, or raise the baud rate",
+        );
+        Err(if is_write { error.unconfirmed("write") } else { error })
     }
 }
 
@@ -43,10 +69,12 @@ impl Station {
             || "the other units leave no such gap".to_owned(),
             |spare| format!("the watchdogs on it leave {} ms", spare.as_millis()),
         );
-        self.end_job(Err(Cause::LineOverloaded(format!(
-            "the request holds the line for {} ms, and {room}; close the other units' handles, raise the baud rate, or state longer watchdogs with the option watchdog",
+        let text = format!(
+            "the request holds the line for {} ms, and {room}; close the other units' handles, raise the baud rate, or, if their watchdogs are longer than assumed, say so with the option watchdog",
             needs.as_millis()
-        ))));
+        );
+        let overload = Overload { needed: needs, available: spare, sufficient_baud: None };
+        self.end_job(Err(Error::overloaded(text, overload)));
     }
 
     /// On a full line, overdue readings can break off every attempt to make room for a long write.
@@ -59,15 +87,15 @@ impl Station {
         }
     }
 
-    pub fn end_job(&mut self, result: Result<Vec<u8>, Cause>) {
+    pub fn end_job(&mut self, result: Result<Vec<u8>, Error>) {
         match (self.jobs.pop_front(), result) {
-            (Some(job), Err(cause)) => job.fail(cause),
+            (Some(job), Err(error)) => job.fail(error),
             (Some(job), data) => drop(job.answer.send(data)),
             (None, _) => {}
         }
     }
 
-    pub fn fail_job(&mut self, error: &Error) {
+    pub fn fail_job(&mut self, error: &softstart_modbus::Error) {
         let Some(job) = self.jobs.front_mut() else {
             return;
         };
@@ -76,104 +104,7 @@ impl Station {
         if job.tries_left == 0
             || refusal(error).is_some_and(|exception| exception != Exception::Busy)
         {
-            self.end_job(Err(Cause::Modbus(error.clone())));
+            self.end_job(Err(Cause::Modbus(error.clone()).into()));
         }
-    }
-}
-
-/// One unit's transport.
-#[derive(Debug)]
-pub(super) struct Tap {
-    pub line: Arc<Line>,
-    pub device: Device,
-}
-
-impl Tap {
-    async fn job(&self, block: Block, words: Vec<u16>) -> Result<Vec<u8>, Cause> {
-        let is_write = !words.is_empty();
-        // The one use of function 6 changes the baud rate, after which a repeat would be noise.
-        let tries_left = if block.function() == 6 { 1 } else { TRIES };
-        let (answer, answered) = oneshot::channel();
-        self.line.queue(
-            &self.device,
-            Job {
-                work: Work::Job(block, words),
-                tries_left,
-                queued_at: Instant::now(),
-                doubtful: false,
-                answer,
-            },
-        );
-        match tokio::time::timeout(PATIENCE + self.device.timeout() * TRIES.into(), answered).await
-        {
-            Ok(Ok(result)) => result,
-            _ => {
-                let cause = Cause::Offline("the line found no time for the request".to_owned());
-                Err(if is_write { Cause::unconfirmed("write", cause) } else { cause })
-            }
-        }
-    }
-
-    /// Reads the fields one by one, which keeps each read short and clear of the reserved words.
-    async fn plug_identity(&self) -> Result<Identity, Cause> {
-        let model = self.device.model();
-        if !model.has_plug() {
-            let text = format!("a {} gives no identity on Modbus", model.label());
-            return Err(Cause::Unsupported(text));
-        }
-        let mut bytes = [0; 102];
-        for field in Field::ALL {
-            let data = self.job(field.block(), Vec::new()).await?;
-            bytes[usize::from(field.block().address() - plug::INFO.address()) * 2..][..data.len()]
-                .copy_from_slice(&data);
-        }
-        let info = plug::Info::new(&bytes);
-        let text = |field| {
-            let letters = info.bytes(field).iter().filter(|&&byte| byte != 0);
-            letters
-                .flat_map(|&byte| byte.escape_ascii())
-                .map(char::from)
-                .collect::<String>()
-                .trim()
-                .to_owned()
-        };
-        Ok(Identity {
-            vendor: text(Field::VendorName),
-            product_name: text(Field::ProductName),
-            product_code: text(Field::ProductCode),
-            revision: text(Field::Revision),
-            serial_number: None,
-            vendor_url: Some(text(Field::VendorUrl)),
-            address: Some(info.address()),
-            baud_rate: Some(info.baud_rate()),
-            crc_errors: Some(info.crc_errors()),
-            exceptions: Some(info.exceptions()),
-        })
-    }
-}
-
-impl Transport for Tap {
-    fn wake(&self) {
-        self.line.wake.notify_one();
-    }
-
-    fn admit(&self, role: Role) -> Result<(), Cause> {
-        self.line.admit(&self.device, role)
-    }
-
-    fn reserve(&self) -> Result<Reservation, Cause> {
-        self.line.reserve(&self.device)
-    }
-
-    fn identity(&self) -> Pending<'_, Identity> {
-        Box::pin(self.plug_identity())
-    }
-
-    fn read(&self, block: Block) -> Pending<'_, Vec<u8>> {
-        Box::pin(self.job(block, Vec::new()))
-    }
-
-    fn write(&self, block: Block, words: Vec<u16>) -> Pending<'_, ()> {
-        Box::pin(async move { self.job(block, words).await.map(drop) })
     }
 }

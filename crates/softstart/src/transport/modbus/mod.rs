@@ -5,25 +5,40 @@ mod chooser;
 mod claims;
 mod driver;
 mod jobs;
+mod lines;
 mod outcome;
-mod registry;
 mod reservation;
 mod schedule;
 mod station;
 mod stuck;
+mod tap;
+#[cfg(test)]
+mod tests;
 mod timing;
 mod work;
 
-use softstart_modbus::{Error, Exception, ReplyError};
+use softstart_modbus::{Error, Exception, OpenError, ReplyError};
 
-pub(super) use registry::attach;
+pub(super) use tap::transport;
 
-use crate::Category;
+use crate::{Category, ErrorKind};
 
 pub(crate) fn category(error: &Error) -> Category {
     match refusal(error) {
         Some(_) => Category::Refused,
         None => Category::NoCommunication,
+    }
+}
+
+pub(crate) fn kind(error: &Error) -> ErrorKind {
+    match error {
+        _ if refusal(error).is_some() => ErrorKind::Rejected,
+        Error::Request(_) => ErrorKind::InvalidInput,
+        Error::Open(OpenError::Busy(_)) => ErrorKind::HeldElsewhere,
+        Error::Open(_) => ErrorKind::Unreachable,
+        Error::Reply(ReplyError::Timeout(_) | ReplyError::Exception(_)) => ErrorKind::NoReply,
+        Error::Reply(_) | Error::NeverQuiet => ErrorKind::BadReply,
+        _ => ErrorKind::LinkLost,
     }
 }
 

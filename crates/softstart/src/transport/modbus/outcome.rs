@@ -6,10 +6,10 @@ use softstart_modbus::{Error, Exception, ReplyError, Response};
 use tokio::time::Instant;
 
 use super::refusal;
-use super::station::Station;
+use super::station::{Station, toggle_mask};
 use super::timing::wire_time;
 use super::work::Work;
-use crate::unit::{Telegram, Unit, WordBytes};
+use crate::transport::{Telegram, Unit};
 use crate::{Cause, Diagnostics};
 
 /// The pauses before work is tried again that the unit refused, or that failed otherwise.
@@ -89,11 +89,7 @@ impl Station {
         let bits = || data.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
         match *work {
             Work::Read(Telegram::State) => unit.bits_read(bits(), asked, now),
-            Work::Read(Telegram::Measurements) => {
-                let mut words = WordBytes::default();
-                words[..data.len()].copy_from_slice(data);
-                unit.words_read(words, asked, now);
-            }
+            Work::Read(Telegram::Measurements) => unit.words_read(data, asked, now),
             Work::Read(Telegram::EventNames) => {
                 let events = Diagnostics::decode(unit.device(), data).and_then(|it| it.events);
                 unit.event_names_read(events.unwrap_or_default(), asked);
@@ -128,7 +124,7 @@ impl Station {
             Work::Job(..) => self.fail_job(&error),
             _ => {}
         }
-        let cause = Cause::Modbus(error.clone());
+        let cause = crate::Error::from(Cause::Modbus(error.clone()));
         let needs_configuration = unit.device().model().needs_configuration();
         let reads_inputs = *work == Work::STATE || *work == Work::MEASUREMENTS;
         if needs_configuration
@@ -192,19 +188,19 @@ fn count(unit: &mut Unit, error: &Error, now: Instant) {
         _ if exception(error).is_some() => unit.count(|link| link.exceptions += 1),
         Error::Reply(ReplyError::Timeout(_)) => unit.count(|link| link.timeouts += 1),
         Error::Reply(ReplyError::UnexpectedEcho) => {
-            unit.bus_stays_down(Cause::Modbus(error.clone()), now)
+            unit.bus_stays_down(Cause::Modbus(error.clone()).into(), now)
         }
         Error::Reply(_) => unit.count(|link| link.crc_errors += 1),
         _ => {}
     }
 }
 
-fn refused(unit: &mut Unit, work: &Work, exception: Exception, cause: Cause, now: Instant) {
+fn refused(unit: &mut Unit, work: &Work, exception: Exception, cause: crate::Error, now: Instant) {
     unit.refused(cause.clone(), now);
     match *work {
         _ if exception == Exception::Busy => {}
         Work::Coils { mask, .. } => unit.outputs_refused(mask, &cause, now),
-        Work::TaskWords(_) => unit.task_words_refused(&cause, now),
+        Work::TaskWords(_) => unit.outputs_refused(toggle_mask(unit.device()), &cause, now),
         Work::Analog(output, _) => unit.analog_refused(output, &cause, now),
         // The fault then keeps its general name.
         Work::Read(Telegram::EventNames) => unit.event_names_read(Default::default(), now),

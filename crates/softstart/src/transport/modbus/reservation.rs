@@ -6,14 +6,14 @@ use std::sync::Arc;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::registry::Line;
+use super::lines::Line;
 use crate::shared::lock;
 use crate::transport::Reservation;
-use crate::{Bus, Cause, Device};
+use crate::{Bus, Cause, Device, Error};
 
 impl Line {
     /// Takes the unit's lock file, unless its station has it already. No bus waits meanwhile.
-    pub fn reserve(&self, device: &Device) -> Result<Reservation, Cause> {
+    pub fn reserve(&self, device: &Device) -> Result<Option<Reservation>, Error> {
         if device.bus() == Bus::Rtu || device.is_in_memory() {
             return Ok(None);
         }
@@ -23,7 +23,7 @@ impl Line {
         {
             return Ok(Some(held));
         }
-        let reservation = lock_file(device)?.map(Arc::new);
+        let reservation = lock_file(device)?.map(|file| Arc::new(file) as Reservation);
         self.with_station(device, |station| station.reservation = reservation.clone());
         Ok(reservation)
     }

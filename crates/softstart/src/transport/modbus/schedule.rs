@@ -3,6 +3,7 @@
 //! The slack is how long the line can be held before some watchdog would be fed too late, if the
 //! feeds then went out earliest deadline first. Work that does not fit makes room by feeding early.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -41,13 +42,28 @@ pub(super) enum Rank {
     Reading,
 }
 
+/// Decides within a rank, all of whose claims have the same variant: the greater, the sooner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Lateness {
+    /// How often the unit has failed to answer. Each unit gets one try before any gets a second.
+    Tries(Reverse<u32>),
+    Waited(Duration),
+    /// The age in millionths of the work's period, so that a crowded line stretches all periods alike.
+    Periods(u128),
+}
+
+impl Lateness {
+    pub fn periods(age: Duration, period: Duration) -> Self {
+        Self::Periods(age.as_nanos() * 1_000_000 / period.as_nanos())
+    }
+}
+
 /// The most urgent work that is due.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Claim {
     pub station: usize,
     pub rank: Rank,
-    /// Decides within a rank: the higher, the sooner.
-    pub lateness: f32,
+    pub lateness: Lateness,
     /// How long it is expected to hold the line; for a silent unit that includes a timeout.
     pub cost: Duration,
     /// A long job is refused rather than let a watchdog run out.
@@ -93,27 +109,32 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
     let needed = reserve + claim.map_or(Duration::ZERO, |claim| claim.cost);
     let slacks = || slacks(feeds.iter().copied(), now);
     let Some(tight) = slacks().position(|slack| slack <= needed) else {
-        return claim.map_or_else(
-            || Decision::Idle(slacks().min().map(|slack| now + (slack - reserve))),
-            |_| Decision::Grant,
-        );
+        return match claim {
+            Some(_) => Decision::Grant,
+            None => Decision::Idle(slacks().min().map(|slack| now + (slack - reserve))),
+        };
     };
-    match (feeds[..=tight].iter().position(|feed| !feed.fresh), claim) {
-        (Some(stale), _)
-            if slacks().take(stale).all(|slack| slack > feeds[stale].cost + reserve) =>
-        {
-            Decision::Feed(feeds[stale].station)
-        }
-        (Some(_), _) | (None, None) => Decision::Feed(feeds[0].station),
-        // A whole round of feeds has made no more room, so the reserve has to give.
-        (None, Some(claim)) => match (
-            slacks().min(),
-            feeds.iter().zip(slacks()).find(|(feed, slack)| !feed.fresh && *slack <= claim.cost),
-        ) {
-            (_, Some((feed, _))) => Decision::Feed(feed.station),
-            (Some(spare), _) if claim.refusable && spare <= claim.cost => Decision::Refuse(spare),
-            _ => Decision::Grant,
-        },
+    // Feeding one of these makes room, unless all of them have only just been fed.
+    if let Some(stale) = feeds[..=tight].iter().position(|feed| !feed.fresh) {
+        let can_go_first = slacks().take(stale).all(|slack| slack > feeds[stale].cost + reserve);
+        return Decision::Feed(feeds[if can_go_first { stale } else { 0 }].station);
+    }
+    match claim {
+        Some(claim) => decide_without_reserve(feeds, claim, now),
+        None => Decision::Feed(feeds[0].station),
+    }
+}
+
+/// A whole round of feeds has made too little room for the claim, so the reserve has to give.
+fn decide_without_reserve(feeds: &[Feed], claim: &Claim, now: Instant) -> Decision {
+    let slacks = || slacks(feeds.iter().copied(), now);
+    let would_be_late = |(feed, slack): &(&Feed, Duration)| !feed.fresh && *slack <= claim.cost;
+    if let Some((feed, _)) = feeds.iter().zip(slacks()).find(would_be_late) {
+        return Decision::Feed(feed.station);
+    }
+    match slacks().min() {
+        Some(spare) if claim.refusable && spare <= claim.cost => Decision::Refuse(spare),
+        _ => Decision::Grant,
     }
 }
 

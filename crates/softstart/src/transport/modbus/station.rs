@@ -1,7 +1,6 @@
 //! One unit's place on a line: what feeds its watchdog, and what its transactions cost.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::Output;
@@ -14,9 +13,8 @@ use super::schedule::{Feed, Spare};
 use super::timing::{SHORT_TIMEOUT, SHORTEST_WAIT, Turnaround, wire_time};
 use super::work::{Kind, Work};
 use crate::Device;
-use crate::shared::Shared;
-use crate::transport::{Reservation, Role};
-use crate::unit::{SILENCE_LIMIT, StopNeed, Unit, image_mask};
+use crate::transport::{Reservation, Role, SharedUnit};
+use crate::transport::{SILENCE_LIMIT, StopNeed, Unit, cyclic_mask};
 
 /// Added to every planned transaction, for this machine's own delays.
 const SLOP: Duration = Duration::from_millis(1);
@@ -27,12 +25,12 @@ pub(super) type Trust<'a> = &'a dyn Fn(u8) -> Instant;
 #[derive(Debug)]
 pub(super) struct Station {
     pub address: softstart_modbus::Unit,
-    pub shared: Arc<Shared>,
+    pub unit: SharedUnit,
     pub jobs: VecDeque<Job>,
     pub turnaround: Turnaround,
     /// What the line has room for. Without any, the unit's watchdog is not kept.
     pub admitted: Option<Role>,
-    pub reservation: Reservation,
+    pub reservation: Option<Reservation>,
     /// When the last answered request left, and the last output write.
     pub heard_at: Instant,
     pub written_at: Option<Instant>,
@@ -56,10 +54,10 @@ pub(super) fn toggle_mask(device: &Device) -> u32 {
 }
 
 impl Station {
-    pub fn new(address: softstart_modbus::Unit, shared: Arc<Shared>, now: Instant) -> Self {
+    pub fn new(address: softstart_modbus::Unit, unit: SharedUnit, now: Instant) -> Self {
         Self {
             address,
-            shared,
+            unit,
             jobs: VecDeque::new(),
             turnaround: Turnaround::default(),
             admitted: None,
@@ -87,7 +85,8 @@ impl Station {
 
     /// The output write. While the task toggle is not known it ends before that bit.
     pub fn image(unit: &Unit) -> Work {
-        let (mask, toggle) = (image_mask(unit.device()), toggle_mask(unit.device()));
+        let mask = cyclic_mask(unit.device().model());
+        let toggle = toggle_mask(unit.device());
         let wanted = unit.outputs().wanted();
         match unit.handshake().toggle() {
             None if toggle != 0 => Work::coils(toggle - 1, wanted),
@@ -155,7 +154,7 @@ impl Station {
         Demand {
             model: device.model(),
             watchdog: Self::watchdog(device, controlled),
-            image: controlled.then(|| Work::coils(image_mask(device), 0).size(device)),
+            image: controlled.then(|| Work::coils(cyclic_mask(device.model()), 0).size(device)),
             state: Work::STATE.size(device),
             measurements: Work::MEASUREMENTS.size(device),
             turnaround: if self.turnaround.is_measured() {
@@ -188,7 +187,10 @@ impl Station {
 
     /// When the watchdog of a unit that is not lost runs out, if it hears nothing more.
     pub fn runs_out_at(&self, unit: &Unit) -> Option<Instant> {
-        self.kept_watchdog(unit).filter(|_| unit.link_is_up()).map(|time| self.heard_at + time)
+        if !unit.link_is_up() {
+            return None;
+        }
+        Some(self.heard_at + self.kept_watchdog(unit)?)
     }
 
     pub fn answers(unit: &Unit) -> bool {
@@ -196,9 +198,14 @@ impl Station {
     }
 
     pub fn feed(&self, index: usize, unit: &Unit, trust: Trust<'_>, now: Instant) -> Option<Feed> {
-        let watchdog = self.kept_watchdog(unit).filter(|_| Self::answers(unit))?;
-        let fed_at =
-            self.written_at.filter(|_| Self::is_fed_by_writes(unit)).unwrap_or(self.heard_at);
+        if !Self::answers(unit) {
+            return None;
+        }
+        let watchdog = self.kept_watchdog(unit)?;
+        let fed_at = match self.written_at {
+            Some(written_at) if Self::is_fed_by_writes(unit) => written_at,
+            _ => self.heard_at,
+        };
         let cost = self.cost(unit.device(), &Self::feeding(unit, trust, now));
         Some(Feed {
             station: index,

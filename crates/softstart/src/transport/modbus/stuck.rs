@@ -40,14 +40,14 @@ impl StuckStarts {
         let stands = |&address: &softstart_modbus::Unit| {
             let station = stations.iter().find(|station| station.address == address);
             station.is_some_and(|station| {
-                station.shared.advance_and_read(|unit, _| unit.request().is_some())
+                station.unit.advance_and_read(|unit, _| unit.request().is_some())
             })
         };
         if self.units.iter().all(stands) {
             return None;
         }
         let can_tell = |station: &Station| {
-            station.shared.read(|unit| Station::answers(unit) && !unit.is_restrained())
+            station.unit.read(|unit| Station::answers(unit) && !unit.is_restrained())
         };
         match stations.iter().position(can_tell).filter(|_| !self.has_probed) {
             Some(neighbour) => {

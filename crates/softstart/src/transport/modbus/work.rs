@@ -6,7 +6,7 @@ use softstart_codec::{Block, pst};
 use softstart_modbus::{Bits, Request, Words};
 
 use crate::Device;
-use crate::unit::Telegram;
+use crate::transport::Telegram;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Work {

@@ -42,6 +42,7 @@ impl Key<'_> {
     pub fn unit(&mut self, unit: &Unit) {
         let Unit {
             device: _,
+            exchanges_images: _,
             handles,
             link,
             readings,

@@ -2,8 +2,6 @@
 
 use softstart_codec::Model;
 
-use crate::unit::WordBytes;
-
 #[derive(Clone, Copy, Debug, Hash)]
 pub struct Habits {
     /// Its watchdog stops the motor in any silence, and the next request ends that fault unseen.
@@ -136,13 +134,13 @@ impl Plant {
     }
 
     /// Only the highest current is filled in.
-    pub fn words(&self) -> WordBytes {
-        let index = match self.model {
-            Model::Pse => 5,
-            Model::Pst => 3,
-            _ => 4,
+    pub fn words(&self) -> Vec<u8> {
+        let (index, count) = match self.model {
+            Model::Pse => (5, 7),
+            Model::Pst => (3, 9),
+            _ => (4, 11),
         };
-        let mut words = WordBytes::default();
+        let mut words = vec![0; 2 * count];
         words[2 * index + 1] = if self.current_flows() { 200 } else { 0 };
         words
     }

@@ -1,4 +1,6 @@
-//! A unit's core, the abstract softstarter, what can happen between them, and the judge.
+//! A unit's core, the abstract softstarter, and what can happen between them.
+
+mod judge;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem::{Discriminant, discriminant};
@@ -8,10 +10,11 @@ use softstart_codec::fbt::TaskWords;
 use softstart_codec::{Mode, Model};
 use tokio::time::Instant;
 
+use self::judge::{Judge, Verdict};
 use super::key::Key;
 use super::plant::{Habits, Hindrance, Motor, Plant};
 use crate::unit::life::Life;
-use crate::unit::{ControllerId, StopNeed, Telegram, Terms, Ticket, Unit, Want, WhenRunning};
+use crate::unit::{ControllerId, Telegram, Terms, Ticket, Unit, Want, WhenRunning};
 use crate::{Cause, Device};
 
 const TICK: Duration = Duration::from_millis(500);
@@ -63,25 +66,6 @@ enum Awaited {
     Verdict,
 }
 
-/// What the judge remembers.
-#[derive(Clone, Copy, Debug, Default, Hash)]
-struct Judge {
-    /// The starts that calls have asked for and the motor has not made, up to two: forward, and in reverse.
-    owed: [u8; 2],
-    /// The direction of the last start whose call has succeeded, until it is taken back.
-    granted: Option<bool>,
-    /// The start bits in the unit were sent for a request that has ended, or whose motor has gone off.
-    is_stale: bool,
-    /// The driver has had what it takes to know that, or has ended the request itself.
-    driver_knows: bool,
-    /// A reading has shown the motor on, and at top of ramp, since it last started.
-    shown_on: bool,
-    shown_at_top: bool,
-    /// The motor has been without current since the verdict was asked for.
-    was_off: bool,
-    has_outcome: bool,
-}
-
 #[derive(Clone)]
 pub struct World {
     now: Instant,
@@ -98,12 +82,6 @@ pub struct World {
     is_written: bool,
 }
 
-type Verdict = Result<(), &'static str>;
-
-fn require(holds: bool, broken: &'static str) -> Verdict {
-    if holds { Ok(()) } else { Err(broken) }
-}
-
 impl World {
     pub fn new(model: Model, habits: Habits, mishaps: u8) -> Self {
         let mut url = format!("{model}+tcp://192.0.2.1?unit=1");
@@ -115,7 +93,7 @@ impl World {
         }
         let device: Device = url.parse().unwrap();
         let now = Instant::now() + 100 * TICK;
-        let mut unit = Unit::new(&device, now);
+        let mut unit = Unit::new(&device, false, now);
         unit.handle_opened(&device);
         // The search has no tasks, so their toggle is known from the beginning.
         unit.task_words_delivered(TaskWords::NO_TASK);
@@ -313,17 +291,6 @@ impl World {
         }
     }
 
-    /// The program no longer wants the motor to run.
-    fn take_back(&mut self) {
-        self.judge.owed = [0; 2];
-        self.judge.granted = None;
-        if let Some((_, Awaited::Start { is_taken_back, .. })) = &mut self.call {
-            *is_taken_back = true;
-        }
-        self.judge.is_stale = true;
-        self.judge.driver_knows = true;
-    }
-
     fn can_write(&self) -> bool {
         self.unit.is_controlled() && !self.unit.must_read_before_writing()
     }
@@ -364,35 +331,11 @@ impl World {
                 self.note_what_is_shown();
                 self.unit.bits_read(self.plant.state_bits(), now, now);
             }
-            Telegram::Measurements => self.unit.words_read(self.plant.words(), now, now),
+            Telegram::Measurements => self.unit.words_read(&self.plant.words(), now, now),
             Telegram::EventNames => self.unit.event_names_read(Default::default(), now),
             Telegram::Outputs => self.unit.outputs_read(Some(self.plant.outputs), now),
         }
         Ok(())
-    }
-
-    fn note_what_is_shown(&mut self) {
-        let (judge, plant) = (&mut self.judge, &self.plant);
-        let shows_a_cause =
-            matches!(plant.hindrance, Some(Hindrance::Trip | Hindrance::LocalControl));
-        let shows_a_fall = judge.shown_on && plant.motor == Motor::Off
-            || judge.shown_at_top && plant.motor != Motor::AtTop;
-        judge.driver_knows |= judge.is_stale && shows_a_fall;
-        if shows_a_cause {
-            judge.is_stale = true;
-            judge.driver_knows = true;
-            // Only a call that is still waiting may yet have its start, once the cause has gone.
-            if judge.has_outcome || !matches!(self.call, Some((_, Awaited::Start { .. }))) {
-                judge.owed = [0; 2];
-            }
-        }
-        // Readings show what a request has done only once they are newer than the unit's reaction.
-        if matches!(self.unit.life, Life::Running { watch, .. } if watch.from.is_none_or(|from| self.now < from))
-        {
-            return;
-        }
-        judge.shown_on |= plant.motor != Motor::Off;
-        judge.shown_at_top |= plant.motor == Motor::AtTop;
     }
 
     /// Takes the outputs as a transport does, and gives their mask and bits.
@@ -402,34 +345,7 @@ impl World {
         let is_take_over = self.unit.is_opening();
         self.unit.request_sent(self.now);
         self.unit.outputs_sent(mask, bits, self.now);
-        let Some(in_reverse) = self.plant.run_in(bits) else {
-            return Ok((mask, bits));
-        };
-        let judge = &mut self.judge;
-        let is_asked = judge.owed[usize::from(in_reverse)] > 0;
-        require(
-            is_asked || is_take_over || !(judge.is_stale && judge.driver_knows),
-            "Start was sent for a request that should be gone",
-        )?;
-        require(!self.plant.resets_in(bits), "a reset was sent with Start")?;
-        let turns_the_other_way =
-            self.plant.motor != Motor::Off && self.plant.in_reverse != in_reverse;
-        require(!turns_the_other_way, "a turning motor was sent the other direction")?;
-        if is_take_over {
-            require(
-                self.plant.run_in(self.plant.outputs).is_some()
-                    || self.plant.motor != Motor::Off
-                    || judge.is_stale,
-                "opening has sent Start",
-            )?;
-            *judge = Judge {
-                is_stale: self.plant.motor != Motor::AtTop,
-                granted: Some(false),
-                shown_on: true,
-                shown_at_top: true,
-                ..Judge::default()
-            };
-        }
+        self.judge_outputs(bits, is_take_over)?;
         Ok((mask, bits))
     }
 
@@ -461,7 +377,7 @@ impl World {
 
     fn miss(&mut self, mask: u32) {
         self.unit.outputs_failed(mask, self.now, self.now);
-        self.unit.missed(Cause::Offline(String::new()), self.now);
+        self.unit.missed(Cause::Offline(String::new()).into(), self.now);
     }
 
     fn suffer(&mut self, mishap: Mishap) -> Verdict {
@@ -483,59 +399,5 @@ impl World {
             }
         }
         Ok(())
-    }
-
-    /// Lets the softstarter follow its outputs. A start that no call has asked for can only come
-    /// from start bits that were left in it, since [`send`](Self::send) lets no others pass.
-    fn move_motor(&mut self) -> Verdict {
-        let was_driven = matches!(self.plant.motor, Motor::Starting | Motor::AtTop);
-        let has_started = self.plant.react();
-        let judge = &mut self.judge;
-        if has_started && !judge.is_stale && judge.owed[usize::from(self.plant.in_reverse)] > 0 {
-            judge.owed[usize::from(self.plant.in_reverse)] -= 1;
-            *judge = Judge {
-                owed: judge.owed,
-                granted: judge.granted,
-                was_off: judge.was_off,
-                has_outcome: judge.has_outcome,
-                ..Judge::default()
-            };
-        } else if has_started {
-            require(judge.is_stale, "the motor came on, and no call asked for that start")?;
-            (judge.shown_on, judge.shown_at_top) = (false, false);
-        } else if was_driven && !matches!(self.plant.motor, Motor::Starting | Motor::AtTop) {
-            judge.is_stale = true;
-        }
-        judge.was_off |=
-            matches!(self.call, Some((_, Awaited::Verdict))) && !self.plant.current_flows();
-        Ok(())
-    }
-
-    /// Judges a call's outcome at the moment that it comes about.
-    fn judge_outcome(&mut self) -> Verdict {
-        let has_start = self.plant.run_in(self.plant.outputs).is_some();
-        let is_stopping = matches!(
-            self.unit.life,
-            Life::Stopped | Life::Stopping { .. } | Life::RunningDown { .. } | Life::GivenUp
-        );
-        require(
-            !(is_stopping && has_start) || self.unit.stop_need() != StopNeed::Nothing,
-            "the unit has Start, and no stop is pending",
-        )?;
-        let Some((ticket, awaited)) = self.call.filter(|_| !self.judge.has_outcome) else {
-            return Ok(());
-        };
-        let Some(outcome) = self.unit.outcome(ticket) else { return Ok(()) };
-        self.judge.has_outcome = true;
-        match (awaited, outcome.is_ok()) {
-            (Awaited::Stop, true) => {
-                require(!has_start, "a stop was confirmed that the unit does not have")
-            }
-            (Awaited::Verdict, true) => require(
-                !has_start && self.judge.was_off,
-                "a motor was called stopped that was not seen off",
-            ),
-            _ => Ok(()),
-        }
     }
 }

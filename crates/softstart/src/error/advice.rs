@@ -150,17 +150,19 @@ fn enip(error: &softstart_enip::Error) -> Option<&'static str> {
             "The option io-port=0 picks a free port. If the other program is `softstart run` on this unit, press Ctrl-C there to stop the motor"
         }
         Error::WrongSize { direction: Direction::Input, .. } => {
-            "The options are input-size and eds"
+            "Give the right size with the option input-size, or the unit's EDS file with the option eds"
         }
-        Error::WrongSize { .. } => "The options are output-size and eds",
+        Error::WrongSize { .. } => {
+            "Give the right size with the option output-size, or the unit's EDS file with the option eds"
+        }
         Error::WrongInstance { .. } => {
-            "The options are input-assembly, output-assembly, config-assembly, heartbeat and eds"
+            "Give the right instances with the options input-assembly, output-assembly, config-assembly and heartbeat, or the unit's EDS file with the option eds"
         }
         Error::Cip { .. } => {
             "Check that this is a PSTX, and the options input-assembly, output-assembly, connection and eds"
         }
-        Error::WrongRpi { .. } => "The option is rpi",
-        Error::KeyMismatch { .. } => "The option is key",
+        Error::WrongRpi { .. } => "Set another packet interval with the option rpi",
+        Error::KeyMismatch { .. } => "Correct the option key, or leave it out",
         _ => return None,
     })
 }

@@ -1,33 +1,14 @@
-//! What can go wrong, for whom, and how serious it is.
+//! What happened, with its details and its wording.
 
-use std::convert::Infallible;
-use std::fmt;
-use std::sync::Arc;
 use std::time::Duration;
 
 use softstart_codec::fbt::TaskError;
 use softstart_codec::{Decimal, Events, InvalidDateTime, Model, Quantity, SettingError, Value};
 
 use crate::unit::Telegrams;
-use crate::{Device, Rejection, Risk, UrlError, Withdrawal, advice};
+use crate::{Device, Error, Rejection, Risk, UrlError, Withdrawal};
 
-/// An error that says what happened, to which unit, and what to try.
-#[derive(Clone)]
-pub struct Error(Arc<(Option<Device>, Cause)>);
-
-/// The three kinds of failure, which are also the command line's exit statuses 1, 2 and 3.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Category {
-    /// The unit refused, or tripped, or its state forbids the call.
-    Refused,
-    /// The call, the URL or a file is wrong. Nothing was written.
-    Usage,
-    /// The unit cannot be reached.
-    NoCommunication,
-}
-
-/// What happened.
+/// What happened, with its details. [`ErrorKind`](crate::ErrorKind) is easier to decide by.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Cause {
@@ -45,7 +26,8 @@ pub enum Cause {
         "another process on this machine is writing to the unit, and two would undo each other's commands"
     )]
     HeldByAnotherProcess,
-    /// The line cannot keep its deadlines with this unit or this write. The text has the numbers.
+    /// The line cannot keep its deadlines with this unit or this write.
+    /// [`Error::overload`] has the numbers.
     #[error("{0}")]
     LineOverloaded(String),
     /// A value that the named parameter cannot take.
@@ -74,12 +56,12 @@ pub enum Cause {
         /// Why there is no confirmation.
         cause: Box<Cause>,
     },
-    /// The motor runs, and the call needs it stopped.
+    /// The motor runs, although the call needs it stopped or has stopped it.
     #[error("the motor is running: {0}")]
     MotorRunning(&'static str),
     /// The slots do not show whether the motor runs.
     #[error(
-        "cannot tell whether the motor runs: map run_status or a current to a slot, and state it in di= or ai="
+        "cannot tell whether the motor runs: on the keypad, set a Fieldbus DI to run_status or a Fieldbus AI to a current, and list it in the URL option di= or ai="
     )]
     MotorStateUnknown,
     /// The unit is tripped.
@@ -138,10 +120,6 @@ pub enum Cause {
 }
 
 impl Cause {
-    pub(crate) fn unconfirmed(command: &'static str, cause: Self) -> Self {
-        Self::Unconfirmed { command, cause: Box::new(cause) }
-    }
-
     pub(crate) fn tripped(inputs: &Telegrams) -> Self {
         let code = match inputs.value(Quantity::TopEventCode) {
             Some(Value::Code(code)) => Some(code),
@@ -151,85 +129,21 @@ impl Cause {
     }
 
     pub(crate) fn on(self, device: &Device) -> Error {
-        Error(Arc::new((Some(device.clone()), self)))
+        Error::from(self).on(device)
     }
 
-    /// The error of a call that concerns no one device.
-    pub(crate) fn alone(self) -> Error {
-        Error(Arc::new((None, self)))
-    }
-
-    fn category(&self) -> Category {
+    /// The error of the layer below that this cause holds.
+    pub(super) fn below(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match self {
-            Self::Url(_)
-            | Self::Unsupported(_)
-            | Self::Conflict(_)
-            | Self::LineOverloaded(_)
-            | Self::NeedsConsent(_)
-            | Self::Setting(..)
-            | Self::Time(_) => Category::Usage,
+            Self::Url(error) => Some(error),
+            Self::Setting(_, error) => Some(error),
+            Self::Time(error) => Some(error),
+            Self::Task(_, error) => Some(error),
             #[cfg(feature = "rtu")]
-            Self::Modbus(error) => crate::transport::modbus::category(error),
+            Self::Modbus(error) => Some(error),
             #[cfg(feature = "enip")]
-            Self::Enip(error) => crate::transport::enip::category(error),
-            Self::Offline(_)
-            | Self::HeldByAnotherProcess
-            | Self::Withdrawn(Withdrawal::LinkLost) => Category::NoCommunication,
-            Self::Unconfirmed { cause, .. } => cause.category(),
-            _ => Category::Refused,
+            Self::Enip(error) => Some(error),
+            _ => None,
         }
-    }
-}
-
-impl Error {
-    /// What happened.
-    pub fn cause(&self) -> &Cause {
-        &self.0.1
-    }
-
-    /// The unit that it happened to; `None` if its URL could not be read.
-    pub fn device(&self) -> Option<&Device> {
-        self.0.0.as_ref()
-    }
-
-    /// The kind of failure.
-    pub fn category(&self) -> Category {
-        self.cause().category()
-    }
-
-    /// What to check, where the cause does not say it. The error prints with it.
-    pub fn advice(&self) -> Option<String> {
-        advice::on(self.cause(), self.device()?)
-    }
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(device) = self.device() {
-            write!(f, "{device}: ")?;
-        }
-        self.cause().fmt(f)?;
-        self.advice().map_or(Ok(()), |advice| write!(f, ". {advice}"))
-    }
-}
-
-/// The same as `Display`, since this is what `unwrap` and a `main` that returns it print.
-impl fmt::Debug for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-impl std::error::Error for Error {}
-
-impl From<UrlError> for Error {
-    fn from(error: UrlError) -> Self {
-        Self(Arc::new((None, Cause::Url(error))))
-    }
-}
-
-impl From<Infallible> for Error {
-    fn from(never: Infallible) -> Self {
-        match never {}
     }
 }

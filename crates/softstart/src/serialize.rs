@@ -1,0 +1,147 @@
+//! The feature `serde`: a status as the command line's JSON, and a device in a user's configuration.
+
+use std::fmt;
+use std::time::{Duration, SystemTime};
+
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::{Decimal, Device, Events, Flag, Model, Quantity, State, Status, Value};
+
+/// The end of the year 9999, after which RFC 3339 has no times.
+const LATEST: Duration = Duration::from_secs(253_402_300_799);
+
+#[derive(Serialize)]
+struct StatusForm<'a> {
+    device: &'a str,
+    model: Model,
+    time: String,
+    online: bool,
+    state: State,
+    remote: Option<bool>,
+    ready: Option<bool>,
+    events: Option<Events>,
+    layout: &'static str,
+    values: InOrder<Quantity, ValueForm>,
+    flags: InOrder<Flag, bool>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    cautions: Vec<CautionForm>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+}
+
+#[derive(Serialize)]
+struct ValueForm {
+    value: Value,
+    unit: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    wraps_at: Option<Decimal>,
+}
+
+#[derive(Serialize)]
+struct CautionForm {
+    name: &'static str,
+    text: String,
+}
+
+/// A map that keeps the order of the telegram.
+struct InOrder<K, V>(Vec<(K, V)>);
+
+impl<K: Serialize, V: Serialize> Serialize for InOrder<K, V> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(key, value)| (key, value)))
+    }
+}
+
+/// The object that `softstart status --json` prints.
+impl Serialize for Status {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let device = self.device();
+        let value_form = |(quantity, value): (Quantity, Value)| {
+            (
+                quantity,
+                ValueForm { value, unit: quantity.unit(), wraps_at: self.wraps_at(quantity) },
+            )
+        };
+        let cautions = self.cautions().into_iter();
+        let form = StatusForm {
+            device: device.name(),
+            model: device.model(),
+            time: utc(self.time()),
+            online: self.is_online(),
+            state: self.state(),
+            remote: self.remote(),
+            ready: self.ready(),
+            events: self.events(),
+            layout: match device.layout() {
+                None => "fixed",
+                Some(_) if device.is_layout_assumed() => "assumed",
+                Some(_) => "stated",
+            },
+            values: InOrder(self.values().into_iter().map(value_form).collect()),
+            flags: InOrder(self.flags()),
+            cautions: cautions
+                .map(|it| CautionForm { name: it.name(), text: it.to_string() })
+                .collect(),
+            error: self.error().map(crate::Error::reason),
+        };
+        form.serialize(serializer)
+    }
+}
+
+/// RFC 3339 in UTC, with milliseconds.
+fn utc(time: SystemTime) -> String {
+    let time = time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
+    humantime::format_rfc3339_millis(time).to_string()
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NamedDevice {
+    name: Option<String>,
+    url: String,
+}
+
+/// The URL, or a map of `name` and `url` if the device has a name. A connector or a transport is
+/// not part of it, and has to be given again.
+impl Serialize for Device {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if self.name() == self.url() {
+            return serializer.serialize_str(self.url());
+        }
+        NamedDevice { name: Some(self.name().to_owned()), url: self.url().to_owned() }
+            .serialize(serializer)
+    }
+}
+
+/// From a URL, or from a map of `name` and `url`. That needs a format which tells the two apart, as
+/// JSON, TOML and YAML do.
+impl<'de> Deserialize<'de> for Device {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(DeviceVisitor)
+    }
+}
+
+struct DeviceVisitor;
+
+impl<'de> Visitor<'de> for DeviceVisitor {
+    type Value = Device;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a device URL, or a table with its url and name")
+    }
+
+    fn visit_str<E: Error>(self, url: &str) -> Result<Device, E> {
+        url.parse().map_err(E::custom)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Device, A::Error> {
+        let NamedDevice { name, url } = NamedDevice::deserialize(MapAccessDeserializer::new(map))?;
+        let device = self.visit_str::<A::Error>(&url)?;
+        Ok(match name {
+            Some(name) => device.named(&name),
+            None => device,
+        })
+    }
+}

@@ -1,0 +1,117 @@
+//! One unit's transport: its way onto a line that it shares with others.
+
+use std::sync::{Arc, OnceLock};
+
+use softstart_codec::Block;
+use softstart_codec::plug::{self, Field};
+use tokio::time::Instant;
+
+use super::lines::{self, Line};
+use super::station::Station;
+use crate::transport::{Pending, Reservation, Role, SharedUnit, Transport};
+use crate::{Cause, Device, Error, ErrorKind, Identity};
+
+#[derive(Debug)]
+struct Tap {
+    device: Device,
+    address: softstart_modbus::Unit,
+    line_key: String,
+    /// Set when the unit is opened.
+    line: OnceLock<Arc<Line>>,
+}
+
+/// The device's transport, and a key that is the same for all names of its line and address.
+pub(in crate::transport) async fn transport(
+    device: &Device,
+) -> Result<(String, Arc<dyn Transport>), Error> {
+    let address = device.spec.modbus.unit;
+    let address = address.ok_or_else(|| Cause::Conflict("the unit has no address".to_owned()))?;
+    let line_key = device.line_key();
+    lines::await_fitting_line(&line_key, device).await?;
+    let key = format!("modbus://{line_key}#{address}");
+    Ok((key, Arc::new(Tap { device: device.clone(), address, line_key, line: OnceLock::new() })))
+}
+
+impl Tap {
+    fn line(&self) -> Result<&Arc<Line>, Error> {
+        self.line
+            .get()
+            .ok_or_else(|| Error::offline(ErrorKind::Unreachable, "the line is not open"))
+    }
+
+    /// Reads the fields one by one, which keeps each read short and clear of the reserved words.
+    async fn plug_identity(&self) -> Result<Identity, Error> {
+        let model = self.device.model();
+        if !model.has_plug() {
+            let text = format!("a {} gives no identity on Modbus", model.label());
+            return Err(Cause::Unsupported(text).into());
+        }
+        let mut bytes = [0; 102];
+        for field in Field::ALL {
+            let data = self.read(field.block()).await?;
+            bytes[usize::from(field.block().address() - plug::INFO.address()) * 2..][..data.len()]
+                .copy_from_slice(&data);
+        }
+        let info = plug::Info::new(&bytes);
+        let text = |field| {
+            let letters = info.bytes(field).iter().filter(|&&byte| byte != 0);
+            letters
+                .flat_map(|&byte| byte.escape_ascii())
+                .map(char::from)
+                .collect::<String>()
+                .trim()
+                .to_owned()
+        };
+        Ok(Identity {
+            vendor: text(Field::VendorName),
+            product_name: text(Field::ProductName),
+            product_code: text(Field::ProductCode),
+            revision: text(Field::Revision),
+            serial_number: None,
+            vendor_url: Some(text(Field::VendorUrl)),
+            address: Some(info.address()),
+            baud_rate: Some(info.baud_rate()),
+            crc_errors: Some(info.crc_errors()),
+            exceptions: Some(info.exceptions()),
+        })
+    }
+}
+
+impl Transport for Tap {
+    fn open(self: Arc<Self>, unit: SharedUnit, role: Role) -> Result<(), Error> {
+        let station = Station::new(self.address, unit, Instant::now());
+        let line = lines::join(&self.line_key, &self.device, station, role)?;
+        self.line.set(line).ok();
+        Ok(())
+    }
+
+    fn exchanges_images(&self) -> bool {
+        false
+    }
+
+    fn wake(&self) {
+        if let Some(line) = self.line.get() {
+            line.wake.notify_one();
+        }
+    }
+
+    fn admit(&self, device: &Device, role: Role) -> Result<(), Error> {
+        self.line()?.admit(device, role)
+    }
+
+    fn reserve(&self) -> Result<Option<Reservation>, Error> {
+        self.line()?.reserve(&self.device)
+    }
+
+    fn identity(&self) -> Pending<'_, Identity> {
+        Box::pin(self.plug_identity())
+    }
+
+    fn read(&self, block: Block) -> Pending<'_, Vec<u8>> {
+        Box::pin(async move { self.line()?.run_job(&self.device, block, Vec::new()).await })
+    }
+
+    fn write(&self, block: Block, words: Vec<u16>) -> Pending<'_, ()> {
+        Box::pin(async move { self.line()?.run_job(&self.device, block, words).await.map(drop) })
+    }
+}
