@@ -43,7 +43,7 @@ pub fn run(input: &[u8]) {
     let Some((&kind, bytes)) = input.split_first() else {
         return;
     };
-    let Ok(text) = text::from_bytes(bytes) else {
+    let Ok(text) = text::read_from(bytes, usize::MAX) else {
         return;
     };
     assert!(!text.contains(['\r', '\0', '\u{FEFF}']));

@@ -18,7 +18,6 @@ mod signal;
 mod sleep;
 mod status;
 mod suggest;
-#[cfg(feature = "files")]
 pub mod text;
 mod transport;
 mod unit;

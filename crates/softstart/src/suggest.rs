@@ -1,10 +1,15 @@
 //! Finding what a misspelt name may have meant.
 
-/// The candidate closest to `name`, if any is close.
-pub(crate) fn closest<'a>(
-    name: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
-) -> Option<&'a str> {
+/// The candidate that a misspelt `name` is likely to mean, if any is close. Candidates are expected
+/// in lower case.
+///
+/// ```
+/// use softstart::text::closest;
+///
+/// assert_eq!(closest("Hand ower", ["baud", "hand-over"]), Some("hand-over"));
+/// assert_eq!(closest("relay", ["baud", "hand-over"]), None);
+/// ```
+pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name: String =
         name.chars().take(80).collect::<String>().to_lowercase().replace([' ', '-'], "_");
     let scored = candidates

@@ -14,15 +14,9 @@ type Parsed<T> = Result<T, String>;
 
 /// A number in decimal, or in hex as `0x4050` or `4050h`.
 pub(super) fn number<T: TryFrom<u32>>(text: &str, range: RangeInclusive<u32>) -> Parsed<T> {
-    let lower = text.to_ascii_lowercase();
-    let number = match lower.strip_prefix("0x").or_else(|| lower.strip_suffix('h')) {
-        Some(hex) => u32::from_str_radix(hex, 16),
-        None => text.parse(),
-    };
-    let number = number
-        .ok()
+    let number = crate::text::parse_integer(text)
         .filter(|number| range.contains(number))
-        .and_then(|number| number.try_into().ok());
+        .and_then(|number: u32| number.try_into().ok());
     number.ok_or_else(|| format!("expected a number from {} to {}", range.start(), range.end()))
 }
 

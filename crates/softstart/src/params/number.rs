@@ -1,8 +1,10 @@
-//! Numbers and units as people and spreadsheets write them.
+//! A parameter's value as an exact number, and the unit after it.
 
 use softstart_codec::{Decimal, Parameter};
 
-const MINUS: [char; 3] = ['-', '\u{2212}', '\u{2013}'];
+use crate::text::DecimalMark;
+use crate::text::decimal_mark::{MINUS, is_first_group};
+
 const GROUPING: [char; 6] = [' ', '\u{A0}', '\u{202F}', '\u{2009}', '\'', '\u{2019}'];
 
 /// The decimal marks that a file is seen to use.
@@ -19,10 +21,12 @@ impl Marks {
     pub fn of<'a>(cells: impl IntoIterator<Item = &'a str>) -> Self {
         let mut marks = Self::default();
         for (digits, _) in cells.into_iter().filter_map(split) {
-            if let (Some(number), None) = readings(digits) {
-                let last = digits.chars().rfind(|c| matches!(c, '.' | ','));
-                marks.point |= number.decimals() > 0 && last == Some('.');
-                marks.comma |= number.decimals() > 0 && last == Some(',');
+            if read(digits).is_some_and(|number| number.decimals() > 0) {
+                match DecimalMark::shown_by(digits) {
+                    Some(DecimalMark::Point) => marks.point = true,
+                    Some(DecimalMark::Comma) => marks.comma = true,
+                    None => {}
+                }
             }
         }
         marks
@@ -37,11 +41,13 @@ pub(super) fn split(text: &str) -> Option<(&str, &str)> {
     let mut any = false;
     loop {
         // `1..5` is a range, not 1 and .5.
-        let after_mark =
-            rest.strip_prefix(['.', ',']).or(rest.strip_prefix(GROUPING).filter(|_| any));
-        let Some(digits) = after_mark.or(Some(rest)).filter(|digits| is_digit(digits)) else {
-            break;
+        let digits = match rest.strip_prefix(GROUPING) {
+            Some(group) if any => group,
+            _ => rest.strip_prefix(['.', ',']).unwrap_or(rest),
         };
+        if !is_digit(digits) {
+            break;
+        }
         rest = digits.trim_start_matches(|c: char| c.is_ascii_digit());
         any = true;
     }
@@ -53,34 +59,47 @@ pub(super) fn split(text: &str) -> Option<(&str, &str)> {
     any.then(|| (&text[..text.len() - rest.len()], rest.trim()))
 }
 
-/// What a number from [`split`] means; and for `1,234` or `1.234`, also the thousands that it may mean.
-pub(super) fn readings(text: &str) -> (Option<Decimal>, Option<Decimal>) {
-    let (sign, text) = match text.strip_prefix(MINUS) {
-        Some(text) => ("-", text),
-        None => ("", text.trim_start_matches('+')),
+/// What a number from [`split`] means. Its last mark is the decimal one, unless it is repeated.
+pub(super) fn read(text: &str) -> Option<Decimal> {
+    let mark = match DecimalMark::last_in(text) {
+        Some(mark) if text.matches(mark.as_char()).count() > 1 => mark.other(),
+        Some(mark) => mark,
+        None => DecimalMark::Point,
     };
-    let (text, exponent) = text.split_once(['e', 'E']).unwrap_or((text, ""));
-    let number = |whole: &str, fraction: &str| {
-        let groups: Vec<_> = whole.split(|c: char| !c.is_ascii_digit()).collect();
-        let mut marks = whole.chars().filter(|c| !c.is_ascii_digit());
-        let grouped = marks.next().is_none_or(|first| {
-            marks.all(|mark| mark == first)
-                && (1..=3).contains(&groups[0].len())
-                && !groups[0].starts_with('0')
-                && groups[1..].iter().all(|group| group.len() == 3)
-        });
-        let number = format!("{sign}{}.{fraction}", groups.concat()).parse().ok();
-        shift(number.filter(|_| grouped)?, exponent)
-    };
-    let Some(at) = text.rfind(['.', ',']) else {
-        return (number(text, ""), None);
-    };
-    let (whole, mark, fraction) = (&text[..at], &text[at..=at], &text[at + 1..]);
-    if whole.contains(mark) {
-        (number(text, ""), None)
-    } else {
-        (number(whole, fraction), number(text, "").filter(|_| exponent.is_empty()))
+    read_with(mark, text)
+}
+
+/// The thousands that `1,234` or `1.234` may also mean.
+fn read_as_thousands(text: &str) -> Option<Decimal> {
+    let mark = DecimalMark::last_in(text)?;
+    if text.matches(mark.as_char()).count() > 1 || text.contains(['e', 'E']) {
+        return None;
     }
+    read_with(mark.other(), text)
+}
+
+fn read_with(mark: DecimalMark, text: &str) -> Option<Decimal> {
+    let (digits, exponent) = text.split_once(['e', 'E']).unwrap_or((text, ""));
+    if !is_neatly_grouped(mark, digits) {
+        return None;
+    }
+    shift(mark.plain(digits)?.parse().ok()?, exponent)
+}
+
+/// A value is typed by hand and goes into a unit, so `1 05` is taken for a slip and not for 105.
+fn is_neatly_grouped(mark: DecimalMark, digits: &str) -> bool {
+    let is_no_digit = |c: char| !c.is_ascii_digit();
+    let digits = digits.trim_start_matches(MINUS).trim_start_matches('+');
+    let (whole, fraction) = digits.split_once(mark.as_char()).unwrap_or((digits, ""));
+    if fraction.contains(is_no_digit) {
+        return false;
+    }
+    let Some(separator) = whole.chars().find(|&c| is_no_digit(c)) else {
+        return true;
+    };
+    let mut groups = whole.split(separator);
+    groups.next().is_some_and(is_first_group)
+        && groups.all(|group| group.len() == 3 && !group.contains(is_no_digit))
 }
 
 fn shift(number: Decimal, exponent: &str) -> Option<Decimal> {
@@ -97,17 +116,18 @@ fn shift(number: Decimal, exponent: &str) -> Option<Decimal> {
 /// The raw value for a number from [`split`]. Where a mark may be decimal or group thousands, the
 /// parameter and the rest of the file have to agree on one reading.
 pub(super) fn encode(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, String> {
-    let (decimal, thousands) = readings(text);
-    let decimal = decimal.ok_or("expected a number such as 12 or 0.5, of at most 18 digits")?;
+    let decimal = read(text).ok_or("expected a number such as 12 or 0.5, of at most 18 digits")?;
     let as_decimal = parameter.encode(decimal).map_err(|error| error.to_string());
-    let Some((thousands, Ok(as_thousands))) =
-        thousands.map(|number| (number, parameter.encode(number)))
-    else {
+    let Some(thousands) = read_as_thousands(text) else {
+        return as_decimal;
+    };
+    let Ok(as_thousands) = parameter.encode(thousands) else {
         return as_decimal;
     };
     let is_point = text.contains('.');
-    let (this, other) =
-        if is_point { (marks.point, marks.comma) } else { (marks.comma, marks.point) };
+    // Whether the rest of the file has this mark, or the other one, before decimals.
+    let this = if is_point { marks.point } else { marks.comma };
+    let other = if is_point { marks.comma } else { marks.point };
     let needs_all_digits = is_point && parameter.decimals() >= 3;
     match as_decimal {
         Ok(raw) if !other && (this && parameter.decimals() > 0 || needs_all_digits) => Ok(raw),
@@ -135,7 +155,7 @@ pub(super) fn mend_unit(text: &str) -> String {
 pub(super) fn without_exponent(cell: &str) -> Option<String> {
     let (digits, _) =
         split(cell).filter(|(digits, rest)| rest.is_empty() && digits.contains(['e', 'E']))?;
-    let number = readings(digits).0?.trimmed();
+    let number = read(digits)?.trimmed();
     // Three decimals could be taken for thousands.
     Some(format!("{number}{}", if number.decimals() == 3 { "0" } else { "" }))
 }

@@ -1,13 +1,14 @@
-//! CSV as spreadsheets save it: any separator, and anything above the header.
+//! The columns and rows of a parameter file or a parameter table in CSV.
 
 use softstart_codec::same_name;
 use unicode_normalization::UnicodeNormalization;
 
 use super::number::without_exponent;
 use super::table::menu;
-use crate::text::FileError;
+use crate::text::{Csv, CsvRow, FileError};
 
 const MAX_ROWS: usize = 10_000;
+const MAX_COLUMNS: usize = 1000;
 /// A last row of our own. It goes missing if a quote is left open.
 const END: &str = "\0";
 
@@ -66,6 +67,10 @@ pub(super) struct Record {
 }
 
 impl Record {
+    fn new(row: &CsvRow) -> Self {
+        Self { line: row.line(), cells: row.cells().map(unwrap_cell).collect() }
+    }
+
     pub fn at(&self, index: usize) -> &str {
         self.cells.get(index).map_or("", String::as_str)
     }
@@ -90,30 +95,28 @@ impl Sheet {
             return Err(FileError::new(None, format!("the file has more than {MAX_ROWS} rows")));
         }
         let text = format!("{text}\n{END}");
-        for separator in *b",;\t|" {
-            let mut above = records(&text, separator);
-            let found = above.iter().position(|record| {
-                let ranks = record.cells.iter().take(1000).filter_map(|cell| rank(cell));
-                is_header(&ranks.map(|rank| HEADINGS[rank].0).collect::<Vec<_>>())
-            });
-            let Some(at) = found else { continue };
-            if let Some(open) = above.pop().filter(|last| last.cells != [END]) {
-                return Err(FileError::new(
-                    Some(open.line),
-                    "a quote is opened here and never closed",
-                ));
-            }
-            let mut rows = above.split_off(at);
-            let header = rows.remove(0);
-            let is_repeat = |row: &Record| {
-                (0..header.cells.len()).all(|at| row.at(at).eq_ignore_ascii_case(header.at(at)))
-            };
-            let is_comment = |row: &Record| row.at(0).starts_with('#') && !is_cell_error(row.at(0));
-            rows.retain(|row| !is_repeat(row) && !is_comment(row));
-            let columns = columns(&header, &rows)?;
-            return Ok(Some(Self { separator: separator.into(), above, header, rows, columns }));
+        let has_headings = |row: &CsvRow| {
+            let ranks = row.cells().take(MAX_COLUMNS).filter_map(|cell| rank(&unwrap_cell(cell)));
+            is_header(&ranks.map(|rank| HEADINGS[rank].0).collect::<Vec<_>>())
+        };
+        let Some(csv) = Csv::find(&text, usize::MAX, has_headings) else {
+            return Ok(None);
+        };
+        let header = Record::new(csv.header());
+        let mut rows = records(csv.rows());
+        let last = rows.pop();
+        let last = last.as_ref().unwrap_or(&header);
+        if last.cells != [END] {
+            return Err(FileError::new(Some(last.line), "a quote is opened here and never closed"));
         }
-        Ok(None)
+        let is_repeat = |row: &Record| {
+            (0..header.cells.len()).all(|at| row.at(at).eq_ignore_ascii_case(header.at(at)))
+        };
+        let is_comment = |row: &Record| row.at(0).starts_with('#') && !is_cell_error(row.at(0));
+        rows.retain(|row| !is_repeat(row) && !is_comment(row));
+        let columns = columns(&header, &rows)?;
+        let above = records(csv.rows_above());
+        Ok(Some(Self { separator: csv.separator(), above, header, rows, columns }))
     }
 
     pub fn index(&self, column: Column) -> Option<usize> {
@@ -163,7 +166,8 @@ fn columns(header: &Record, rows: &[Record]) -> Result<Vec<(Column, usize)>, Fil
                 if self::rank(header.at(first)) == Some(rank)
                     && !matches!(column, Column::Note | Column::Menu) =>
             {
-                let (first, second) = (header.at(first), header.at(index));
+                let first = header.at(first);
+                let second = header.at(index);
                 let message = format!(
                     "the columns {first:?} and {second:?} mean the same: keep one, or rename the other"
                 );
@@ -175,24 +179,10 @@ fn columns(header: &Record, rows: &[Record]) -> Result<Vec<(Column, usize)>, Fil
     Ok(columns)
 }
 
-fn records(text: &str, separator: u8) -> Vec<Record> {
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(separator).has_headers(false).flexible(true);
-    let (mut line, mut counted) = (1, 0);
-    let mut records = Vec::new();
-    // Text in memory with rows of any length has no errors.
-    for record in builder.from_reader(text.as_bytes()).records().flatten() {
-        // The reader's position lies before the empty lines that it has skipped.
-        let before = record.position().map_or(counted, |position| position.byte() as usize);
-        let start = text.len() - text[before..].trim_start_matches('\n').len();
-        line += text[counted..start].matches('\n').count();
-        counted = start;
-        let cells: Vec<_> = record.iter().map(unwrap_cell).collect();
-        if cells.iter().any(|cell| !cell.is_empty()) {
-            records.push(Record { line, cells });
-        }
-    }
-    records
+/// Without the rows that are empty once their cells are unwrapped.
+fn records(rows: impl Iterator<Item = CsvRow>) -> Vec<Record> {
+    let records = rows.map(|row| Record::new(&row));
+    records.filter(|record| record.cells.iter().any(|cell| !cell.is_empty())).collect()
 }
 
 /// Undoes what keeps a cell text in a spreadsheet: `'10` and `="10"`.

@@ -11,7 +11,7 @@ use super::number::{self, Marks};
 use super::row::{Described, printable};
 use super::sheet::{Column, Record, Sheet};
 use super::table::{self, menu, parameter_number};
-use super::value::keypad_bits;
+use super::value::{KEYPAD_BITS, keypad_bits};
 use crate::text::{FileError, Problems, check_legible};
 
 const TO: [&str; 7] = ["...", "..", "…", "to", "\u{2013}", "\u{2014}", "-"];
@@ -132,10 +132,8 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
         limits => Some(limits),
     };
     if let Some((min, max)) = limits {
-        let (low, high) = (
-            limit(&mut row, min, marks).map_err(about)?,
-            limit(&mut row, max, marks).map_err(about)?,
-        );
+        let low = limit(&mut row, min, marks).map_err(about)?;
+        let high = limit(&mut row, max, marks).map_err(about)?;
         if low > high {
             return Err(about(format!("the range from {min} to {max} runs backwards")));
         }
@@ -144,8 +142,8 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     // The default of a choice is a name, even where it looks like a number.
     let default = cell(Column::Default);
     let is_choice = limits.is_none() && !is_blank(cell(Column::Range));
-    let is_mask = default.len() == 7 || row.name.ends_with("_out");
-    if let Some(bits) = keypad_bits(&row.parameter(), default).filter(|_| is_mask) {
+    let is_mask = default.len() == KEYPAD_BITS || row.name.ends_with("_out");
+    if is_mask && let Some(bits) = keypad_bits(&row.parameter(), default) {
         row.default = Some(bits);
     } else if !is_choice && number::split(default).is_some() {
         row.default = Some(
@@ -172,7 +170,8 @@ fn inherit(row: &mut Described, own: &'static Parameter<'static>) {
         row.unit = own.unit().to_owned();
         row.signed |= own.is_signed() && row.range.is_none();
         if row.range.is_none() {
-            (row.range, row.default) = (own.range(), row.default.or(own.default()));
+            row.range = own.range();
+            row.default = row.default.or(own.default());
         }
     }
 }

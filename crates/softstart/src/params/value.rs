@@ -4,6 +4,10 @@ use softstart_codec::{Model, Parameter};
 
 use super::number::{self, Marks};
 use super::row::{Entry, Row};
+use crate::text::parse_integer;
+
+/// How many binary digits the keypad of a PSTX shows for a mask of event groups.
+pub(super) const KEYPAD_BITS: usize = 7;
 
 /// The error names the parameter and the value.
 pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result<Entry, String> {
@@ -29,18 +33,21 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
     let number = number::split(text);
     let plain = number.filter(|(_, rest)| number::is_suffix(parameter, rest));
     if parameter.choices().next().is_some() {
-        let cleaned = match plain.and_then(|(digits, _)| number::readings(digits).0) {
+        let cleaned = match plain.and_then(|(digits, _)| number::read(digits)) {
             Some(number) => number.to_string(),
             None => text.replace(['\u{2013}', '\u{2212}'], "-"),
         };
         return parameter.parse(&cleaned).map_err(|error| error.to_string());
     }
-    if let Some(bits) = keypad_bits(parameter, text).filter(|_| text.len() == 7) {
+    if text.len() == KEYPAD_BITS
+        && let Some(bits) = keypad_bits(parameter, text)
+    {
         return Err(format!(
             "ambiguous: if these are bits, as the keypad shows them, write {bits}"
         ));
     }
-    let hex = text.strip_prefix("0x").and_then(|digits| u16::from_str_radix(digits, 16).ok());
+    // Not `10h`, which here is more likely to mean ten hours.
+    let hex = if text.starts_with("0x") { parse_integer::<u16>(text) } else { None };
     let unit = parameter.unit();
     match (plain, hex) {
         (Some((digits, _)), _) => number::encode(parameter, digits, marks),
@@ -61,5 +68,8 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
 /// A PSTX prints its masks of seven event groups in binary.
 pub(super) fn keypad_bits(parameter: &Parameter<'_>, text: &str) -> Option<i32> {
     let is_mask = parameter.range() == Some((0, 127)) && parameter.decimals() == 0;
-    u8::from_str_radix(text, 2).ok().filter(|_| is_mask).map(i32::from)
+    if !is_mask {
+        return None;
+    }
+    u8::from_str_radix(text, 2).ok().map(i32::from)
 }
