@@ -18,6 +18,7 @@ mod measurement;
 mod mode;
 mod model;
 mod parameter;
+mod parameter_block;
 mod quantity;
 #[cfg(feature = "serde")]
 mod serialize;

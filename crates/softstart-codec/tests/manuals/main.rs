@@ -4,6 +4,7 @@ mod fieldbus_tasks;
 mod handshake;
 mod models;
 mod numbers;
+mod parameter_block;
 mod parameter_tables;
 mod pse;
 mod pst;

@@ -14,6 +14,7 @@ use crate::{Cause, Configurator, Error};
 /// What a PSTX had for the parameters of a table. It has others, which are not covered.
 #[derive(Clone, Debug)]
 pub struct Backup {
+    model: Model,
     device: String,
     time: SystemTime,
     entries: Vec<Entry>,
@@ -30,7 +31,8 @@ impl Backup {
     ) -> Result<Self, Error> {
         let model = table.model();
         check_model(model, unit)?;
-        let (mut entries, mut skipped) = (Vec::new(), Vec::new());
+        let mut entries = Vec::new();
+        let mut skipped = Vec::new();
         let total = table.rows.len();
         for (done, row) in table.rows.iter().enumerate() {
             let parameter = row.parameter();
@@ -46,6 +48,7 @@ impl Backup {
             }
         }
         Ok(Self {
+            model,
             device: unit.device().name().to_owned(),
             time: SystemTime::now(),
             entries,
@@ -80,7 +83,7 @@ impl Backup {
         ];
         let read = self.entries.iter().map(|entry| {
             let parameter = entry.parameter();
-            let value = portable(&parameter, entry.raw);
+            let value = portable(self.model, &parameter, entry.raw);
             let is_raw = value.starts_with("raw");
             let note = if is_raw { format!("read as {entry}") } else { "read".to_owned() };
             Item { parameter, value, note }
@@ -90,14 +93,14 @@ impl Backup {
             value: String::new(),
             note: format!("skipped: {why}"),
         });
-        render::text(form, Model::Pstx, &heading, &read.chain(skipped).collect::<Vec<_>>())
+        render::text(form, self.model, &heading, &read.chain(skipped).collect::<Vec<_>>())
     }
 }
 
 /// The value in engineering units if both the user's table and the model's own take it for `raw`.
-pub(super) fn portable(parameter: &Parameter<'_>, raw: i32) -> String {
+pub(super) fn portable(model: Model, parameter: &Parameter<'_>, raw: i32) -> String {
     let value = Decimal::new(raw.into(), parameter.decimals());
-    let own = Model::Pstx.parameters().iter().find(|own| own.number() == parameter.number());
+    let own = model.parameters().iter().find(|own| own.number() == parameter.number());
     if own.into_iter().chain([parameter]).all(|row| row.encode(value) == Ok(raw)) {
         value.trimmed().to_string()
     } else {

@@ -1,6 +1,6 @@
 //! The one block in which a PSE or PST takes all its parameters.
 
-use softstart_codec::{Model, Parameter, ParameterNumber, pst};
+use softstart_codec::{Model, Parameter, ParameterNumber};
 
 use super::ParameterFile;
 use super::row::{Entry, Row};
@@ -9,12 +9,13 @@ use crate::{Cause, Configurator, Error};
 
 /// Both models have the rated current first.
 const RATED_CURRENT: u16 = 1;
-const PST_SEQUENCE_CURRENTS: [u16; 3] = [66, 70, 74];
 
 /// The rated current, if the parameter `number` may follow it.
 pub(super) fn leader(model: Model, number: ParameterNumber) -> Option<&'static Parameter<'static>> {
-    let follows = model == Model::Pst && PST_SEQUENCE_CURRENTS.contains(&number.get());
-    model.parameters().first().filter(|_| follows)
+    if !model.sequence_currents().contains(&number.get()) {
+        return None;
+    }
+    model.parameters().first()
 }
 
 pub(super) fn rated_current(entries: &[Entry]) -> Option<i32> {
@@ -53,10 +54,13 @@ impl Block {
     fn build(file: &ParameterFile, allow_defaults: bool) -> Result<Self, FileError> {
         let model = file.model();
         let in_file = |error: FileError| error.in_file(file.path.as_deref());
-        if model == Model::Pstx {
+        if model.has_tasks() {
             return Err(in_file(FileError::new(
                 None,
-                "a PSTX has no parameter block: its parameters are written one by one",
+                format!(
+                    "a {} has no parameter block: its parameters are written one by one",
+                    model.label()
+                ),
             )));
         }
         let mut problems = Problems::default();
@@ -113,7 +117,15 @@ impl Block {
 
     /// What the user has to know before the block is sent.
     pub fn caution(&self) -> Option<String> {
-        (self.model == Model::Pst).then(|| format!("This block of {} words is right only for firmware {}. Check SW Ver CU under STATUS INFORMATION on the keypad.", self.words.len(), pst::FIRMWARE.join(" and ")))
+        let firmware = self.model.firmware();
+        if firmware.is_empty() {
+            return None;
+        }
+        Some(format!(
+            "This block of {} words is right only for firmware {}. Check SW Ver CU under STATUS INFORMATION on the keypad.",
+            self.words.len(),
+            firmware.join(" and ")
+        ))
     }
 
     /// Sends the block, and reads the outcome from the diagnostics. Success means sent, not

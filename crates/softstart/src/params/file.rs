@@ -89,7 +89,8 @@ impl ParameterFile {
         let mut file = Self { path: None, model, entries: Vec::new(), blank_lines: Vec::new() };
         let problems = &mut contents.problems;
         let mut seen = HashMap::new();
-        let (mut followers, mut blank_rated_current) = (Vec::new(), None);
+        let mut followers = Vec::new();
+        let mut blank_rated_current = None;
         for line in &contents.lines {
             if problems.is_full() {
                 break;
@@ -104,7 +105,8 @@ impl ParameterFile {
             let Some(row) = problems.note(line.line, row(table, line)) else {
                 continue;
             };
-            let (name, number) = (row.parameter().name().to_owned(), row.number());
+            let name = row.parameter().name().to_owned();
+            let number = row.number();
             let first = *seen.entry(number).or_insert(line);
             if !std::ptr::eq(first, line) {
                 problems.add(
@@ -191,7 +193,7 @@ fn row(table: &Table, line: &Line) -> Result<Row, String> {
         text => Some(table::decimals(text).map_err(|cause| format!("{key}: {cause}"))?),
     };
     let number = parameter_number(key);
-    let describes_itself = table.model() == Model::Pstx && number.is_some() && decimals.is_some();
+    let describes_itself = table.model().has_tasks() && number.is_some() && decimals.is_some();
     let is_in_doubt =
         !line.name.is_empty() && (!describes_itself || table.lookup(&line.name).is_some());
     let row = match (number, decimals) {
@@ -206,7 +208,8 @@ fn row(table: &Table, line: &Line) -> Result<Row, String> {
         _ => table.row(key)?.clone(),
     };
     let parameter = row.parameter();
-    let (name, unit) = (parameter.name(), parameter.unit());
+    let name = parameter.name();
+    let unit = parameter.unit();
     if !line.number.is_empty() && number != Some(parameter.number()) {
         Err(format!("{name} has the number {}, not {}", parameter.number(), line.number))
     } else if let Some(stated) = decimals.filter(|&stated| stated != parameter.decimals()) {

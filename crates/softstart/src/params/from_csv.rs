@@ -166,7 +166,7 @@ fn damage(
         is_digits(digits.split('.').next().unwrap_or("")) && rest.len() <= 4
     });
     let is_bit = |text: &str| {
-        let rows = Model::Pst.parameters().iter();
+        let rows = Model::ALL.iter().flat_map(|model| model.parameters());
         rows.flat_map(|row| row.mask_bits()).any(|bit| same_name(bit, text))
     };
     if separator == ',' && is_whole && is_fraction && (is_long || !numbers_follow) {

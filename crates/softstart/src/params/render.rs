@@ -32,7 +32,7 @@ pub fn template(table: &Table, form: Form) -> String {
         {
             (Some(leader), _) => leader.name().to_owned(),
             (_, None) => String::new(),
-            (_, Some(raw)) if model == Model::Pstx => backup::portable(&parameter, raw),
+            (_, Some(raw)) if model.has_tasks() => backup::portable(model, &parameter, raw),
             // A spreadsheet would make a date of 1-30 without its unit.
             (_, Some(raw)) => match parameter.decode(raw) {
                 Setting::Choice(name) => {
@@ -46,15 +46,14 @@ pub fn template(table: &Table, form: Form) -> String {
         Item { parameter, value, note: parts.join("; ") }
     };
     let items: Vec<_> = table.parameters().filter(Parameter::is_writable).map(item).collect();
-    let advice = match model {
-        Model::Pstx => {
-            "Only parameters with a value are written: remove those that are to stay as they are."
-                .to_owned()
-        }
-        _ => format!(
+    let advice = if model.has_tasks() {
+        "Only parameters with a value are written: remove those that are to stay as they are."
+            .to_owned()
+    } else {
+        format!(
             "Fill in {} from the motor's nameplate. All values are written together.",
             model.parameters()[0].name()
-        ),
+        )
     };
     text(form, model, &[format!("Factory values of a {}.", model.label()), advice], &items)
 }

@@ -54,7 +54,7 @@ impl Table {
     fn from_text(model: Model, text: &str) -> Result<Self, FileError> {
         let mut table = Self::new(model);
         table.check_open().map_err(|error| FileError::new(None, error.0))?;
-        let added = user_table::read(text)?;
+        let added = user_table::read(model, text)?;
         table.rows.retain(|row| {
             let replaces = |new: &Described| new.number == row.number() || row.is_named(&new.label);
             !added.iter().any(replaces)
@@ -75,15 +75,21 @@ impl Table {
         Ok(())
     }
 
+    /// Whether the unit has parameters beyond the table. A fieldbus task can ask for any number,
+    /// while a block has a fixed length.
+    fn is_open(&self) -> bool {
+        self.model.has_tasks()
+    }
+
     fn check_open(&self) -> Result<(), ParameterError> {
-        match self.model {
-            Model::Pstx => Ok(()),
-            model => Err(ParameterError(format!(
-                "a {} has the parameters 1 to {} and no others: only a PSTX's table can be extended",
-                model.label(),
-                self.rows.len()
-            ))),
+        if self.is_open() {
+            return Ok(());
         }
+        Err(ParameterError(format!(
+            "a {} has the parameters 1 to {} and no others: only a PSTX's table can be extended",
+            self.model.label(),
+            self.rows.len()
+        )))
     }
 
     /// The model.
@@ -120,7 +126,8 @@ impl Table {
             return self.numbered(number);
         }
         let mut named = self.rows.iter().filter(|row| row.is_named(name));
-        named.next().filter(|_| named.next().is_none())
+        let first = named.next();
+        if named.next().is_some() { None } else { first }
     }
 
     pub(super) fn row(&self, name: &str) -> Result<&Row, String> {
@@ -129,7 +136,6 @@ impl Table {
 
     fn why_not(&self, name: &str) -> String {
         let model = self.model.label();
-        let names = || self.parameters().map(|parameter| parameter.name());
         let named: Vec<_> = self.rows.iter().filter(|row| row.is_named(name)).collect();
         if !named.is_empty() {
             let numbers: Vec<_> = named.iter().map(|row| row.number().to_string()).collect();
@@ -141,26 +147,34 @@ impl Table {
                 |row| format!("{} or {}", row.name(), row.number()),
             );
             format!("{name} is a place in the keypad's menu, not a parameter's number: use {hint}")
-        } else if parameter_number(name).is_some() && self.model == Model::Pstx {
+        } else if parameter_number(name).is_some() && self.is_open() {
             format!(
                 "parameter {name} is not in the table: state its decimals, or give a table that has it"
             )
         } else if !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_digit()) {
-            let last = match self.model {
-                Model::Pstx => ParameterNumber::MAX.get().into(),
-                _ => self.rows.len(),
-            };
+            let last =
+                if self.is_open() { ParameterNumber::MAX.get().into() } else { self.rows.len() };
             format!("a {model} has no parameter {name}: the numbers end at {last}")
         } else {
-            let has_it = |other: &&Model| other.parameters().iter().any(|row| row.is_named(name));
-            let hint = match (did_you_mean(name, names()), Model::ALL.iter().find(has_it)) {
-                (hint, Some(other)) if *other != self.model && self.model != Model::Pstx => format!(" (a {} has){hint}", other.label()),
-                (hint, _) if hint.is_empty() && self.model == Model::Pstx => {
-                    " in the table, which has only some; use its number and decimals, or a table that has it".to_owned()
-                }
-                (hint, _) => hint,
-            };
-            format!("a {model} has no parameter {name:?}{hint}")
+            format!("a {model} has no parameter {name:?}{}", self.hint(name))
+        }
+    }
+
+    /// What to add to a message that says that no parameter has this name.
+    fn hint(&self, name: &str) -> String {
+        let suggestion = did_you_mean(name, self.parameters().map(|parameter| parameter.name()));
+        if self.is_open() {
+            if suggestion.is_empty() {
+                return " in the table, which lists only some of them: give the parameter's number and its decimals, or a table that has it".to_owned();
+            }
+            return suggestion;
+        }
+        let has_it = |other: &&Model| other.parameters().iter().any(|row| row.is_named(name));
+        match Model::ALL.iter().find(has_it) {
+            Some(&other) if other != self.model => {
+                format!(" (a {} has one of that name){suggestion}", other.label())
+            }
+            _ => suggestion,
         }
     }
 }
@@ -182,7 +196,7 @@ fn whole(text: &str) -> Option<u32> {
     let (digits, zeros) = text.split_once(['.', ',']).unwrap_or((text, ""));
     let plain =
         digits.bytes().all(|byte| byte.is_ascii_digit()) && matches!(zeros, "" | "0" | "00");
-    digits.parse().ok().filter(|_| plain)
+    if plain { digits.parse().ok() } else { None }
 }
 
 /// `52`, or the name `parameter_52`.

@@ -16,7 +16,7 @@ use crate::text::{FileError, Problems, check_legible};
 
 const TO: [&str; 7] = ["...", "..", "…", "to", "\u{2013}", "\u{2014}", "-"];
 
-pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
+pub(super) fn read(model: Model, text: &str) -> Result<Vec<Described>, FileError> {
     const NEEDS: &str =
         "a parameter table is CSV with the columns number (or fieldbus ID), name and decimals";
     let is_header = |columns: &[Column]| columns.contains(&Column::Name) && columns.len() >= 2;
@@ -42,7 +42,9 @@ pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
     let mut lines = HashMap::new();
     let mut rows = Vec::new();
     for record in &sheet.above {
-        if !record.at(0).starts_with('#') && matches!(row(&sheet, record, marks), Ok(Some(_))) {
+        if !record.at(0).starts_with('#')
+            && matches!(row(model, &sheet, record, marks), Ok(Some(_)))
+        {
             problems.add(
                 record.line,
                 "a parameter stands above the header: move the header to the top",
@@ -50,7 +52,7 @@ pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
         }
     }
     for record in &sheet.rows {
-        let Some(Some(row)) = problems.note(record.line, row(&sheet, record, marks)) else {
+        let Some(Some(row)) = problems.note(record.line, row(model, &sheet, record, marks)) else {
             continue;
         };
         match lines.insert(row.number, record.line) {
@@ -81,10 +83,16 @@ fn tell_apart(rows: &mut [Described]) {
 }
 
 /// `None` for a title, and for a parameter that the fieldbus cannot reach.
-fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>, String> {
+fn row(
+    model: Model,
+    sheet: &Sheet,
+    record: &Record,
+    marks: Marks,
+) -> Result<Option<Described>, String> {
     let cell = |column| sheet.cell(record, column);
     let is_blank = |text: &str| !text.contains(char::is_alphanumeric) || same_name(text, "n/a");
-    let (id, label) = (cell(Column::Number), cell(Column::Name));
+    let id = cell(Column::Number);
+    let label = cell(Column::Name);
     let facts =
         [Column::Decimals, Column::Range, Column::Min, Column::Max, Column::Default, Column::Unit];
     let is_title = facts.iter().all(|&column| cell(column).is_empty());
@@ -153,7 +161,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     }
     row.unit = number::mend_unit(&row.unit);
     row.signed = row.default.is_some_and(|default| default < 0);
-    if let Some(own) = Model::Pstx.parameters().iter().find(|own| own.number() == number) {
+    if let Some(own) = model.parameters().iter().find(|own| own.number() == number) {
         inherit(&mut row, own);
     }
     Ok(Some(row))

@@ -12,14 +12,15 @@ pub(super) const KEYPAD_BITS: usize = 7;
 /// The error names the parameter and the value.
 pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result<Entry, String> {
     let parameter = row.parameter();
-    let (name, text) = (parameter.name(), text.trim());
+    let name = parameter.name();
+    let text = text.trim();
     if !parameter.is_writable() {
         return Err(format!(
             "{name} is of type Read, which the fieldbus cannot change: leave it out"
         ));
     }
     let raw = match text.to_ascii_lowercase().strip_prefix("raw") {
-        Some(raw) if model == Model::Pstx => raw
+        Some(raw) if model.has_tasks() => raw
             .trim()
             .parse()
             .map_err(|_| "expected a whole number of 32 bits after raw".to_owned()),

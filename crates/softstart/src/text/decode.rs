@@ -58,7 +58,8 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, String> {
 /// Windows-1252; or UTF-8 into which a few bytes of it were pasted.
 fn legacy(bytes: &[u8]) -> String {
     let western = |bytes| WINDOWS_1252.decode_without_bom_handling(bytes).0;
-    let (mut good, mut bad) = (0, 0);
+    let mut good = 0;
+    let mut bad = 0;
     for chunk in bytes.utf8_chunks() {
         good += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         bad += chunk.invalid().len();
