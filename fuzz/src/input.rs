@@ -43,9 +43,7 @@ pub fn seed(steps: &[(u8, u8, &[u8])]) -> Vec<u8> {
 }
 
 pub fn hex(text: &str) -> Vec<u8> {
-    let digits = text.replace(' ', "");
-    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
-    (0..digits.len()).step_by(2).map(byte).collect()
+    softstart_analysis::hex::parse(text).unwrap()
 }
 
 pub fn contains(bytes: &[u8], part: &[u8]) -> bool {

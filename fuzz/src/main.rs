@@ -2,7 +2,7 @@
 //! folder `FUZZ_SEEDS` if that is set.
 #![no_main]
 
-mod cli;
+mod analysis;
 mod codec;
 mod eds;
 mod enip_adapter;
@@ -29,7 +29,7 @@ static TARGET: LazyLock<Target> =
         "eds" => (eds::run, eds::seeds),
         "codec" => (codec::run, codec::seeds),
         "text" => (text::run, text::seeds),
-        "cli" => (cli::run, cli::seeds),
+        "analysis" => (analysis::run, analysis::seeds),
         other => panic!("FUZZ_TARGET is {other:?}: see cargo xtask fuzz --list"),
     });
 

@@ -4,8 +4,14 @@ use anyhow::Result;
 
 use crate::shell::{self, cargo};
 
-pub const LIBRARIES: [&str; 5] =
-    ["softstart-codec", "softstart-modbus", "softstart-enip", "softstart", "softstart-sim"];
+pub const LIBRARIES: [&str; 6] = [
+    "softstart-codec",
+    "softstart-modbus",
+    "softstart-enip",
+    "softstart",
+    "softstart-analysis",
+    "softstart-sim",
+];
 
 pub fn run() -> Result<()> {
     shell::run(&mut cargo("fmt --all --check"))?;

@@ -7,6 +7,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, OnceLock, mpsc};
 use std::time::Duration;
 
+/// Text from a user or a unit as one line that does nothing to a terminal.
+pub use softstart::text::escape_controls as safe;
+
 use crate::failure::{Failure, Outcome};
 
 /// How many bytes may wait before endless streams lose lines.
@@ -106,23 +109,15 @@ pub fn finish_notes() {
     NOTES.flush();
 }
 
-/// Text from a user or a unit as one line that does nothing to a terminal.
-pub fn safe(text: &str) -> String {
-    escape(text, &[])
-}
-
-/// The escapes are also valid inside a JSON string.
+/// Escapes the control characters other than those in `keep`.
 fn escape(text: &str, keep: &[char]) -> String {
-    let mut safe = String::with_capacity(text.len() + 1);
-    for c in text.chars() {
-        let reorders = matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-        if (c.is_control() || reorders) && !keep.contains(&c) {
-            safe += &format!("\\u{:04x}", u32::from(c));
-        } else {
-            safe.push(c);
-        }
+    let mut escaped = String::with_capacity(text.len() + 1);
+    for piece in text.split_inclusive(keep) {
+        let body = piece.strip_suffix(keep).unwrap_or(piece);
+        escaped += &safe(body);
+        escaped += &piece[body.len()..];
     }
-    safe
+    escaped
 }
 
 fn line(text: impl Display) -> Vec<u8> {
@@ -193,7 +188,10 @@ fn perform(job: Job, live: &mut Vec<String>) {
     let mut screen = String::new();
     match job {
         Job::Flush(done) => return drop(done),
-        Job::Live(lines) => (screen, *live) = (erase, lines),
+        Job::Live(lines) => {
+            screen = erase;
+            *live = lines;
+        }
         Job::Stdout(bytes) => to_stdout(&[erase.as_bytes(), &bytes].concat()),
         Job::Stderr(bytes) => {
             to_stdout(erase.as_bytes());
@@ -219,6 +217,6 @@ mod tests {
 
     #[test]
     fn control_characters_are_shown_and_not_obeyed() {
-        assert_eq!(safe("a\x1b[2J\r\n\u{9b}°"), r"a\u001b[2J\u000d\u000a\u009b°");
+        assert_eq!(line("a\x1b[2J\r\n\t\u{9b}°"), "a\\u001b[2J\\u000d\n\t\\u009b°\n".as_bytes());
     }
 }

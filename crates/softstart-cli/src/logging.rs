@@ -2,13 +2,13 @@
 
 use std::io;
 
+use softstart_analysis::trace::Recorder;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::trace::Recorder;
 
 pub fn start(verbose: u8, recorder: Option<&Recorder>) -> Outcome {
     let targets = match (verbose, std::env::var("RUST_LOG")) {

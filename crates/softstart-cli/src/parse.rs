@@ -18,9 +18,11 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 
 /// The time between readings.
 pub fn interval(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?)
-        .filter(|&time| time >= Duration::from_millis(10))
-        .ok_or_else(|| "expected at least 10ms".to_owned())
+    let time = duration(text)?;
+    if time < Duration::from_millis(10) {
+        return Err("expected at least 10ms".to_owned());
+    }
+    Ok(time)
 }
 
 pub fn model(text: &str) -> Result<Model, String> {
@@ -29,37 +31,33 @@ pub fn model(text: &str) -> Result<Model, String> {
 
 /// A 16-bit number in decimal, or in hex as `0x4050` or `4050h`.
 pub fn word(text: &str) -> Result<u16, String> {
-    let text = text.trim().to_ascii_lowercase();
-    text.strip_prefix("0x")
-        .or_else(|| text.strip_suffix('h'))
-        .map_or_else(|| text.parse(), |hex| u16::from_str_radix(hex, 16))
-        .map_err(|_| "expected a whole number from 0 to 65535".to_owned())
+    softstart::text::parse_integer(text.trim())
+        .ok_or_else(|| "expected a whole number from 0 to 65535".to_owned())
 }
 
 /// Where a server listens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Listen(IpAddr, Option<u16>);
+pub struct Listen {
+    address: IpAddr,
+    port: Option<u16>,
+}
 
 impl Listen {
     pub fn or_port(self, port: u16) -> SocketAddr {
-        SocketAddr::new(self.0, self.1.unwrap_or(port))
+        SocketAddr::new(self.address, self.port.unwrap_or(port))
     }
 }
 
 /// `ADDR`, `ADDR:PORT`, or a port alone for loopback.
 pub fn listen(text: &str) -> Result<Listen, String> {
     let text = text.replace("localhost", "127.0.0.1");
-    let port = text.strip_prefix(':').unwrap_or(&text).parse();
-    (text.parse().map(|it: SocketAddr| Listen(it.ip(), Some(it.port()))))
-        .or_else(|_| text.parse().map(|address| Listen(address, None)))
-        .or_else(|_| port.map(|port| Listen(Ipv4Addr::LOCALHOST.into(), Some(port))))
-        .map_err(|_| "expected an IP address of this machine, perhaps with :PORT".to_owned())
-}
-
-/// The one of `names` that a misspelt `name` is likely to mean.
-pub fn closest<'a>(name: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = name.to_lowercase();
-    let scored = names.into_iter().map(|it| (strsim::jaro_winkler(&name, it), it));
-    let best = scored.max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (best.0 > 0.8).then_some(best.1)
+    if let Ok(both) = text.parse::<SocketAddr>() {
+        Ok(Listen { address: both.ip(), port: Some(both.port()) })
+    } else if let Ok(address) = text.parse() {
+        Ok(Listen { address, port: None })
+    } else if let Ok(port) = text.strip_prefix(':').unwrap_or(&text).parse() {
+        Ok(Listen { address: Ipv4Addr::LOCALHOST.into(), port: Some(port) })
+    } else {
+        Err("expected an IP address of this machine, perhaps with :PORT".to_owned())
+    }
 }

@@ -3,15 +3,13 @@
 use std::time::Duration;
 
 use softstart::codec::Severity;
+use softstart::codec::pstx::FIELDBUS_FAULT_CODE;
 use softstart::{
     Cause, Controller, ControllerBuilder, Device, Error, Event, Quantity, State, Status, Value,
 };
 
 use crate::console;
 use crate::failure::Failure;
-
-/// The top event code that a PSTX's keypad shows as P1E00.
-const FIELDBUS_FAILURE: Value = Value::Code(0x1E00);
 
 /// Whether there is an event that a reset may end.
 pub fn needs_reset(status: &Status) -> bool {
@@ -32,7 +30,7 @@ pub fn events(status: &Status) -> String {
 pub async fn reset(controller: &Controller) -> Result<(), Error> {
     let status = controller.status();
     if status.events().is_some_and(|it| it.contains(Event::FieldbusFault))
-        || status.value(Quantity::TopEventCode) == Some(FIELDBUS_FAILURE)
+        || status.value(Quantity::TopEventCode) == Some(Value::Code(FIELDBUS_FAULT_CODE))
     {
         console::note(format!(
             "{}: this is a fieldbus trip: the unit's watchdog ran out when requests ceased, as they do after each command",

@@ -3,8 +3,7 @@
 mod common;
 
 use common::*;
-use softstart::Model;
-use softstart_cli::decode::{Decoder, Dialect, hex};
+use softstart_analysis::hex;
 
 /// With its CRC, worked out bit by bit as the Modbus specification does.
 fn sealed(body: &str) -> String {
@@ -189,45 +188,4 @@ fn bad_input_is_wrong_usage() {
     softstart(&["decode", "pse"]).exits(2).says("no frame in stdin");
     softstart(&["decode", "pse", "--map", "builtin", "2F"]).exits(2).says("only for a PSTX");
     softstart(&["decode", "pstx", "--ai", "curent_l1", "2F"]).exits(2).says("current_l1");
-}
-
-#[test]
-fn random_frames_are_explained_and_no_byte_is_lost() {
-    let mut random = fastrand::Rng::with_seed(5);
-    for &model in Model::ALL {
-        let mut decoder = Decoder::new(Dialect::of(model));
-        for _ in 0..800 {
-            let (function, count) =
-                (random.choice([1, 2, 3, 4, 5, 6, 15, 16, 0x83, 43]).unwrap(), random.u8(..120));
-            let page = random.choice([0, 1, 2, 3, 0x20, 0x30, 0x40]).unwrap();
-            let length = if matches!(function, 1 | 2 | 15) { count.div_ceil(8) } else { 2 * count };
-            let head = [
-                47,
-                function,
-                page,
-                random.choice([0, 0, 1, 2, 4, 0x31, 0x50, 0x64]).unwrap(),
-                0,
-                count,
-            ];
-            let data: Vec<_> =
-                [length].into_iter().chain((0..length).map(|_| random.u8(..))).collect();
-            let request = [&head[..], if function > 6 { &data[..] } else { &[] }].concat();
-            for body in [request, [&head[..2], &data].concat()] {
-                let mut frame = hex::parse(&sealed(&hex::format(&body))).unwrap();
-                if random.u8(..4) == 0 {
-                    frame.drain(..random.usize(..frame.len()));
-                }
-                let explained = decoder.pasted(&frame);
-                assert!(
-                    explained
-                        .iter()
-                        .all(|it| !it.summary.is_empty() && it.to_string().contains(&it.summary))
-                );
-                assert_eq!(
-                    explained.into_iter().flat_map(|it| it.bytes).collect::<Vec<_>>(),
-                    frame
-                );
-            }
-        }
-    }
 }

@@ -2,6 +2,9 @@
 
 mod common;
 
+use std::io::ErrorKind;
+use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+
 use common::*;
 
 #[cfg(unix)]
@@ -73,16 +76,73 @@ fn an_ethernet_ip_unit_is_listed_with_its_identity() {
     );
 }
 
+/// A device server and a network that answer nothing, and tell whether anything came.
+struct Listeners {
+    tcp: TcpListener,
+    udp: UdpSocket,
+}
+
+impl Listeners {
+    fn new() -> Self {
+        let tcp = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        // On every address, so that a scan of any part of 127.0.0.0/8 ends up here.
+        let udp = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0)).unwrap();
+        tcp.set_nonblocking(true).unwrap();
+        udp.set_nonblocking(true).unwrap();
+        Self { tcp, udp }
+    }
+
+    fn line(&self) -> String {
+        format!("rtu-tcp://{}", self.tcp.local_addr().unwrap())
+    }
+
+    fn network(&self, addresses: &str) -> String {
+        format!("enip://{addresses}:{}", self.udp.local_addr().unwrap().port())
+    }
+
+    fn were_reached(&self) -> bool {
+        let errors = [self.tcp.accept().err(), self.udp.recv(&mut [0; 1500]).err()];
+        errors
+            .iter()
+            .any(|error| error.as_ref().is_none_or(|it| it.kind() != ErrorKind::WouldBlock))
+    }
+}
+
 #[test]
 fn wrong_usage_sends_nothing() {
-    softstart(&["scan"]).exits(2);
-    softstart(&["scan", "enip://"]).exits(2).says("expected an IPv4 address");
-    softstart(&["scan", "enip://127.0.0.0/8"]).exits(2).says("at most 4096");
-    softstart(&["scan", "enip://127.0.0.1", "--baud", "9600"])
-        .exits(2)
-        .says("only for a Modbus line");
-    softstart(&["scan", "no-such-port", "--units", "0-3"]).exits(2).says("1 to 247");
-    softstart(&["scan", "no-such-port", "--baud", "7"]).exits(2).says("baud=7");
-    softstart(&["scan", "pse+rtu://no-such-port?unit=1"]).exits(2).says("without model or options");
+    let listeners = Listeners::new();
+    let line = listeners.line();
+    let with_model = format!("pse+{line}?unit=1");
+    let host = listeners.network("127.0.0.1");
+    let too_many = listeners.network("127.0.0.0/8");
+    for (args, cause) in [
+        (&[][..], "<TARGET>"),
+        (&["enip://"], "expected an IPv4 address"),
+        (&[&too_many], "at most 4096"),
+        (&[&host, "--baud", "9600"], "only for a Modbus line"),
+        (&[&line, "--units", "0-3"], "1 to 247"),
+        (&[&line, "--baud", "7"], "baud=7"),
+        (&[&line, "--configure-pst"], "--yes"),
+        (&[&with_model], "without model or options"),
+    ] {
+        softstart(&[&["scan"], args].concat()).exits(2).says(cause);
+        assert!(!listeners.were_reached(), "scan {args:?} has sent something");
+    }
+}
+
+/// Without this, `wrong_usage_sends_nothing` would also pass with listeners that are deaf.
+#[test]
+fn right_usage_reaches_the_listeners() {
+    let listeners = Listeners::new();
+    softstart(&["scan", &listeners.line(), "--units", "1"]).exits(3);
+    assert!(listeners.were_reached());
+
+    let listeners = Listeners::new();
+    softstart(&["scan", &listeners.network("127.0.0.1"), "--timeout", "100ms"]).exits(3);
+    assert!(listeners.were_reached());
+}
+
+#[test]
+fn an_absent_port_is_no_communication() {
     softstart(&["scan", "no-such-port"]).exits(3).says("does not exist");
 }

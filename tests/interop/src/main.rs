@@ -1,16 +1,18 @@
 //! `cargo xtask interop`
 
 use std::error::Error;
+use std::fmt::Display;
 use std::fs;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
 use softstart::params::{Block, ParameterFile, Table};
 use softstart::plant::Plant;
-use softstart::{Device, Model, Shutdown};
-use softstart_cli::console;
-use softstart_cli::trace::{Recorder, Side};
+use softstart::text::escape_controls;
+use softstart::{Device, Shutdown};
+use softstart_analysis::trace::{Recorder, Side};
 use softstart_interop::{Options, Report, replay};
 use tracing_subscriber::prelude::*;
 
@@ -39,12 +41,21 @@ struct Args {
 
 fn main() -> ExitCode {
     let status = run(Args::parse()).unwrap_or_else(|error| {
-        console::note(format!("error: {error}"));
+        note(format!("error: {error}"));
         2
     });
-    let _ = console::finish_results();
-    console::finish_notes();
     ExitCode::from(status)
+}
+
+fn note(text: impl Display) {
+    print(io::stderr(), text);
+}
+
+/// The text may quote a unit, so its control characters are escaped. A closed pipe is no failure.
+fn print(mut stream: impl Write, text: impl Display) {
+    for line in text.to_string().split('\n') {
+        let _ = writeln!(stream, "{}", escape_controls(line));
+    }
 }
 
 #[tokio::main]
@@ -55,7 +66,7 @@ async fn run(args: Args) -> Result<u8, Box<dyn Error>> {
     };
     let block = args.parameters.as_deref().map(|path| block(&device, path)).transpose()?;
     if let Some(caution) = block.as_ref().and_then(Block::caution) {
-        console::note(format!("note: {caution}"));
+        note(format!("note: {caution}"));
     }
     let options =
         Options { write_parameters: args.write_parameters, block, start_motor: args.start_motor };
@@ -72,21 +83,21 @@ async fn run(args: Args) -> Result<u8, Box<dyn Error>> {
     tracing_subscriber::registry().with(recorder.layer()).try_init()?;
 
     let mut shutdown = Shutdown::new()?;
-    console::note(format!(
+    note(format!(
         "testing {device}; Ctrl-C stops the motor, restores the parameters and ends the run"
     ));
     let mut report = softstart_interop::run(&device, &options, shutdown.requested()).await;
     if let Err(error) = save(&device, &report, recorder, &out) {
         report.failures.push(format!("{}: {error}", out.display()));
     }
-    console::result(&report);
-    report.problems().for_each(|problem| console::note(format!("error: {problem}")));
-    console::note(format!("the report and the trace are in {}", out.display()));
+    print(io::stdout(), &report);
+    report.problems().for_each(|problem| note(format!("error: {problem}")));
+    note(format!("the report and the trace are in {}", out.display()));
     Ok(report.exit_status())
 }
 
 fn block(device: &Device, path: &Path) -> Result<Block, Box<dyn Error>> {
-    if device.model() == Model::Pstx {
+    if device.model().has_tasks() {
         return Err(
             "--parameters is only for a PSE or PST: a PSTX's parameter is read and restored".into(),
         );

@@ -2,20 +2,18 @@
 
 use std::time::Duration;
 
-use softstart::codec::{Input, Output, pse};
+use softstart::codec::{Input, Output, pse, pstx};
 use softstart::{Bus, Controller, Event, Mode, Model, Monitor, Quantity, State, Status, Value};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::assumptions::Needs;
-use crate::wire::{self, Wire};
+use crate::wire::Wire;
 use crate::{Result, Run, stop};
 
 /// How long a unit may take to show that it has begun to start.
 const REACTION: Duration = Duration::from_secs(3);
 /// Beyond the longest ramp of any model.
 const RAMP: Duration = Duration::from_secs(130);
-/// A PSTX's fieldbus fault, P1E00, if the top event code has the keypad's digits.
-const WATCHDOG_CODE: Value = Value::Code(0x1E00);
 
 impl Run<'_> {
     pub(crate) async fn move_motor(&mut self) -> Result {
@@ -149,8 +147,7 @@ impl Run<'_> {
 
     async fn try_silence(&mut self) -> Result {
         let model = self.device.model();
-        let stated = wire::option(self.device, "watchdog").map(softstart_cli::parse::duration);
-        let Ok(time) = stated.unwrap_or(Ok(Duration::from_secs(1))) else {
+        let Some(time) = self.device.watchdog() else {
             self.report.leave("watchdog", "the URL says that it is off");
             return Ok(());
         };
@@ -188,7 +185,7 @@ async fn reset_watchdog_trip(controller: &Controller) -> Result {
     let status = controller.refresh().await?;
     let only_watchdog =
         status.events().is_some_and(|events| events.iter().eq([Event::FieldbusFault]))
-            || status.value(Quantity::TopEventCode) == Some(WATCHDOG_CODE);
+            || status.value(Quantity::TopEventCode) == Some(Value::Code(pstx::FIELDBUS_FAULT_CODE));
     if status.state() == State::Tripped && !only_watchdog {
         return Err("the unit is tripped: remove the cause, and reset it".into());
     }

@@ -4,8 +4,8 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use softstart::Device;
-use softstart_cli::decode::{Decoder, Dialect};
-use softstart_cli::trace::{Direction, Packet, Protocol, Reader};
+use softstart_analysis::decode::Decoder;
+use softstart_analysis::trace::{Direction, Packet, Protocol, Reader};
 use softstart_modbus::rtu::{self, Master};
 use softstart_modbus::{Response, Settings, Unit};
 
@@ -21,25 +21,27 @@ pub fn expectations(device: &Device, trace: &[u8]) -> Result<String, String> {
         OPTIONS.iter().filter_map(|name| Some(format!("&{name}={}", wire::option(device, name)?)));
     let mut text =
         format!("{}+rtu://recorded?unit=1{}\n", device.model(), options.collect::<String>());
-    let mut dialect = Dialect::of(device.model());
-    (dialect.map, dialect.layout) =
-        (wire::map(device), device.layout().copied().unwrap_or(dialect.layout));
+    let mut decoder = Decoder::builder(device.model()).register_map(wire::map(device));
+    if let Some(layout) = device.layout() {
+        decoder = decoder.digital_slots(layout).analog_slots(layout);
+    }
+    let mut decoder = decoder.build();
     let packets = Reader::new(trace)
         .and_then(Iterator::collect::<Result<Vec<_>, _>>)
         .map_err(|error| error.to_string())?;
-    let (mut decoder, mut seen) = (Decoder::new(dialect), HashSet::new());
+    let mut seen = HashSet::new();
     for (index, packet) in packets.iter().enumerate() {
-        let explained = decoder.packet(packet);
+        let explained = decoder.explain(packet);
         // Connection IDs and sequence numbers would make every datagram new.
-        let summary = explained.summary.split(", connection ").next().unwrap_or_default();
+        let summary = explained.summary().split(", connection ").next().unwrap_or_default();
         let fields = explained
-            .fields
+            .fields()
             .iter()
-            .filter_map(|field| Some(format!("; {} {}", field.name, field.text.as_ref()?)));
+            .filter_map(|field| Some(format!("; {} {}", field.name(), field.text()?)));
         let mut line = format!(
             "{summary}{}",
             fields
-                .chain(explained.notes.iter().map(|note| format!("; {note}")))
+                .chain(explained.notes().iter().map(|note| format!("; {note}")))
                 .collect::<String>()
         );
         if let Some(found) =
@@ -56,10 +58,10 @@ pub fn expectations(device: &Device, trace: &[u8]) -> Result<String, String> {
 
 /// What the RTU master finds among the bytes that follow a request, handed to it one at a time.
 fn search(settings: Settings, sent: &Packet, later: &[Packet]) -> Option<String> {
-    if (sent.protocol, sent.direction) != (Protocol::Rtu, Direction::ToUnit) {
+    if sent.protocol() != Protocol::Rtu || sent.direction() != Direction::ToUnit {
         return None;
     }
-    let incoming = rtu::decode_request(&sent.bytes).ok()?;
+    let incoming = rtu::decode_request(sent.bytes()).ok()?;
     let mut master = Master::new(settings);
     master
         .begin(
@@ -71,9 +73,9 @@ fn search(settings: Settings, sent: &Packet, later: &[Packet]) -> Option<String>
         .ok()?;
     let heard = later
         .iter()
-        .filter(|it| it.link == sent.link)
-        .take_while(|it| it.direction == Direction::FromUnit);
-    heard.flat_map(|it| &it.bytes).for_each(|&byte| master.receive(&[byte], Duration::ZERO));
+        .filter(|it| it.link() == sent.link())
+        .take_while(|it| it.direction() == Direction::FromUnit);
+    heard.flat_map(Packet::bytes).for_each(|&byte| master.receive(&[byte], Duration::ZERO));
     if let Some(deadline) = master.deadline() {
         master.receive(&[], deadline);
     }

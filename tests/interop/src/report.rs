@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 
 use softstart::Device;
-use softstart_cli::console::safe;
+use softstart::text::escape_controls;
 
 use crate::assumptions::{self, Assumption, Needs};
 use crate::{Options, wire};
@@ -146,7 +146,7 @@ impl Report {
 /// A unit's own text as text in Markdown.
 fn plain(text: &str) -> String {
     let escape = |c| "\\`*[]<>|".contains(c).then_some('\\').into_iter().chain([c]);
-    safe(text).chars().flat_map(escape).collect()
+    escape_controls(text).chars().flat_map(escape).collect()
 }
 
 impl Display for Report {

@@ -32,7 +32,7 @@ pub fn option<'d>(device: &'d Device, name: &str) -> Option<&'d str> {
 }
 
 pub fn number(device: &Device, name: &str) -> Option<u16> {
-    softstart_cli::parse::word(option(device, name)?).ok()
+    softstart::text::parse_integer(option(device, name)?)
 }
 
 pub fn map(device: &Device) -> RegisterMap {
@@ -40,10 +40,6 @@ pub fn map(device: &Device) -> RegisterMap {
         Some(name) if name.eq_ignore_ascii_case("builtin") => pstx::BUILTIN_MAP,
         _ => device.model().register_map(),
     }
-}
-
-fn timeout(device: &Device) -> Option<Duration> {
-    softstart_cli::parse::duration(option(device, "timeout")?).ok()
 }
 
 /// The exception that an error of the facade or of the line comes down to.
@@ -87,11 +83,7 @@ impl Line {
         };
         let unit =
             device.unit().and_then(|address| Unit::new(address).ok()).unwrap_or(Unit::TCP_SERVER);
-        Ok(Self {
-            port: Port::open(endpoint).await?,
-            unit,
-            timeout: timeout(device).unwrap_or(Duration::from_millis(100)),
-        })
+        Ok(Self { port: Port::open(endpoint).await?, unit, timeout: device.timeout() })
     }
 
     /// The reply's data as it is on the wire. Every request here does no harm twice.
@@ -143,8 +135,7 @@ impl Module {
                 _ => return Err("the unit has no IPv4 address".into()),
             },
         };
-        let mut client = Client::new(&network, target)
-            .with_timeout(timeout(device).unwrap_or(Duration::from_secs(1)));
+        let mut client = Client::new(&network, target).with_timeout(device.timeout());
         if let Some(local) = option(device, "bind") {
             client = client.with_bind(local.parse()?);
         }
@@ -175,7 +166,7 @@ impl Module {
             .rpi(anybus::RPI)
             .io_port(number(device, "io-port").unwrap_or(softstart_enip::IO_PORT));
         if let Some(rpi) = option(device, "rpi") {
-            owner = owner.rpi(softstart_enip::Rpi::new(softstart_cli::parse::duration(rpi)?)?);
+            owner = owner.rpi(softstart_enip::Rpi::new(humantime::parse_duration(rpi)?)?);
         }
         Ok(Self { client, owner, output: (output, output_size) })
     }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use softstart::Model;
-use softstart_cli::trace::{Recorder, Side};
+use softstart_analysis::trace::{Recorder, Side};
 use softstart_interop::{Options, replay};
 use softstart_sim::{Bus, Fault};
 use softstart_tests::{Case, secs, simulate};
@@ -84,7 +84,7 @@ fn a_run_on_a_bad_line_can_be_replayed() {
             };
             let report = softstart_interop::run(&device, &options, std::future::pending()).await;
             assert_eq!(
-                (report.exit_status(), recorder.finish().unwrap().dropped),
+                (report.exit_status(), recorder.finish().unwrap().dropped()),
                 (0, 0),
                 "{report}"
             );

@@ -1,7 +1,7 @@
 //! `softstart clock set`
 
 use serde_json::json;
-use softstart::{DateTime, Model};
+use softstart::DateTime;
 
 use crate::consent;
 use crate::context::Context;
@@ -35,13 +35,16 @@ enum Action {
 pub async fn run(args: Args, context: &Context) -> Outcome {
     let Action::Set { device, time } = args.action;
     let device = context.device(&device)?;
-    let lacks = |what: &dyn std::fmt::Display| Failure::usage(format!("{device}: {what}"));
-    match (device.model(), time) {
-        (Model::Pse, _) => return Err(lacks(&"a PSE has no clock")),
-        (Model::Pst, Some(time)) => {
-            softstart::codec::pst::clock_words(time).map_err(|error| lacks(&error))?;
-        }
-        _ => {}
+    let model = device.model();
+    if !model.has_clock() {
+        return Err(Failure::usage(format!("{device}: a {} has no clock", model.label())));
+    }
+    // Without tasks the time goes into the output words, which hold only some years.
+    if !model.has_tasks()
+        && let Some(time) = time
+    {
+        softstart::codec::pst::clock_words(time)
+            .map_err(|error| Failure::usage(format!("{device}: {error}")))?;
     }
     let unit = consent::open_configurator(&device, context).await?;
     // The present is taken only now, since opening can take seconds.

@@ -123,8 +123,9 @@ impl Demo<'_> {
         let before = motor.read_parameter(parameter).await?;
         motor.write_parameter(parameter, wanted).await?;
         let after = motor.read_parameter(parameter).await?;
-        let (name, from, to) =
-            (parameter.name(), parameter.decode(before), parameter.decode(after));
+        let name = parameter.name();
+        let from = parameter.decode(before);
+        let to = parameter.decode(after);
         let undisturbed = motor.status().state() == State::Running;
         let text = format!("{name} from {from} s to {to} s, read back while the motor runs");
         self.check("configure", after == wanted && after != before && undisturbed, text)
@@ -150,7 +151,8 @@ impl Demo<'_> {
     }
 
     fn check(&self, step: &str, passed: bool, detail: impl AsRef<str>) -> Outcome {
-        let (detail, bus) = (detail.as_ref(), self.bus.to_string());
+        let detail = detail.as_ref();
+        let bus = self.bus.to_string();
         let text = format!("  {:6} {step:9}  {detail}", if passed { "ok" } else { "FAILED" });
         self.context.print(text, json!({"bus": bus, "step": step, "ok": passed, "detail": detail}));
         passed

@@ -34,7 +34,8 @@ async fn reset(device: &Device, context: &Context) -> Outcome {
 }
 
 async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
-    let (device, before) = (monitor.device(), monitor.status());
+    let device = monitor.device();
+    let before = monitor.status();
     if before.is_energised() == Some(true) {
         show::note_cautions(&before);
         return Err(recovery::running(device));

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 use softstart::codec::{Output, plug, same_name};
-use softstart::{AnalogOutput, Bus, Configurator, Controller, Device, Model, Relay, State};
+use softstart::{AnalogOutput, Bus, Configurator, Controller, Device, Relay, State};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
@@ -136,7 +136,7 @@ impl Write {
                 .chain(["baud"])
                 .chain(ACTIONS.map(|it| it.0))
                 .collect();
-            Err(match parse::closest(name, names.iter().copied()) {
+            Err(match softstart::text::closest(name, names.iter().copied()) {
                 Some(meant) => format!("nothing is named {name:?}; did you mean {meant}?"),
                 None => format!(
                     "nothing is named {name:?}; expected one of {}. Parameters are written with `softstart param set`",
@@ -152,7 +152,8 @@ impl Write {
         let has = |output| model.output_mask(output).is_some();
         let able = match self {
             Self::Relay(relay, _) => has(Output::Relay(relay)),
-            Self::Analog(output, _) if model == Model::Pstx => {
+            // The analog outputs are the words of a task's arguments.
+            Self::Analog(output, _) if model.has_tasks() => {
                 return (!device.has_analog_output(output)).then(|| {
                     format!(
                         "set {} to an analog output on the keypad, and say so with the option ao={output}",
@@ -161,7 +162,7 @@ impl Write {
                 });
             }
             Self::Analog(..) => false,
-            Self::Baud(_) => model != Model::Pstx,
+            Self::Baud(_) => model.has_plug(),
             Self::ClearDiagnostics => has(Output::ClearDiagnostics),
             Self::HandOver => has(Output::AutoMode),
             Self::SwitchToRemote => has(Output::SwitchToRemote),

@@ -49,7 +49,8 @@ pub fn table(rows: &[(&str, String)]) -> String {
 
 /// A status on one line of a log.
 pub fn line(status: &Status) -> String {
-    let (time, device) = (super::utc(status.time()), status.device());
+    let time = super::utc(status.time());
+    let device = status.device();
     let voltage = percent(status, "voltage", Quantity::MotorVoltage);
     format!("{time}  {device}  {}{}", summary(status, voltage), layout_mark(device))
 }

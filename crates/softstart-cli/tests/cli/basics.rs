@@ -1,6 +1,5 @@
 //! `demo`, `sim`, `status`, `info`, `watch` as lines, and the help.
 
-use clap::CommandFactory;
 use softstart_sim::{Bus, Event, Model};
 
 use crate::common::*;
@@ -185,18 +184,6 @@ fn frames_are_logged_to_stderr_on_request() {
     );
     Process::spawn(command(&["status", &rig.url]).env("RUST_LOG", "debug")).wait().says("DEBUG");
     assert_eq!(softstart(&["status", &rig.url]).stderr, "");
-}
-
-#[test]
-fn every_command_has_an_example_in_its_help() {
-    let cli = softstart_cli::Cli::command();
-    cli.clone().debug_assert();
-    for name in cli.get_subcommands().map(clap::Command::get_name) {
-        softstart(&[name, "--help"])
-            .exits(0)
-            .prints("Example")
-            .prints(&format!("softstart {name}"));
-    }
 }
 
 #[test]

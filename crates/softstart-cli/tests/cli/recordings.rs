@@ -8,7 +8,7 @@ use crate::common::*;
 use crate::rig::*;
 
 /// Its motor is first on at 0.10 s and first at top of ramp at 5.10 s, and peaks at 400.0 A.
-const SAMPLE: &str = include_str!("../samples/recording-1.csv");
+const SAMPLE: &str = include_str!("../../../softstart-analysis/tests/samples/recording-1.csv");
 
 fn plot(content: impl AsRef<[u8]>) -> Ended {
     let folder = Folder::new();

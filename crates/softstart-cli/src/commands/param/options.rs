@@ -54,10 +54,10 @@ impl Known {
         Ok(table)
     }
 
-    /// A PSTX's table that has each of `names`.
-    pub fn table_for(&self, names: &[impl AsRef<str>]) -> Outcome<Table> {
+    /// A table that has each of `names`.
+    pub fn table_for(&self, model: Model, names: &[impl AsRef<str>]) -> Outcome<Table> {
         let numbers = names.iter().filter_map(|name| number(name.as_ref()).ok());
-        let table = self.table(Model::Pstx, numbers)?;
+        let table = self.table(model, numbers)?;
         for name in names.iter().map(AsRef::as_ref) {
             table.find(name).map_err(|error| match number(name) {
                 Ok(_) => Failure::usage(error).hint("Add --decimals N or --table FILE"),

@@ -42,12 +42,14 @@ pub fn value(parameter: &Parameter<'_>, raw: i32, context: &Context) {
 }
 
 pub fn change_text(change: &Change) -> String {
-    let (before, wanted) = (change.before(), change.wanted());
+    let before = change.before();
+    let wanted = change.wanted();
     format!("{}: {before} -> {wanted}", wanted.parameter().name())
 }
 
 pub fn change_json(change: &Change) -> Json {
-    let (parameter, before) = (change.wanted().parameter(), change.before().raw());
+    let parameter = change.wanted().parameter();
+    let before = change.before().raw();
     let mut object = json(&parameter, change.wanted().raw());
     object["before"] = json!({"value": setting(&parameter, before), "raw": before});
     object
@@ -59,7 +61,8 @@ pub fn progress(device: &Device, doing: &str) -> impl FnMut(Progress<'_>) {
     move |step| {
         if last.elapsed() >= BETWEEN_REPORTS {
             last = Instant::now();
-            let (name, next) = (show::short_name(device), step.done + 1);
+            let name = show::short_name(device);
+            let next = step.done + 1;
             console::note(format!(
                 "{name}: {doing} {next} of {} ({})",
                 step.total,
@@ -89,7 +92,7 @@ pub fn list(table: &Table, context: &Context) {
             .filter_map(|(cell, width)| width.map(|width| format!("{cell:width$}  ")));
         console::result(cells.collect::<String>().trim_end());
     }
-    if table.model() == softstart::Model::Pstx {
+    if table.model().has_tasks() {
         console::note(
             "note: a PSTX has more parameters than this table: add them with --table FILE, or give a number with --decimals N",
         );
@@ -124,7 +127,7 @@ fn row_text(row: &Parameter<'_>) -> [String; 7] {
 fn row_json(row: &Parameter<'_>) -> Json {
     let known = |text| Some(text).filter(|text: &&str| !text.is_empty());
     let is_number = row.choices().next().is_none() && row.mask_bits().is_empty();
-    let range = row.range().filter(|_| is_number);
+    let range = if is_number { row.range() } else { None };
     json!({
         "number": row.number().get(),
         "name": row.name(),

@@ -1,7 +1,7 @@
 //! The actions that change a unit.
 
 use softstart::params::{self, Block, Change, Diff, Entry, ParameterFile};
-use softstart::{AnalogOutput, Cause, Configurator, Device, Model};
+use softstart::{AnalogOutput, Cause, Configurator, Device};
 
 use super::show;
 use crate::context::Context;
@@ -23,7 +23,7 @@ pub async fn apply(
     defaults: bool,
     context: &Context,
 ) -> Outcome {
-    if device.model() != Model::Pstx {
+    if !device.model().has_tasks() {
         return send_block(device, file, defaults, context).await;
     }
     if defaults {
@@ -187,12 +187,15 @@ async fn send_block(
     } else {
         console::result(format!("{device}: {all} sent, not rejected"));
     }
-    console::note(match device.model() {
-        Model::Pse => {
-            "note: a PSE cannot be read back, and may ignore a block unless parameter download is dPon: check a value on its keypad"
-        }
-        _ => "note: a PST cannot be read back: check a value on its keypad",
-    });
+    let model = device.model();
+    let download = match model.parameter_download_on() {
+        Some(on) => format!(", and may ignore a block unless parameter download is {on}"),
+        None => String::new(),
+    };
+    console::note(format!(
+        "note: a {} cannot be read back{download}: check a value on its keypad",
+        model.name().to_uppercase()
+    ));
     Ok(())
 }
 

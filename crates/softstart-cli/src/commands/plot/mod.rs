@@ -1,19 +1,21 @@
 //! `softstart plot`
 
-mod starts;
 mod svg;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value as Json, json};
+use softstart_analysis::recording::Recording;
+use softstart_analysis::starts::{self, End, Peak, Start};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::{console, recording, show};
-use starts::{End, Start};
+use crate::{console, show};
 
 const MOST_STARTS: usize = 48;
+/// How many names of units a message lists.
+const MOST_NAMES: usize = 20;
 
 const AFTER_HELP: &str = "\
 All starts are drawn over each other, from the moment that the motor comes on. Each start's peak
@@ -80,8 +82,8 @@ pub fn run(args: Args, context: &Context) -> Outcome {
     softstart::text::write(&output, &picture, is_plot(&output)).map_err(Failure::usage)?;
     for curve in &curves {
         let mark = if curve.layout_assumed { "  (layout assumed)" } else { "" };
-        let end = match curve.start.end {
-            End::TopOfRamp(_) => format!("top of ramp after {}", curve.end_text()),
+        let end = match curve.start.end() {
+            End::TopOfRamp => format!("top of ramp after {}", curve.end_text()),
             _ => format!("top of ramp: {}", curve.end_text()),
         };
         let text = format!("{}: peak {}, {end}{mark}", curve.label(), curve.peak_text());
@@ -99,24 +101,31 @@ pub fn run(args: Args, context: &Context) -> Outcome {
 
 fn curves_in(file: &Path, args: &Args) -> Outcome<Vec<Curve>> {
     let fail = |message: String| Failure::usage(format!("{}: {message}", file.display()));
-    let mut recordings = recording::read(file)?;
+    let recording = Recording::load(file).map_err(Failure::usage)?;
+    if let Some(line) = recording.cut_off_line() {
+        console::note(format!(
+            "{}: line {line}: the last row is incomplete, and is left out",
+            file.display()
+        ));
+    }
+    let mut units: Vec<_> = recording.units().iter().collect();
     if let Some(wanted) = &args.device {
-        let names: Vec<_> = recordings.iter().take(20).map(|it| it.device.as_str()).collect();
-        let missing = format!("no unit is named {wanted:?}; it has {}", names.join(", "));
-        recordings.retain(|it| it.device == *wanted);
-        if recordings.is_empty() {
-            return Err(fail(missing));
+        let names: Vec<_> = units.iter().take(MOST_NAMES).map(|it| it.device()).collect();
+        units.retain(|it| it.device() == wanted);
+        if units.is_empty() {
+            let names = names.join(", ");
+            return Err(fail(format!("no unit is named {wanted:?}; the recording has {names}")));
         }
     }
     let mut curves = Vec::new();
-    for recording in recordings {
-        let starts = starts::find(&recording.samples);
+    for unit in units {
+        let starts = starts::find(unit.samples());
         let earlier = args.last.map_or(0, |last| starts.len().saturating_sub(last.into()));
         curves.extend((1..).zip(starts).skip(earlier).map(|(number, start)| Curve {
             file: (args.files.len() > 1).then(|| file.display().to_string()),
-            device: recording.device.clone(),
+            device: unit.device().to_owned(),
             number,
-            layout_assumed: recording.layout_assumed,
+            layout_assumed: unit.is_layout_assumed(),
             start,
         }));
     }
@@ -145,31 +154,28 @@ impl Curve {
     }
 
     fn peak_text(&self) -> String {
-        self.start.peak().map_or("unknown".to_owned(), |(_, peak)| format!("{peak:.1} A"))
+        self.start.peak().map_or("unknown".to_owned(), |peak| format!("{:.1} A", peak.current()))
     }
 
     fn end_text(&self) -> String {
-        match self.start.end {
-            End::TopOfRamp(time) => format!("{time:.1} s"),
+        if let Some(time) = self.start.time_to_top_of_ramp() {
+            return format!("{time:.1} s");
+        }
+        match self.start.end() {
             End::Tripped => "tripped first".to_owned(),
             End::Stopped => "stopped first".to_owned(),
-            End::NotSeen => "not seen".to_owned(),
+            _ => "not seen".to_owned(),
         }
     }
 
     fn json(&self) -> Json {
-        let (outcome, time) = match self.start.end {
-            End::TopOfRamp(time) => ("running", Some((time * 100.0).round() / 100.0)),
-            End::Tripped => ("tripped", None),
-            End::Stopped => ("stopped", None),
-            End::NotSeen => ("unknown", None),
-        };
+        let time = self.start.time_to_top_of_ramp().map(|time| (time * 100.0).round() / 100.0);
         let mut json = json!({
             "device": self.device,
             "start": self.number,
-            "elapsed": {"value": self.start.at, "unit": "s"},
-            "outcome": outcome,
-            "peak_current": {"value": self.start.peak().map(|(_, peak)| peak), "unit": "A"},
+            "elapsed": {"value": self.start.began(), "unit": "s"},
+            "outcome": self.start.end().name(),
+            "peak_current": {"value": self.start.peak().map(Peak::current), "unit": "A"},
             "time_to_top_of_ramp": {"value": time, "unit": "s"},
             "layout_assumed": self.layout_assumed,
         });

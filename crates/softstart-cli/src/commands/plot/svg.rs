@@ -1,8 +1,8 @@
 //! Start curves as SVG.
 
+use softstart_analysis::recording::Sample;
+
 use super::Curve;
-use super::starts::End;
-use crate::recording::Sample;
 use crate::{console, show};
 
 /// Every plot begins so, which tells it from files that must not be replaced.
@@ -12,6 +12,7 @@ const WIDTH: f64 = 860.0;
 const LEFT: f64 = 64.0;
 const RIGHT: f64 = WIDTH - 28.0;
 const ROW: f64 = 22.0;
+const MOST_POINTS: usize = 2000;
 const GREY: &str = "#59636e";
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
@@ -80,23 +81,23 @@ impl Panel {
         }
         svg.push(line((LEFT, self.bottom), (RIGHT, self.bottom), &format!(r#"stroke="{GREY}""#)));
         for (index, curve) in curves.iter().enumerate() {
-            if let End::TopOfRamp(time) = curve.start.end {
+            if let Some(time) = curve.start.time_to_top_of_ramp() {
                 let style = format!(r#"stroke="{}" stroke-dasharray="3 4""#, colour(index));
                 svg.push(line((self.x(time), self.top), (self.x(time), self.bottom), &style));
             }
-            let path = self.path(&curve.start.samples, reading);
-            svg.extend(
-                (!path.is_empty())
-                    .then(|| format!(r#"<path d="{path}" fill="none" {}/>"#, stroke(index))),
-            );
+            let path = self.path(curve.start.samples(), reading);
+            if !path.is_empty() {
+                svg.push(format!(r#"<path d="{path}" fill="none" {}/>"#, stroke(index)));
+            }
         }
     }
 
     /// Breaks where a value is unknown. Of a long curve it keeps each stretch's highest point.
     fn path(&self, samples: &[Sample], reading: Reading) -> String {
-        let (mut path, mut pen) = (String::new(), 'M');
-        for stretch in samples.chunks(samples.len().div_ceil(2000).max(1)) {
-            let points = stretch.iter().filter_map(|it| Some((it.time, reading(it)?)));
+        let mut path = String::new();
+        let mut pen = 'M';
+        for stretch in samples.chunks(samples.len().div_ceil(MOST_POINTS).max(1)) {
+            let points = stretch.iter().filter_map(|it| Some((it.time(), reading(it)?)));
             let point = points.max_by(|a, b| a.1.total_cmp(&b.1));
             if let Some((time, value)) = point {
                 path += &format!("{pen}{:.1} {:.1}", self.x(time), self.y(value));
@@ -108,20 +109,23 @@ impl Panel {
 }
 
 pub fn draw(curves: &[Curve]) -> String {
-    let (current, voltage): (Reading, Reading) = (|it| it.current, |it| it.voltage);
+    let current = Sample::current;
+    let voltage = Sample::voltage;
     let highest = |reading: Reading| {
-        let samples = curves.iter().flat_map(|it| &it.start.samples);
+        let samples = curves.iter().flat_map(|it| it.start.samples());
         samples.filter_map(reading).reduce(f64::max)
     };
-    let time = Scale::new(highest(|it| Some(it.time)).unwrap_or(0.0), 12.0);
+    let time = Scale::new(highest(|it| Some(it.time())).unwrap_or(0.0), 12.0);
     let mut svg = Vec::new();
 
     let value = Scale::new(highest(current).unwrap_or(0.0) * 1.08, 6.0);
     let mut panel = Panel { top: 40.0, bottom: 300.0, time, value };
     panel.draw(&mut svg, "Current (A)", curves, current);
     for (index, curve) in curves.iter().enumerate() {
-        if let Some((time, peak)) = curve.start.peak() {
-            let (x, y, fill) = (panel.x(time), panel.y(peak), colour(index));
+        if let Some(peak) = curve.start.peak() {
+            let x = panel.x(peak.time());
+            let y = panel.y(peak.current());
+            let fill = colour(index);
             svg.push(format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="4" fill="{fill}"/>"#));
         }
     }
@@ -168,7 +172,8 @@ fn shorten(name: &str, most: usize) -> String {
     if letters.len() <= most {
         return name.to_owned();
     }
-    let (head, tail) = (&letters[..most / 2], &letters[letters.len() - most / 2..]);
+    let head = &letters[..most / 2];
+    let tail = &letters[letters.len() - most / 2..];
     head.iter().chain(&['…']).chain(tail).collect()
 }
 
@@ -177,7 +182,8 @@ fn colour(index: usize) -> &'static str {
 }
 
 fn stroke(index: usize) -> String {
-    let (colour, dashes) = (colour(index), DASHES[index / COLOURS.len() % DASHES.len()]);
+    let colour = colour(index);
+    let dashes = DASHES[index / COLOURS.len() % DASHES.len()];
     format!(
         r#"stroke="{colour}" stroke-width="2" stroke-linejoin="round" stroke-dasharray="{dashes}""#
     )

@@ -60,7 +60,9 @@ impl Display {
         self.print(&statuses, now, false);
         if let Some(recorder) = &mut self.recorder {
             recorder.offer(now, statuses.iter().flatten());
-            if let Some(trouble) = recorder.trouble().filter(|_| !self.told_trouble) {
+            if !self.told_trouble
+                && let Some(trouble) = recorder.trouble()
+            {
                 console::note(format!("{trouble}; the motors go on"));
                 self.told_trouble = true;
             }
@@ -124,7 +126,8 @@ impl Display {
     fn redraw(&self, statuses: &[Option<Status>], last: bool) {
         let statuses = || statuses.iter().flatten();
         let width = statuses().map(|it| show::short_name(it.device()).chars().count()).max();
-        let (width, seconds) = (width.unwrap_or(0), self.began.elapsed().as_secs());
+        let width = width.unwrap_or(0);
+        let seconds = self.began.elapsed().as_secs();
         let assumed = |status: &Status| status.device().is_layout_assumed();
         let line = |status: &Status| {
             let name = show::short_name(status.device());

@@ -98,7 +98,8 @@ impl Motor {
 
     /// Returns when the run is to end, or the motor has failed.
     async fn hold(&self, controller: &Controller) -> Outcome {
-        let (began, mut came_on) = (Instant::now(), false);
+        let began = Instant::now();
+        let mut came_on = false;
         loop {
             let ending = tokio::select! {
                 biased;

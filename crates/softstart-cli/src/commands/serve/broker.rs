@@ -115,11 +115,11 @@ fn parse(text: &str) -> Result<Url, String> {
             "a password in the URL shows in the list of processes: put it in {PASSWORD_VARIABLE}, or use --mqtt-password-file"
         ));
     }
-    let (host, port) = match place.rsplit_once(':').filter(|_| !place.ends_with(']')) {
-        Some((host, port)) => {
+    let (host, port) = match place.rsplit_once(':') {
+        Some((host, port)) if !place.ends_with(']') => {
             (host, port.parse().ok().filter(|&port| port != 0).ok_or_else(expected)?)
         }
-        None => (place, if tls { 8883 } else { 1883 }),
+        _ => (place, if tls { 8883 } else { 1883 }),
     };
     if host.is_empty() || !host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:[]".contains(c)) {
         return Err(expected());

@@ -63,7 +63,8 @@ mod tests {
 
     #[test]
     fn a_wrap_is_added_and_a_reset_is_not() {
-        let (mut counter, fine) = (Counter::default(), Some(65_536));
+        let mut counter = Counter::default();
+        let fine = Some(65_536);
         for (value, wraps_at, total) in [
             (60_000, fine, 60_000),
             (4_464, fine, 70_000),

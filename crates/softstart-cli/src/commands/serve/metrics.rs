@@ -169,7 +169,9 @@ impl Metrics {
         ] {
             self.add(&format!("link_{name}_total"), help, &device, count);
         }
-        if let Some(time) = link.round_trip.filter(|_| link.up) {
+        if link.up
+            && let Some(time) = link.round_trip
+        {
             self.add(
                 "link_round_trip_seconds",
                 "The latest time from request to reply",

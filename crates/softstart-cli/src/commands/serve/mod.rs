@@ -73,7 +73,8 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     show::note_assumed_layouts(&devices);
     context.print(&url, json!({"url": url}));
 
-    let (mut followers, mut clients) = (JoinSet::new(), JoinSet::new());
+    let mut followers = JoinSet::new();
+    let mut clients = JoinSet::new();
     for unit in 0..devices.len() {
         followers.spawn(follow(service.clone(), unit));
     }
@@ -136,7 +137,9 @@ async fn follow(service: Arc<Service>, unit: usize) {
             (false, None) => console::note(format!("{}: online", status.device())),
             _ => {}
         }
-        if let Some(outbox) = service.outbox.as_ref().filter(|_| gist(&status) != gist(&last)) {
+        if let Some(outbox) = &service.outbox
+            && gist(&status) != gist(&last)
+        {
             outbox.add_change(unit, &status, known);
         }
         known = status.events().unwrap_or(known);

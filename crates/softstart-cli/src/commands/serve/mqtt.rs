@@ -29,7 +29,8 @@ impl Publisher<'_> {
     /// Connects again and again, until the service ends.
     pub async fn run(mut self) {
         let (host, port) = self.broker.options.broker_address();
-        let (mut retry, mut told) = (FIRST_RETRY, String::new());
+        let mut retry = FIRST_RETRY;
+        let mut told = String::new();
         loop {
             let mut sent = VecDeque::new();
             let Err(error) = self.session(&mut sent).await else {
@@ -37,7 +38,8 @@ impl Publisher<'_> {
             };
             self.outbox.put_back(sent);
             if self.outbox.health().0 {
-                (retry, told) = (FIRST_RETRY, String::new());
+                retry = FIRST_RETRY;
+                told = String::new();
             }
             self.outbox.set_connected(false);
             let error = format!("{error}{}", advice(&error));
@@ -61,36 +63,38 @@ impl Publisher<'_> {
         let mut events =
             pin!(stream::unfold(connection, async |mut it| Some((it.poll().await, it))));
         let mut ticks = feed::ticks(self.broker.interval);
-        let (mut connected, mut leaving) = (false, false);
+        let mut connected = false;
+        let mut leaving = false;
         loop {
             let mut first = None;
             tokio::select! {
-                Some(event) = events.next() => match event? {
-                    Event::Incoming(Packet::ConnAck(_)) => {
-                        connected = true;
-                        self.on_connected();
-                        first = Some(Message::Online(true));
-                    }
-                    // A broker acknowledges in the order that it received.
-                    Event::Incoming(Packet::PubAck(_)) => {
-                        let acknowledged = sent.pop_front();
-                        if acknowledged == Some(Message::Online(false)) {
-                            let _ = client.try_disconnect();
+                            Some(event) = events.next() => match event? {
+                                Event::Incoming(Packet::ConnAck(_)) => {
+                                    connected = true;
+                                    self.on_connected();
+                                    first = Some(Message::Online(true));
+                                }
+                                // A broker acknowledges in the order that it received.
+                                Event::Incoming(Packet::PubAck(_)) => {
+                                    let acknowledged = sent.pop_front();
+                                    if acknowledged == Some(Message::Online(false)) {
+                                        let _ = client.try_disconnect();
+                                    }
+                                }
+                                Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
+                                _ => {}
+                            },
+                            _ = ticks.tick() => self.outbox.want_statuses(0..self.monitors.len()),
+                            () = self.outbox.news.notified() => {}
+                            _ = async { self.ending.clone().wait_for(|&ending| ending).await.is_ok() }, if !leaving => {
+                                if !connected {
+                                    return Ok(());
+                                }
+                                // A proper goodbye makes the broker drop the will.
+            leaving = true;
+            first = Some(Message::Online(false));
+                            }
                         }
-                    }
-                    Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
-                    _ => {}
-                },
-                _ = ticks.tick() => self.outbox.want_statuses(0..self.monitors.len()),
-                () = self.outbox.news.notified() => {}
-                _ = async { self.ending.clone().wait_for(|&ending| ending).await.is_ok() }, if !leaving => {
-                    if !connected {
-                        return Ok(());
-                    }
-                    // A proper goodbye makes the broker drop the will.
-                    (leaving, first) = (true, Some(Message::Online(false)));
-                }
-            }
             while let Some(message) = first.take().or_else(|| {
                 (connected && !leaving && sent.len() < WINDOW).then(|| self.outbox.next())?
             }) {

@@ -170,7 +170,8 @@ impl Unit {
         };
         let slots = self.slots()?;
         let has = |output| slots.has_analog_output(output).then_some(output);
-        let layout = slots.layout().filter(|_| self.di.is_some() || self.ai.is_some());
+        let is_stated = self.di.is_some() || self.ai.is_some();
+        let layout = if is_stated { slots.layout() } else { None };
         Ok(Softstarter::builder(model)
             .load(load)
             .with(self.rated_current, Builder::rated_current)

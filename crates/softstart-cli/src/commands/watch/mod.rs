@@ -75,7 +75,8 @@ async fn watch(
     let mut lines = Pace::new(args.interval.unwrap_or(Duration::from_secs(1)));
     let mut ticks = feed::ticks(args.interval.map_or(feed::FAST, feed::step));
     let mut end = pin!(feed::until(args.duration.map(|time| Instant::now() + time)));
-    let (mut statuses, mut answered) = (Vec::new(), false);
+    let mut statuses = Vec::new();
+    let mut answered = false;
     let mut cautions = vec![show::NewCautions::default(); monitors.len()];
     loop {
         let key = async {
@@ -99,7 +100,7 @@ async fn watch(
                     cautions.iter_mut().zip(&statuses).for_each(|(told, status)| told.note(status));
                 }
                 match &mut screen {
-                    Some(screen) => screen.update(now, &statuses, monitors, recorder.as_ref().and_then(Recorder::trouble)),
+                    Some(screen) => screen.update(now, &statuses, monitors, recorder.as_ref().and_then(Recorder::trouble).as_deref()),
                     None if lines.is_due(now) => statuses.iter().for_each(|it| show::print_line(it, context.json())),
                     None => {}
                 }

@@ -203,7 +203,8 @@ fn values(status: &Status) -> Paragraph<'static> {
 }
 
 fn flags_and_link(unit: &History) -> Paragraph<'static> {
-    let (status, link) = (&unit.status, &unit.link);
+    let status = &unit.status;
+    let link = &unit.link;
     let flags = |wanted: bool| {
         let flags = status.flags().into_iter().filter(|&(_, on)| on == wanted);
         flags.map(|(flag, _)| flag.name()).collect::<Vec<_>>().join(", ")

@@ -1,0 +1,172 @@
+//! Frames in the manuals' terms.
+
+mod enip;
+mod explanation;
+mod modbus;
+mod plug;
+mod tasks;
+mod telegram;
+
+use std::collections::HashMap;
+use std::hash::Hash;
+
+use softstart::Model;
+use softstart::codec::RegisterMap;
+use softstart::codec::pstx::Layout;
+use softstart_enip::wire::{Datagram, Frame};
+
+use crate::split::{self, Piece};
+use crate::trace::{Direction, Packet, Protocol};
+pub use explanation::{Crc, Explanation, Field, FieldValue};
+
+/// Of unanswered requests, units and connections, no more than this many are remembered.
+const MOST_REMEMBERED: usize = 65_536;
+
+/// What is known of the unit that the frames belong to.
+#[derive(Clone, Copy, Debug)]
+struct Dialect {
+    model: Model,
+    map: RegisterMap,
+    /// The layout of the digital slots, if it was stated.
+    digital: Option<Layout>,
+    /// The layout of the analog slots, if it was stated.
+    analog: Option<Layout>,
+}
+
+/// Explains frames in their order, so that it knows what a reply answers. No input makes it fail:
+/// what is no frame is explained as noise.
+///
+/// ```
+/// use softstart_analysis::decode::Decoder;
+/// use softstart_analysis::trace::Direction;
+/// use softstart_analysis::{Model, hex};
+///
+/// let bytes = hex::parse("2F 02 00 00 00 10 7F 88   2F 02 02 00 00 51 BE")?;
+/// let frames = Decoder::new(Model::Pstx).explain_bytes(&bytes);
+/// assert_eq!(frames[0].direction(), Some(Direction::ToUnit));
+/// assert_eq!(frames[1].direction(), Some(Direction::FromUnit));
+/// # Ok::<(), hex::ParseError>(())
+/// ```
+#[derive(Debug)]
+pub struct Decoder {
+    modbus: modbus::Modbus,
+    enip: enip::Enip,
+}
+
+/// Tells a [`Decoder`] how the unit is set up.
+///
+/// ```
+/// use softstart_analysis::softstart::codec::pstx;
+/// use softstart_analysis::{Model, decode::Decoder};
+///
+/// let layout = pstx::Layout::STANDARD.with_analog(&[Some(pstx::AnalogFunction::CurrentL2)])?;
+/// let decoder =
+///     Decoder::builder(Model::Pstx).register_map(pstx::BUILTIN_MAP).analog_slots(&layout).build();
+/// # Ok::<(), pstx::LayoutError>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct DecoderBuilder(Dialect);
+
+impl DecoderBuilder {
+    /// The unit's Modbus addresses, if they are not the model's usual ones.
+    pub fn register_map(mut self, map: RegisterMap) -> Self {
+        self.0.map = map;
+        self
+    }
+
+    /// States that Fieldbus DI 1 to 10 are as in this layout. A model without slots ignores it.
+    pub fn digital_slots(mut self, layout: &Layout) -> Self {
+        self.0.digital = Some(*layout);
+        self
+    }
+
+    /// States that Fieldbus AI 1 to 10 are as in this layout. A model without slots ignores it.
+    pub fn analog_slots(mut self, layout: &Layout) -> Self {
+        self.0.analog = Some(*layout);
+        self
+    }
+
+    /// The decoder.
+    pub fn build(self) -> Decoder {
+        Decoder { modbus: modbus::Modbus::new(self.0), enip: enip::Enip::new(self.0) }
+    }
+}
+
+impl Decoder {
+    /// A decoder for the model's usual register map. It assumes the standard slot layout.
+    pub fn new(model: Model) -> Self {
+        Self::builder(model).build()
+    }
+
+    /// For a unit with another register map, or with a slot layout that is known.
+    pub fn builder(model: Model) -> DecoderBuilder {
+        DecoderBuilder(Dialect { model, map: model.register_map(), digital: None, analog: None })
+    }
+
+    /// Explains the next packet of a trace.
+    pub fn explain(&mut self, packet: &Packet) -> Explanation {
+        let mut out =
+            self.frame(packet.link(), packet.protocol(), Some(packet.direction()), packet.bytes());
+        if packet.dropped() > 0 {
+            out.notes.push(format!("the trace lacks {} frames before this one", packet.dropped()));
+        }
+        out
+    }
+
+    /// Explains bytes of which neither protocol nor direction is known. They may be several Modbus
+    /// frames. Each byte stands in exactly one of the explanations.
+    pub fn explain_bytes(&mut self, bytes: &[u8]) -> Vec<Explanation> {
+        let (protocol, pieces) = recognise(bytes);
+        pieces.iter().map(|piece| self.frame("", protocol, None, piece.bytes)).collect()
+    }
+
+    fn frame(
+        &mut self,
+        link: &str,
+        protocol: Protocol,
+        direction: Option<Direction>,
+        bytes: &[u8],
+    ) -> Explanation {
+        let mut out = Explanation::new(protocol, direction, bytes);
+        match protocol {
+            Protocol::Rtu | Protocol::ModbusTcp => self.modbus.explain(link, bytes, &mut out),
+            Protocol::Enip | Protocol::EnipUdp | Protocol::EnipIo => {
+                self.enip.explain(link, bytes, &mut out)
+            }
+        }
+        out
+    }
+}
+
+/// The protocol that the bytes fit, and their frames. What fits none is taken for damaged RTU.
+fn recognise(bytes: &[u8]) -> (Protocol, Vec<Piece<'_>>) {
+    let all_sound = |pieces: &[Piece<'_>]| pieces.iter().all(|piece| piece.sound);
+    let is_encapsulation = |frame: Frame<'_>| {
+        frame.command.0 <= 0xFF
+            && frame.options == 0
+            && Frame::HEADER + frame.data.len() == bytes.len()
+    };
+    let rtu = split::rtu(bytes, None);
+    let tcp = split::tcp(bytes);
+    let whole = vec![Piece { bytes, sound: true }];
+    if all_sound(&rtu) {
+        (Protocol::Rtu, rtu)
+    } else if Frame::parse(bytes).is_ok_and(is_encapsulation) {
+        (Protocol::Enip, whole)
+    } else if Datagram::parse(bytes).is_ok() {
+        (Protocol::EnipIo, whole)
+    } else if all_sound(&tcp) {
+        (Protocol::ModbusTcp, tcp)
+    } else {
+        (Protocol::Rtu, rtu)
+    }
+}
+
+/// The entry of a map that forgets all it has when it grows too large.
+fn remembered<K: Hash + Eq, V: Default>(map: &mut HashMap<K, V>, key: K) -> &mut V {
+    if map.len() >= MOST_REMEMBERED {
+        map.clear();
+    }
+    map.entry(key).or_default()
+}

@@ -1,0 +1,13 @@
+#![doc = include_str!("../README.md")]
+
+pub mod decode;
+mod function;
+pub mod hex;
+pub mod recording;
+mod split;
+pub mod starts;
+pub mod trace;
+
+// The crate whose types stand in this one's signatures.
+pub use softstart;
+pub use softstart::Model;

@@ -1,0 +1,26 @@
+//! Recordings: CSV with a row for each unit and reading.
+//!
+//! A [`Recorder`] writes one, and [`Recording`] reads it. Every release reads the recordings of
+//! every earlier one.
+
+mod columns;
+mod error;
+mod read;
+mod recorder;
+mod rows;
+
+pub use error::{ReadError, ReadErrorKind, WriteError};
+pub use read::{Recording, Sample, Series};
+pub use recorder::Recorder;
+
+/// Stands in the last column of every row, where it survives a spreadsheet.
+const FORMAT: u32 = 1;
+
+/// In the column `state`, for a unit that does not answer.
+const OFFLINE: &str = "offline";
+
+/// In the column `layout`, for a unit whose slots were not stated.
+const ASSUMED: &str = "assumed";
+
+/// A spreadsheet takes a cell that begins with one of these for a formula.
+const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];

@@ -1,0 +1,107 @@
+//! The text of a recording.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use softstart::text::escape_controls;
+use softstart::{Device, Quantity, Status, Value};
+
+use super::{ASSUMED, FORMAT, FORMULA_STARTS, OFFLINE};
+
+const BYTE_ORDER_MARK: &str = "\u{feff}";
+
+/// All that these units can report, which is known before they answer.
+pub fn quantities(devices: &[Device]) -> Vec<Quantity> {
+    let mut quantities = BTreeSet::new();
+    for device in devices {
+        let slots = device.layout().into_iter().flat_map(|layout| layout.analog()).flatten();
+        quantities.extend(slots.map(|function| function.measurement().quantity()));
+        quantities.extend(device.model().measurements().iter().map(|row| row.quantity()));
+    }
+    quantities.into_iter().collect()
+}
+
+pub fn header(devices: &[Device], quantities: &[Quantity]) -> Vec<u8> {
+    let fixed = ["time", "elapsed (s)", "device", "model", "state", "remote", "ready", "events"];
+    let mut titles = fixed.map(str::to_owned).to_vec();
+    titles.extend(quantities.iter().map(|quantity| match quantity.unit() {
+        "" => quantity.to_string(),
+        unit => format!("{quantity} ({unit})"),
+    }));
+    titles.extend(["layout", "format"].map(str::to_owned));
+    let header = csv([titles]);
+    // Excel needs the mark to read UTF-8, and other tools are better off without.
+    if header.is_ascii() && devices.iter().all(|device| device.name().is_ascii()) {
+        return header;
+    }
+    [BYTE_ORDER_MARK.as_bytes(), &header].concat()
+}
+
+pub fn rows<'a>(
+    statuses: impl IntoIterator<Item = &'a Status>,
+    elapsed: Duration,
+    quantities: &[Quantity],
+) -> Vec<u8> {
+    csv(statuses.into_iter().map(|status| row(status, elapsed, quantities)))
+}
+
+fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<String> {
+    let device = status.device();
+    let time = jiff::Timestamp::try_from(status.time()).unwrap_or_default();
+    let state = if status.is_online() { status.state().name() } else { OFFLINE };
+    let bit = |bit: Option<bool>| bit.map(|on| u8::from(on).to_string()).unwrap_or_default();
+    let events: Vec<_> = status.events().unwrap_or_default().iter().map(|it| it.name()).collect();
+    let mut cells = vec![
+        format!("{time:.3}"),
+        // Where the decimal mark is a comma, three decimals would be read as thousands.
+        format!("{:.2}", elapsed.as_secs_f64()),
+        inert(device.name()),
+        device.model().to_string(),
+        state.to_owned(),
+        bit(status.remote()),
+        bit(status.ready()),
+        events.join(" "),
+    ];
+    let values = status.values();
+    for wanted in quantities {
+        cells.push(match values.iter().find(|(quantity, _)| quantity == wanted) {
+            None | Some((_, Value::Absent(_))) => String::new(),
+            Some((_, value)) => value.to_string(),
+        });
+    }
+    let layout = match device.layout() {
+        None => "fixed",
+        Some(_) if device.is_layout_assumed() => ASSUMED,
+        Some(_) => "stated",
+    };
+    cells.extend([layout.to_owned(), FORMAT.to_string()]);
+    cells
+}
+
+/// Text that a spreadsheet does not take for a formula, also where it splits cells at semicolons.
+fn inert(text: &str) -> String {
+    let guarded = |part: &str| {
+        let is_formula = part.trim_start_matches([' ', '"']).starts_with(FORMULA_STARTS);
+        if is_formula { format!("'{part}") } else { part.to_owned() }
+    };
+    escape_controls(text).split(';').map(guarded).collect::<Vec<_>>().join(";")
+}
+
+fn csv(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    // Rows of one length cannot fail to go into memory.
+    let _ = rows.into_iter().try_for_each(|row| writer.write_record(row));
+    writer.into_inner().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_never_become_formulas() {
+        assert_eq!(inert("=1+1"), "'=1+1");
+        assert_eq!(inert(" -M1;@a"), "' -M1;'@a");
+        assert_eq!(inert("pump-1\t=2"), r"pump-1\u0009=2");
+    }
+}

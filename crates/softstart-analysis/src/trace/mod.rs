@@ -1,0 +1,15 @@
+//! Traces: the traffic of a program as a pcapng file, which Wireshark opens.
+//!
+//! A [`Recorder`] writes one, and a [`Reader`] gives its [`Packet`]s back. Every release reads the
+//! traces of every earlier one.
+
+mod encoder;
+mod events;
+mod format;
+mod packet;
+mod reader;
+mod recorder;
+
+pub use packet::{Direction, Packet, Protocol};
+pub use reader::{ReadError, Reader, is_capture};
+pub use recorder::{Recorder, Side, Summary};

@@ -1,0 +1,200 @@
+//! `softstart decode`
+
+mod frame;
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, IsTerminal};
+use std::path::Path;
+use std::time::SystemTime;
+
+use softstart::codec::pstx;
+use softstart::{Device, Model};
+use softstart_analysis::decode::{Decoder, Explanation};
+use softstart_analysis::{hex, trace};
+
+use crate::context::Context;
+use crate::failure::{Failure, Outcome};
+use crate::{console, parse, show};
+
+/// An argument with no more bytes than this is taken for a part of a frame that was not quoted.
+const LONGEST_PART: usize = 4;
+/// After this many frames the decoding waits for its reader, so that a long trace does not pile up
+/// in memory.
+const FRAMES_AHEAD: u64 = 1024;
+
+const AFTER_HELP: &str = "\
+Hex may have spaces, commas, 0x, or a tool's brackets and labels. Put each request before its reply.
+
+Example:
+  softstart decode pse '2F 03 20 00 00 04 49 87' '2F 03 08 00 00 00 00 00 00 00 00 0A FF'
+  softstart decode pstx pump1.pcapng";
+
+/// Explain frames or a trace in the manuals' terms
+#[derive(clap::Args)]
+#[command(after_help = AFTER_HELP)]
+pub struct Args {
+    /// pstx, pse or pst
+    #[arg(value_parser = parse::model)]
+    model: Model,
+    /// Frames in hex, a file with one a line, or a file from --trace [default: stdin]
+    #[arg(value_name = "HEX|FILE")]
+    input: Vec<String>,
+    /// A PSTX's register map on Modbus [default: anybus]
+    #[arg(long, value_parser = ["anybus", "builtin"])]
+    map: Option<String>,
+    /// The functions of a PSTX's Fieldbus DI 1 to 10, with commas
+    #[arg(long, value_name = "NAMES")]
+    di: Option<String>,
+    /// The functions of a PSTX's Fieldbus AI 1 to 10, with commas
+    #[arg(long, value_name = "NAMES")]
+    ai: Option<String>,
+}
+
+impl Args {
+    fn decoder(&self) -> Outcome<Decoder> {
+        let options = [("map", &self.map), ("di", &self.di), ("ai", &self.ai)];
+        let options: Vec<_> =
+            options.iter().filter_map(|(name, value)| Some((*name, value.as_deref()?))).collect();
+        if !self.model.has_slots()
+            && let Some((name, _)) = options.first()
+        {
+            return Err(Failure::usage(format!("--{name} is only for a PSTX")));
+        }
+        let mut decoder = Decoder::builder(self.model);
+        // The options are read as those of a URL, which is never opened.
+        if let Some(layout) = Device::with_options("pstx+rtu://port?unit=1", options)?.layout() {
+            if self.di.is_some() {
+                decoder = decoder.digital_slots(layout);
+            }
+            if self.ai.is_some() {
+                decoder = decoder.analog_slots(layout);
+            }
+        }
+        if self.map.as_deref() == Some("builtin") {
+            decoder = decoder.register_map(pstx::BUILTIN_MAP);
+        }
+        Ok(decoder.build())
+    }
+}
+
+pub fn run(args: &Args, context: &Context) -> Outcome {
+    let mut printer = Printer { decoder: args.decoder()?, context, frames: 0 };
+    match &args.input[..] {
+        [] if io::stdin().is_terminal() => {
+            console::note(
+                "paste frames in hex, one a line, and end with Ctrl-D (on Windows, Ctrl-Z)",
+            );
+            printer.read("stdin", io::stdin().lock())
+        }
+        [] => printer.read("stdin", io::stdin().lock()),
+        [name] if name == "-" => printer.read("stdin", io::stdin().lock()),
+        [name] if Path::new(name).exists() => {
+            let file = File::open(name)
+                .map_err(|error| Failure::usage(format!("cannot read {name}: {error}")))?;
+            printer.read(name, BufReader::new(file))
+        }
+        words => printer.arguments(words),
+    }
+}
+
+fn unreadable(name: &str, error: impl std::fmt::Display) -> Failure {
+    Failure::usage(format!("{name}: {error}"))
+}
+
+struct Printer<'a> {
+    decoder: Decoder,
+    context: &'a Context,
+    frames: u64,
+}
+
+impl Printer<'_> {
+    fn arguments(&mut self, words: &[String]) -> Outcome {
+        let lines = words.iter().flat_map(|word| word.lines());
+        let apart = lines.map(hex::parse).collect::<Result<Vec<_>, _>>();
+        let frames = match apart {
+            Ok(frames) if frames.iter().all(|frame| frame.len() > LONGEST_PART) => frames,
+            _ => vec![hex::parse(&words.join(" ")).map_err(|error| {
+                let or_file = if words.len() == 1 {
+                    format!(", and there is no file {:?}", words[0])
+                } else {
+                    String::new()
+                };
+                Failure::usage(format!("{error}{or_file}"))
+            })?],
+        };
+        frames.iter().for_each(|frame| self.pasted(frame));
+        self.found_any("the arguments")
+    }
+
+    fn read(&mut self, name: &str, mut source: impl BufRead) -> Outcome {
+        let start = source.fill_buf().map_err(|error| unreadable(name, error))?;
+        if trace::is_capture(start) {
+            self.read_trace(name, source)
+        } else {
+            self.read_log(name, source)
+        }
+    }
+
+    fn read_trace(&mut self, name: &str, source: impl BufRead) -> Outcome {
+        let packets = trace::Reader::new(source).map_err(|error| unreadable(name, error))?;
+        for packet in packets.take_while(|_| !console::is_closed()) {
+            let packet = packet.map_err(|error| unreadable(name, error))?;
+            let explanation = self.decoder.explain(&packet);
+            self.print(&explanation, Some(&packet));
+        }
+        if self.frames == 0 {
+            console::note(format!("{name} is a trace without frames"));
+        }
+        Ok(())
+    }
+
+    fn read_log(&mut self, name: &str, source: impl BufRead) -> Outcome {
+        let mut lines = hex::Reader::new(source);
+        while !console::is_closed()
+            && let Some(bytes) = lines.next()
+        {
+            self.pasted(&bytes.map_err(|error| unreadable(name, error))?);
+        }
+        if let Some(skipped) = lines.skipped() {
+            console::note(format!("note: {skipped}"));
+        }
+        self.found_any(name)
+    }
+
+    fn found_any(&self, name: &str) -> Outcome {
+        match self.frames {
+            0 => Err(Failure::usage(format!(
+                "there is no frame in {name}: expected hex such as 2F 02 00 00 00 10 7F 88, or a file from --trace"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    fn pasted(&mut self, bytes: &[u8]) {
+        for explanation in self.decoder.explain_bytes(bytes) {
+            self.print(&explanation, None);
+        }
+    }
+
+    fn print(&mut self, explanation: &Explanation, packet: Option<&trace::Packet>) {
+        let time = packet
+            .and_then(|packet| SystemTime::UNIX_EPOCH.checked_add(packet.timestamp()))
+            .map(show::utc);
+        let link = packet.map(|packet| console::safe(packet.link()));
+        if self.context.json() {
+            let mut json = frame::json(explanation);
+            json["time"] = time.into();
+            json["link"] = link.into();
+            console::result(json);
+        } else {
+            let place =
+                time.zip(link).map_or_else(String::new, |(time, link)| format!("{time} {link}\n"));
+            let gap = if self.frames == 0 { "" } else { "\n" };
+            console::result(format_args!("{gap}{place}{}", frame::text(explanation)));
+        }
+        self.frames += 1;
+        if self.frames.is_multiple_of(FRAMES_AHEAD) {
+            let _ = console::finish_results();
+        }
+    }
+}
