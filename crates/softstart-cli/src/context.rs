@@ -21,13 +21,13 @@ pub struct Options {
     /// Print results as JSON, one object a line
     #[arg(long, global = true)]
     pub json: bool,
-    /// The plant file, which names devices [default: softstart.toml]
+    /// The plant file, which gives names to the URLs of units [default: softstart.toml]
     #[arg(long, global = true, value_name = "FILE")]
     pub plant: Option<PathBuf>,
     /// Record the traffic in a new pcapng file, for Wireshark or `softstart decode`
     #[arg(long, global = true, value_name = "FILE")]
     pub trace: Option<PathBuf>,
-    /// Log every frame to stderr. RUST_LOG chooses more finely
+    /// Log every frame to stderr. For a finer choice, leave this out and set the variable RUST_LOG
     #[arg(short, long, global = true, action = clap::ArgAction::Count)]
     pub verbose: u8,
 }
@@ -96,7 +96,7 @@ impl Context {
             None => {
                 let what = wanted.map_or_else(
                     || "no device is given".to_owned(),
-                    |name| format!("{name:?} is no URL"),
+                    |name| format!("{name:?} is not a URL"),
                 );
                 return Err(Failure::usage(format!(
                     "{what}, and there is no {PLANT_FILE} here. Give --plant FILE, or a URL such as pstx+enip://192.0.2.10 or pse+rtu:///dev/ttyUSB0?unit=47"

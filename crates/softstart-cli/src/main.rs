@@ -33,11 +33,12 @@ struct Cli {
 }
 
 const AFTER_HELP: &str = "\
-A DEVICE is a name from the plant file, or a URL:
+A unit is one softstarter. A DEVICE names a unit, by its name in the plant file or by a URL:
   pstx+enip://192.0.2.10
   pse+rtu:///dev/ttyUSB0?unit=47
 
-Exit status: 0 done; 1 the unit refused or tripped; 2 wrong usage or file; 3 no communication.
+Exit status: 0 done; 1 the unit refused or tripped; 2 a mistake in the arguments or in a file;
+3 no communication.
 This is no safety function and replaces no emergency stop.
 
 Example:
@@ -77,7 +78,9 @@ fn execute(cli: Cli) -> Outcome {
         .worker_threads(2)
         .enable_all()
         .build()
-        .map_err(|error| Failure::usage(format!("cannot start: {error}")))?;
+        .map_err(|error| {
+            Failure::usage(format!("the program cannot start its threads: {error}"))
+        })?;
     let outcome = runtime.block_on(cli.command.run(&Context::new(cli.options)));
     // A name lookup that hangs must not keep the process.
     runtime.shutdown_timeout(std::time::Duration::from_secs(1));

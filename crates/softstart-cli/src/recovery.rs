@@ -33,7 +33,7 @@ pub async fn reset(controller: &Controller) -> Result<(), Error> {
         || status.value(Quantity::TopEventCode) == Some(Value::Code(FIELDBUS_FAULT_CODE))
     {
         console::note(format!(
-            "{}: this is a fieldbus trip: the unit's watchdog ran out when requests ceased, as they do after each command",
+            "{}: this is a fieldbus trip: the unit's watchdog trips it when no more requests arrive, which happens whenever a softstart command ends",
             controller.device()
         ));
     }

@@ -14,7 +14,7 @@ use crate::{console, show};
 
 const STEP_LIMIT: Duration = Duration::from_secs(20);
 
-/// Try it without hardware: a simulated PSTX on each bus is run through the real stack
+/// Try it without hardware: start, trip, reset and stop a simulated PSTX on Modbus and EtherNet/IP
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  softstart demo")]
 pub struct Args {}

@@ -46,7 +46,9 @@ fn add(info: &mut Json, name: &str, part: Result<Json, Error>) -> Outcome {
             Ok(())
         }
         Err(error) if matches!(error.cause(), Cause::Unsupported(_)) => Ok(()),
-        Err(error) => Err(Failure::from(error).hint(format!("So the {name} is left out"))),
+        Err(error) => {
+            Err(Failure::from(error).hint(format!("The part \"{name}\" is therefore left out")))
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::failure::{Failure, Outcome, worst};
 use crate::{consent, console, recovery, show};
 
-/// Reset a trip. Stop is asserted meanwhile, so no motor starts
+/// Reset a trip. A stop command is held during the reset, so no motor starts
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  softstart reset pump1")]
 pub struct Args {
@@ -62,7 +62,7 @@ async fn reset_if_tripped(monitor: &Monitor, context: &Context) -> Outcome {
     }
     show::note_cautions(&after);
     console::note(format!(
-        "note: if the watchdog of {device} is set to trip, it does so now that requests cease; `softstart run --reset` resets and starts in one go"
+        "note: if the watchdog of {device} is set to trip, it will trip again now, because this command ends and no more requests arrive; `softstart run --reset` resets and starts in one go"
     ));
     Ok(())
 }

@@ -28,15 +28,15 @@ const NOTHING_ON_THE_LINE: &str = "Check that the units have power and an addres
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
     /// A serial port, rtu-tcp://HOST:PORT, or enip://ADDRESS[:PORT]. ADDRESS may be a broadcast
-    /// address, or up to 4096 as 192.0.2.10-20 or 192.0.2.0/24
+    /// address, or a range of up to 4096 addresses such as 192.0.2.10-20 or 192.0.2.0/24
     target: String,
-    /// The Modbus addresses, such as 1-10,47 [default: 1-247]
+    /// The Modbus addresses to try, such as 1-10,47 [default: 1-247]
     #[arg(long, alias = "unit", value_name = "LIST", value_delimiter = ',', value_parser = units)]
     units: Vec<RangeInclusive<u8>>,
-    /// The baud rates [default: all nine, until a unit is found]
+    /// The baud rates to try [default: all nine from 1200 to 115200, until a unit is found]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     baud: Vec<u32>,
-    /// The parities [default: all three]
+    /// The parities to try [default: all three]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = ["even", "none", "odd"])]
     parity: Vec<String>,
     /// Go on with the other baud rates after a unit is found
@@ -48,7 +48,7 @@ pub struct Args {
     /// Write a PST's configuration telegram to silent addresses: until it has that, a PST answers no read
     #[arg(long)]
     configure_pst: bool,
-    /// Where that telegram goes [default: 4050h]
+    /// The register that the configuration telegram is written to [default: 4050h]
     #[arg(long, value_name = "REGISTER", requires = "configure_pst", value_parser = parse::word)]
     config_address: Option<u16>,
 }
@@ -100,7 +100,7 @@ async fn network(args: &Args, findings: &mut Findings<'_>) -> Outcome {
         ended = scan.run(|found| findings.print(&found)) => ended?,
         () = shutdown.requested() => console::note("interrupted"),
     }
-    findings.any("On the keypad, 12.2 FB interface connector must be Anybus, and 12.5 to 12.8 hold the IP settings. Check that no firewall blocks UDP port 44818; a broadcast passes no router")
+    findings.any("On the keypad, 12.2 FB interface connector must be Anybus, and 12.5 to 12.8 hold the IP settings. Check that no firewall blocks UDP port 44818; a broadcast does not pass through a router")
 }
 
 async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
@@ -113,7 +113,7 @@ async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
     }
     let mut shutdown = findings.context.shutdown()?;
     console::note(
-        "note: a scan's reads arm a PSE's 0.3 s watchdog and then starve it. If it is set to trip, it will",
+        "note: a PSE that has been read expects another request within 0.3 s, which a scan does not send. If its watchdog is set to trip, the PSE will trip",
     );
     console::note(format!(
         "scanning {}: at most {}, likely settings first; Ctrl-C keeps what was found",

@@ -12,7 +12,7 @@ use crate::{consent, console, parse, recovery, show};
 
 const AFTER_HELP: &str = "\
 Names:
-  k4, k5, k6, 1do0, 1do1, 2do2, 2do3  on or off: a PSTX's relay that is set to Fieldbus
+  k4, k5, k6, 1do0, 1do1, 2do2, 2do3  on or off: a PSTX's relay, if set to Fieldbus on the keypad
   ao1, ao2             0 to 65535: a PSTX's analog output; the URL needs the option ao
   clear-diagnostics    clear the diagnostic words of a PSE or PST
   hand-over            clear auto mode: the hard-wired inputs take over, and may start the motor
@@ -21,12 +21,12 @@ Names:
   user-trip            trigger a PSTX's user defined protection
   refresh-parameters   restart a PSTX's EtherNet/IP module with its new settings
 
-All but clear-diagnostics ask first, and refuse a running motor.
+All but clear-diagnostics ask for confirmation, and are refused while the motor runs.
 
 Example:
   softstart set pump1 k4 on";
 
-/// Switch a relay, clear diagnostics, hand over, and the other remaining writes
+/// Switch a relay, set an analog output, clear diagnostics, or send another single command
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
@@ -129,7 +129,7 @@ impl Write {
         } else if let Some(&action) = ACTIONS.iter().find(|it| same_name(it.0, name)) {
             (value.is_none() || switch == Some(true))
                 .then_some(action)
-                .ok_or_else(|| takes("no value, or on: it is an action"))
+                .ok_or_else(|| takes("no value: it is an action, and cannot be turned off"))
         } else {
             let names: Vec<_> = (Relay::ALL.iter().map(|it| it.name()))
                 .chain(AnalogOutput::ALL.iter().map(|it| it.name()))
@@ -137,9 +137,11 @@ impl Write {
                 .chain(ACTIONS.map(|it| it.0))
                 .collect();
             Err(match softstart::text::closest(name, names.iter().copied()) {
-                Some(meant) => format!("nothing is named {name:?}; did you mean {meant}?"),
+                Some(meant) => {
+                    format!("there is nothing to set that is named {name:?}; did you mean {meant}?")
+                }
                 None => format!(
-                    "nothing is named {name:?}; expected one of {}. Parameters are written with `softstart param set`",
+                    "there is nothing to set that is named {name:?}; expected one of {}. Parameters are written with `softstart param set`",
                     names.join(", ")
                 ),
             })
@@ -180,7 +182,7 @@ impl Write {
             Self::Baud(_) => "The unit then answers only at that rate",
             Self::RefreshParameters => "The unit leaves the network for a while",
             Self::UserTrip => "The unit then trips",
-            _ => "The unit is left under fieldbus control, with stop asserted",
+            _ => "The unit is left under fieldbus control, with a stop command in force",
         })
     }
 

@@ -13,7 +13,7 @@ use crate::{consent, console, recovery, show};
 
 const SETTLING: Duration = Duration::from_millis(500);
 
-/// Stop motors, and wait until they are off. It never asks
+/// Stop motors, and wait until they are off. It never asks for confirmation
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  softstart stop pump1 pump2")]
 pub struct Args {
@@ -50,7 +50,9 @@ async fn stop(device: &Device, mut leave: watch::Receiver<bool>, context: &Conte
     let tell_progress = async {
         let status = monitor.refresh().await;
         if status.is_ok_and(|status| status.is_energised() == Some(true)) {
-            console::note(format!("{device}: the unit has the stop; waiting for the motor"));
+            console::note(format!(
+                "{device}: the unit has received the stop command; waiting until the motor is off"
+            ));
             // A unit that has just been given auto mode needs a moment to show it.
             tokio::time::sleep(SETTLING).await;
             recovery::note_lock_out(device, monitor.lock_out());

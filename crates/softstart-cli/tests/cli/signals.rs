@@ -74,7 +74,7 @@ fn a_second_ctrl_c_leaves_during_the_soft_stop() {
     run.signal(Signal::INT);
     run.stderr.find("stopping");
     run.signal(Signal::INT);
-    run.wait().exits(0).says("the unit has the stop");
+    run.wait().exits(0).says("the unit has received the stop command");
     assert!(rig.unit.state().is_stopping());
 }
 

@@ -90,7 +90,7 @@ impl Block {
             let names: Vec<_> =
                 block.defaults.iter().map(|entry| entry.parameter().name()).collect();
             problems.add(None, format!(
-                "a {} takes its parameters only all at once, and the file leaves out {}: add them, or ask for their defaults. Left out: {}",
+                "a {} takes its parameters only all at once, and the file leaves out {} of them: add them, or ask for their defaults. Left out: {}",
                 model.label(),
                 names.len(),
                 names.join(", ")

@@ -178,7 +178,7 @@ fn model(mentions: &[(usize, String)], table: Option<&Table>) -> Result<Model, F
         }
     }
     model.ok_or_else(|| {
-        FileError::new(None, "the file does not say which model it is for: state the model")
+        FileError::new(None, "the file does not say which model it is for: state the model in it, such as with the line model = \"pse\" at the top")
     })
 }
 
@@ -186,7 +186,10 @@ fn model(mentions: &[(usize, String)], table: Option<&Table>) -> Result<Model, F
 fn row(table: &Table, line: &Line) -> Result<Row, String> {
     let key = if line.number.is_empty() { &line.name } else { &line.number };
     if key.is_empty() {
-        return Err(format!("the value {} has no name", line.value));
+        return Err(format!(
+            "the value {} has no parameter's name or number beside it",
+            line.value
+        ));
     }
     let decimals = match line.decimals.as_str() {
         "" => None,

@@ -133,7 +133,7 @@ fn damage(
     };
     let mut inner_lines = row.cells.iter().flat_map(|cell| cell.lines().skip(1));
     if inner_lines.any(|inner| begins_with_name(inner, &[separator])) {
-        return Some("a quote that is opened here takes in the next rows: close it".to_owned());
+        return Some("a quote is opened here and not closed, so the next rows are read as part of this cell: close it".to_owned());
     }
     let next = row.at(sheet.index(Column::Value)? + 1);
     let is_long = row.cells.len() > sheet.header.cells.len();
@@ -149,7 +149,9 @@ fn damage(
         let is_uncut =
             is_numbered || has_value && begins_with_name(whole, &[',', ';', '\t', '=', ' ']);
         return if is_alone && !is_known(whole) && is_uncut {
-            Some(format!("{whole:?} is one cell: this file's separator is {separator:?}"))
+            Some(format!(
+                "{whole:?} is read as one cell: put {separator:?} between the name and the value, as in the header"
+            ))
         } else if is_known(name)
             && !numbers_follow
             && number::split(next).is_some_and(|(_, rest)| rest.is_empty())
@@ -174,7 +176,9 @@ fn damage(
             "{value},{next} is split at its comma: write a decimal point, or put the value in quotes"
         ))
     } else if is_bit(value) && is_bit(next) {
-        Some(format!("{value}{separator}{next} is split into cells: join a mask's names with +"))
+        Some(format!(
+            "{value}{separator}{next} is split into cells: to set several events, join their names with +"
+        ))
     } else {
         None
     }

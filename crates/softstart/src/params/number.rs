@@ -22,7 +22,13 @@ impl Marks {
         let mut marks = Self::default();
         for (digits, _) in cells.into_iter().filter_map(split) {
             if read(digits).is_some_and(|number| number.decimals() > 0) {
-                match DecimalMark::shown_by(digits) {
+                // A number with an exponent has no groups of thousands.
+                let mark = if digits.contains(['e', 'E']) {
+                    DecimalMark::last_in(digits)
+                } else {
+                    DecimalMark::shown_by(digits)
+                };
+                match mark {
                     Some(DecimalMark::Point) => marks.point = true,
                     Some(DecimalMark::Comma) => marks.comma = true,
                     None => {}
@@ -135,7 +141,9 @@ pub(super) fn encode(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Res
         _ => {
             let decimal = decimal.trimmed();
             let clear = if decimal.decimals() == 3 { "0" } else { "" };
-            Err(format!("ambiguous: write {decimal}{clear} or {thousands}, whichever is meant"))
+            Err(format!(
+                "ambiguous, as the point or comma may mark decimals or thousands: write {decimal}{clear} or {thousands}, whichever is meant"
+            ))
         }
     }
 }

@@ -22,16 +22,17 @@ pub(super) fn read(model: Model, text: &str) -> Result<Vec<Described>, FileError
     let is_header = |columns: &[Column]| columns.contains(&Column::Name) && columns.len() >= 2;
     let sheet = Sheet::parse(text, is_header)?;
     let sheet = sheet.ok_or_else(|| FileError::new(None, format!("no header found: {NEEDS}")))?;
-    let missing =
-        match [Column::Number, Column::Name, Column::Decimals].map(|column| sheet.index(column)) {
-            [None, ..] if sheet.index(Column::Menu).is_some() => {
-                "menu numbers such as 13.8 are not what the fieldbus needs"
-            }
-            [None, ..] => "the numbers are missing",
-            [_, None, _] => "the names are missing",
-            [.., None] => "the decimals are missing, and no value can be scaled without them",
-            _ => "",
-        };
+    let missing = match [Column::Number, Column::Name, Column::Decimals]
+        .map(|column| sheet.index(column))
+    {
+        [None, ..] if sheet.index(Column::Menu).is_some() => {
+            "the table has only places in the keypad's menu, such as 13.8, and the fieldbus knows parameters by other numbers"
+        }
+        [None, ..] => "the numbers are missing",
+        [_, None, _] => "the names are missing",
+        [.., None] => "the decimals are missing, and no value can be scaled without them",
+        _ => "",
+    };
     if !missing.is_empty() {
         return Err(FileError::new(Some(sheet.header.line), format!("{missing}: {NEEDS}")));
     }
@@ -143,7 +144,9 @@ fn row(
         let low = limit(&mut row, min, marks).map_err(about)?;
         let high = limit(&mut row, max, marks).map_err(about)?;
         if low > high {
-            return Err(about(format!("the range from {min} to {max} runs backwards")));
+            return Err(about(format!(
+                "the range from {min} to {max} runs backwards: put the lower limit first"
+            )));
         }
         row.range = Some((low, high));
     }
@@ -204,14 +207,14 @@ fn split_range(text: &str) -> Result<Option<(&str, &str)>, String> {
 
 /// The raw value of a limit or a default. A unit behind it becomes the row's, or has to be.
 fn limit(row: &mut Described, text: &str, marks: Marks) -> Result<i32, String> {
-    let (digits, unit) = number::split(text).ok_or_else(|| format!("{text:?} is no number"))?;
+    let (digits, unit) = number::split(text).ok_or_else(|| format!("{text:?} is not a number"))?;
     if row.unit.is_empty() && !unit.contains(|c: char| c.is_ascii_digit()) {
         row.unit = printable(unit);
     }
     if !unit.is_empty() && !number::same_unit(&row.unit, unit) {
         let expected =
             if row.unit.is_empty() { String::new() } else { format!(" in {}", row.unit) };
-        return Err(format!("{text:?} is no number{expected}"));
+        return Err(format!("{text:?} is not a number{expected}"));
     }
     number::encode(&row.parameter(), digits, marks).map_err(|cause| format!("{text}: {cause}"))
 }

@@ -16,14 +16,13 @@ pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result
     let text = text.trim();
     if !parameter.is_writable() {
         return Err(format!(
-            "{name} is of type Read, which the fieldbus cannot change: leave it out"
+            "{name} is read-only (type Read in the manual), so the fieldbus cannot change it: leave it out"
         ));
     }
     let raw = match text.to_ascii_lowercase().strip_prefix("raw") {
-        Some(raw) if model.has_tasks() => raw
-            .trim()
-            .parse()
-            .map_err(|_| "expected a whole number of 32 bits after raw".to_owned()),
+        Some(raw) if model.has_tasks() => raw.trim().parse().map_err(|_| {
+            "expected a whole number that fits into 32 bits after the word raw".to_owned()
+        }),
         _ => parse(&parameter, text, marks),
     };
     let raw = raw.map_err(|cause| format!("{name} = {}: {cause}", text.escape_debug()))?;
@@ -44,7 +43,7 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
         && let Some(bits) = keypad_bits(parameter, text)
     {
         return Err(format!(
-            "ambiguous: if these are bits, as the keypad shows them, write {bits}"
+            "ambiguous, as this may be a binary number: if these are the bits that the keypad shows, write {bits}"
         ));
     }
     // Not `10h`, which here is more likely to mean ten hours.
@@ -60,7 +59,7 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
         }
         _ if !unit.is_empty() => Err(format!("expected a number in {unit}")),
         _ => {
-            Err("expected a number without a unit; a PSTX's choices go by their raw numbers"
+            Err("expected a number without a unit; on a PSTX, a choice is given by its number and not by its name"
                 .to_owned())
         }
     }

@@ -77,10 +77,10 @@ fn a_table_that_would_need_a_guess_is_refused() {
         ("3,A,0,0.5-5", "too precise"),
         ("3,A,0,5-1", "backwards"),
         ("3,A,0,30-Jan", "expected a range"),
-        ("3,A,0,2024-01-30", "no number"),
+        ("3,A,0,2024-01-30", "not a number"),
         ("3,A,1,0,5-8", "more cells"),
         ("3,A,0,\"1-1,000\"", "ambiguous"),
-        ("3,A,0,1 s-5 min", "no number in s"),
+        ("3,A,0,1 s-5 min", "not a number in s"),
     ] {
         assert_refused(table(&format!("{head}{row}")), 4, words);
     }

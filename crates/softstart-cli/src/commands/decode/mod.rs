@@ -36,7 +36,7 @@ pub struct Args {
     /// pstx, pse or pst
     #[arg(value_parser = parse::model)]
     model: Model,
-    /// Frames in hex, a file with one a line, or a file from --trace [default: stdin]
+    /// Frames in hex, a file with one frame on each line, or a file from --trace [default: stdin]
     #[arg(value_name = "HEX|FILE")]
     input: Vec<String>,
     /// A PSTX's register map on Modbus [default: anybus]
@@ -82,7 +82,7 @@ pub fn run(args: &Args, context: &Context) -> Outcome {
     match &args.input[..] {
         [] if io::stdin().is_terminal() => {
             console::note(
-                "paste frames in hex, one a line, and end with Ctrl-D (on Windows, Ctrl-Z)",
+                "paste frames in hex, one on each line, and end with Ctrl-D (on Windows, Ctrl-Z)",
             );
             printer.read("stdin", io::stdin().lock())
         }

@@ -54,7 +54,7 @@ enum Action {
         device: String,
         /// The parameter's name or number
         name: String,
-        /// In the parameter's unit
+        /// The new value, in the parameter's unit of measurement
         #[arg(allow_hyphen_values = true)]
         value: String,
         #[command(flatten)]
@@ -71,14 +71,14 @@ enum Action {
         #[command(flatten)]
         output: Output,
     },
-    /// Save the parameters of a PSTX that the table has
+    /// Save a PSTX's parameters to a file: those in the built-in table, and those in --table
     #[command(
         after_help = "Example:\n  softstart param backup pump1 -o pump1.toml --table list.csv"
     )]
     Backup {
         /// A URL, or a name from the plant file
         device: String,
-        /// Numbers to save beside those in the table
+        /// The numbers of further parameters to save, which are not in the table
         #[arg(long, value_name = "N,N,...", value_delimiter = ',', value_parser = options::number, requires = "decimals")]
         also: Vec<ParameterNumber>,
         #[command(flatten)]
@@ -89,7 +89,7 @@ enum Action {
     /// Check a parameter file and print what it says, without a unit
     #[command(after_help = "Example:\n  softstart param check fan.csv --model pse")]
     Check {
-        /// TOML or CSV
+        /// The parameter file, in TOML or CSV
         file: PathBuf,
         /// The model, for a file that does not state it
         #[arg(long, value_parser = parse::model)]
@@ -102,17 +102,17 @@ enum Action {
     Diff {
         /// A URL, or a name from the plant file
         device: String,
-        /// TOML or CSV
+        /// The parameter file, in TOML or CSV
         file: PathBuf,
         #[command(flatten)]
         known: Known,
     },
-    /// Write a file's values: to a PSTX those that differ, to a PSE or PST all at once
+    /// Write a parameter file to a unit. A PSTX gets the values that differ, a PSE or PST all of them
     #[command(after_help = "Example:\n  softstart param apply fan fan.toml --defaults")]
     Apply {
         /// A URL, or a name from the plant file
         device: String,
-        /// TOML or CSV
+        /// The parameter file, in TOML or CSV
         file: PathBuf,
         /// On a PSE or PST, give the parameters that the file leaves out their factory values
         #[arg(long)]

@@ -15,7 +15,7 @@ pub fn number(text: &str) -> Result<ParameterNumber, String> {
 
 #[derive(clap::Args)]
 pub struct TableFile {
-    /// More PSTX parameters: CSV with their numbers, names and decimals
+    /// A CSV file that describes more PSTX parameters, with their numbers, names and decimals
     #[arg(long, value_name = "FILE")]
     table: Option<PathBuf>,
 }
@@ -34,7 +34,7 @@ impl TableFile {
 pub struct Known {
     #[command(flatten)]
     table: TableFile,
-    /// The decimals of PSTX parameters that are given by a number which is not in the table
+    /// How many decimals a PSTX parameter has that is not in the table and is given by its number
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=9))]
     decimals: Option<u8>,
 }
@@ -80,7 +80,7 @@ impl Known {
             let lines: Vec<_> = blank.iter().take(10).map(usize::to_string).collect();
             let more = if blank.len() > 10 { ", ..." } else { "" };
             console::note(format!(
-                "note: {}: lines without a value are passed over: {}{more}",
+                "note: {}: these lines have no value and are skipped: {}{more}",
                 path.display(),
                 lines.join(", ")
             ));

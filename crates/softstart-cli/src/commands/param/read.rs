@@ -86,7 +86,9 @@ pub async fn diff(device: &Device, file: &ParameterFile, context: &Context) -> O
     let compared = show::count(file.entries().len());
     console::note(match changes.len() {
         0 => format!("{device}: no differences in {compared}"),
-        count => format!("{device}: differs in {count} of {compared} (unit -> file)"),
+        count => format!(
+            "{device}: differs in {count} of {compared} (each is shown as the unit's value -> the file's value)"
+        ),
     });
     Ok(())
 }

@@ -51,7 +51,7 @@ async fn change(
 ) -> Outcome<(Vec<Change>, Outcome)> {
     if let Some(output) = AnalogOutput::ALL.iter().find(|&&it| device.has_analog_output(it)) {
         return Err(Failure::usage(format!(
-            "{device}: writing needs both task arguments, and the option ao says that {} is an analog output; set it to FBT Argument on the keypad",
+            "{device}: parameters are written through Fieldbus AO 1 and 2, but the URL option ao says that {} is in use as an analog output. Set it to FBT Argument on the keypad, and take it out of the option",
             output.label()
         )));
     }

@@ -32,7 +32,7 @@ pub struct Args {
     /// Recordings made with --csv
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// The SVG file, or - for stdout. It replaces an earlier plot, and no other file
+    /// The SVG file, or - for stdout. An existing file is replaced only if it is a plot
     /// [default: the first FILE, as .svg]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -131,7 +131,7 @@ fn curves_in(file: &Path, args: &Args) -> Outcome<Vec<Curve>> {
     }
     if curves.is_empty() {
         return Err(fail(
-            "it holds no start: begin the recording while the motor is off".to_owned(),
+            "there is no start in this recording: a start is found only if the recording begins while the motor is off".to_owned(),
         ));
     }
     Ok(curves)

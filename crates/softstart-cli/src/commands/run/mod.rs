@@ -30,35 +30,35 @@ Example:
   softstart run pump1 --for 30s --csv start.csv
   softstart run pump1 pump2 pump3 --stagger 10s --reset";
 
-/// Start motors, hold and show them, and stop them at the end
+/// Start motors, show their status while they run, and stop them at the end
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
     /// URLs, or names from the plant file
     #[arg(value_name = "DEVICE", required = true)]
     devices: Vec<String>,
-    /// Stop this long after the last start
+    /// Stop the motors this long after the last one was started
     #[arg(long = "for", value_name = "D", value_parser = parse::duration)]
     duration: Option<Duration>,
     /// The time from one start to the next
     #[arg(long, value_name = "D", value_parser = parse::duration, default_value = "0s")]
     stagger: Duration,
     #[arg(long, value_name = "M", value_parser = mode, default_value = "forward")]
-    #[arg(help = format!("How to run, as far as the model can: {}", names(Mode::ALL.iter().copied())))]
+    #[arg(help = format!("How to run the motor. Not every model has every mode: {}", names(Mode::ALL.iter().copied())))]
     mode: Mode,
     /// How long a motor may take to come on, for a unit that delays its start
     #[arg(long, value_name = "D", value_parser = parse::duration, default_value = "5s")]
     start_limit: Duration,
-    /// Reset a trip first
+    /// If a unit is tripped, reset it before the start
     #[arg(long)]
     reset: bool,
     /// Set a PSTX's emergency mode, in which protections no longer stop the motor
     #[arg(long)]
     emergency: bool,
-    /// The time between readings [default: 500ms for lines, 100ms in a recording]
+    /// The time between readings [default: 500ms for printed lines, 100ms for --csv]
     #[arg(long, value_name = "D", value_parser = parse::interval)]
     interval: Option<Duration>,
-    /// Record into this new file
+    /// Record the readings in this new CSV file, for `softstart plot` or a spreadsheet
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
 }
@@ -112,7 +112,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
             () = signals.next() => {
                 phase.send_replace(if running { Phase::Stopping } else { Phase::Leaving });
                 if running {
-                    console::note("stopping; a second Ctrl-C leaves once the stop is sent");
+                    console::note("stopping; press Ctrl-C again to exit as soon as the stop is sent, without waiting for the motor");
                 }
             }
             () = &mut schedule, if running => drop(phase.send_replace(Phase::Stopping)),

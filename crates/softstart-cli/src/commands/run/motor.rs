@@ -144,7 +144,7 @@ impl Motor {
                 show::note_cautions(&monitor.status());
             }
             () = self.reach(Phase::Leaving) => {
-                console::note(format!("{}: the unit has the stop; not waiting for the motor", self.device));
+                console::note(format!("{}: the unit has received the stop command; exiting without waiting until the motor is off", self.device));
             }
         }
         Ok(())

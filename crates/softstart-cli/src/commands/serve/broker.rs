@@ -129,7 +129,7 @@ fn parse(text: &str) -> Result<Url, String> {
         || prefix.starts_with('$')
         || prefix.contains(|c: char| "+#?".contains(c) || c.is_control())
     {
-        return Err("the prefix has at most 200 bytes, no +, # or ?, and no $ in front".to_owned());
+        return Err("the prefix of the topics may have at most 200 bytes, must not contain +, # or ?, and must not begin with $".to_owned());
     }
     Ok(Url {
         tls,

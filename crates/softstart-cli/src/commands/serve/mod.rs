@@ -28,13 +28,14 @@ const PORT: u16 = 9847;
 const GOODBYE: Duration = Duration::from_secs(2);
 
 const AFTER_HELP: &str = "\
-It answers GET on /metrics, /api/devices and /healthz. No request and no message can reach a unit.
+It answers GET on /metrics, /api/devices and /healthz. No HTTP request and no MQTT message is
+passed on to a unit.
 
 Example:
   softstart serve --plant pumps.toml
   softstart serve --plant pumps.toml --mqtt mqtts://cell1@192.0.2.5/site/cell1";
 
-/// Serve the plant to Prometheus, as JSON, and over MQTT. Nothing is written to a unit
+/// Publish the units' statuses for Prometheus, as JSON and over MQTT. Nothing is written to a unit
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {

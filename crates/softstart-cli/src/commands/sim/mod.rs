@@ -38,31 +38,31 @@ pub struct Args {
     /// Serve on this serial port, and not on a new pty
     #[arg(long, value_name = "PATH", conflicts_with = "listen")]
     port: Option<String>,
-    /// The Modbus address of the first unit [default: 47, or 1 if the units need the room]
+    /// The Modbus address of the first unit [default: 47, or 1 if the last unit would pass 247]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=247))]
     unit: Option<u8>,
-    /// How many units: on Modbus at the next addresses, on EtherNet/IP at the next ports
+    /// How many units to simulate. They get consecutive Modbus addresses, or consecutive EtherNet/IP ports
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=10_000))]
     count: u16,
-    /// The line's baud rate [default: 19200; on a PSE or PST, that of its address]
+    /// The line's baud rate [default: 19200; on a PSE or PST, the rate that follows from its address]
     #[arg(long)]
     baud: Option<u32>,
     /// The line's parity
     #[arg(long, value_parser = ["even", "odd", "none"], default_value = "even")]
     parity: String,
-    /// Frames take their time on the wire
+    /// Let each frame take as long as it would on a real line at this baud rate
     #[arg(long)]
     paced: bool,
-    /// On a pty, hear only a master that has set the line's baud rate
+    /// On a pty, ignore a master that has set another baud rate than the line's
     #[arg(long)]
     strict_baud: bool,
     /// The time from a Modbus request to its reply
     #[arg(long, value_name = "D", value_parser = parse::duration)]
     turnaround: Option<Duration>,
-    /// A standing fault of the bus, with its probability as 0.05 or 5%. May be repeated
+    /// A fault that keeps occurring on the bus, with its probability, such as bad_crc=5%. May be repeated
     #[arg(long, value_name = "NAME=P", value_parser = fault)]
     fault: Vec<String>,
-    /// The seed of the faults
+    /// The seed of the random numbers that decide when faults occur
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     /// Print a PSTX's EDS file, and end
@@ -74,7 +74,8 @@ pub struct Args {
 
 /// Gives the line that would be typed for it.
 fn fault(text: &str) -> Result<String, String> {
-    let expected = "expected NAME=P, such as bad_crc=5% or 'late 150ms=0.05'";
+    let expected =
+        "expected a fault's name and its probability, such as bad_crc=5% or 'late 150ms=0.05'";
     let (name, share) = text.rsplit_once('=').ok_or(expected)?;
     let percent = match share.strip_suffix('%') {
         Some(percent) => percent.parse(),
@@ -149,7 +150,7 @@ impl Args {
         let last = u16::from(first) + self.count - 1;
         if bus != Bus::Enip && last > 247 {
             return Err(Failure::usage(format!(
-                "{} units from address {first} pass the last Modbus address, 247",
+                "{} units from address {first} on do not fit: the last Modbus address is 247",
                 self.count
             )));
         }

@@ -29,7 +29,7 @@ pub struct Unit {
     /// What the unit does when its watchdog runs out
     #[arg(long, value_name = "WHAT", value_parser = ["trip", "local"], default_value = "trip")]
     watchdog_reaction: String,
-    /// The first request of any kind arms the watchdog, and not only the first write
+    /// The watchdog begins to run with the first request of any kind, and not only with the first write
     #[arg(long)]
     strict_watchdog: bool,
     /// Fieldbus control is off on the keypad: the unit answers, but does not obey
@@ -38,16 +38,16 @@ pub struct Unit {
     /// A PSTX's register map
     #[arg(long, value_parser = ["anybus", "builtin"])]
     map: Option<String>,
-    /// The functions of a PSTX's digital slots, as in a URL
+    /// The functions of a PSTX's Fieldbus DI 1 to 10, as in the URL option di
     #[arg(long, value_name = "A,B,...")]
     di: Option<String>,
-    /// The functions of a PSTX's analog slots, as in a URL
+    /// The functions of a PSTX's Fieldbus AI 1 to 10, as in the URL option ai
     #[arg(long, value_name = "A,B,...")]
     ai: Option<String>,
-    /// The words that a PSTX uses as analog outputs
+    /// Which of Fieldbus AO 1 and 2 a PSTX uses as analog outputs, and not as arguments of tasks
     #[arg(long, value_name = "ao1,ao2")]
     ao: Option<String>,
-    /// A PSTX as the manual of 2014 has it, with 16-bit parameters
+    /// Behave as the PSTX in the manual of 2014, with 16-bit parameters
     #[arg(long)]
     firmware_2014: bool,
     #[command(flatten)]
@@ -57,7 +57,7 @@ pub struct Unit {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Units that are less kind")]
+#[command(next_help_heading = "Units and installations that are harder to control")]
 struct Quirks {
     /// The bypass welds at top of ramp, so that current flows on after a stop
     #[arg(long)]
@@ -68,7 +68,7 @@ struct Quirks {
     /// A contactor cuts the mains while the motor is off
     #[arg(long)]
     line_contactor: bool,
-    /// A stop is held at the unit, until `halt off` is typed
+    /// A local stop is held at the unit, which keeps the motor off until `halt off` is typed
     #[arg(long)]
     stop_at_unit: bool,
     /// Trips reset themselves once their cause is gone, at the earliest this long after they came
@@ -77,33 +77,33 @@ struct Quirks {
     /// How long a PSTX works on a task that changes a parameter [default: --task-delay]
     #[arg(long, value_name = "D", value_parser = parse::duration)]
     write_delay: Option<Duration>,
-    /// A PSTX notes each change of the task toggle, and works through the tasks one at a time
+    /// A PSTX queues the fieldbus tasks that arrive while it is busy, and works through them in order
     #[arg(long)]
     queues_tasks: bool,
-    /// The plug serves requests that are too long, such as those for the other model
+    /// The fieldbus plug answers requests that reach beyond a telegram, such as a PST's on a PSE
     #[arg(long)]
     serves_long_requests: bool,
-    /// The outputs cannot be read
+    /// The master cannot read back the outputs that it has written
     #[arg(long)]
     no_output_read_back: bool,
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Units that differ from what is assumed")]
+#[command(next_help_heading = "Behaviour that the manuals leave open")]
 struct Differences {
-    /// A start needs a rising edge of its bit
+    /// The motor starts only when the start bit changes from 0 to 1, and not while it stays 1
     #[arg(long)]
     start_on_edge: bool,
-    /// Function 15 must begin at the first coil
+    /// A write of coils (Modbus function 15) must begin at the first coil and cover at least 16
     #[arg(long)]
     no_single_coil_writes: bool,
-    /// Where a PST takes its configuration telegram [default: 4050h]
+    /// The register at which a PST takes its configuration telegram [default: 4050h]
     #[arg(long, value_name = "ADDRESS", value_parser = parse::word)]
     config_address: Option<u16>,
     /// The plug is an MRP31, which answers exception 01 until it is configured
     #[arg(long)]
     mrp31: bool,
-    /// A PST rejects other values for its Read parameters
+    /// A PST rejects a parameter block that would change one of its read-only parameters
     #[arg(long)]
     checks_read_parameters: bool,
     /// A PSE acknowledges a parameter block and ignores it
@@ -115,7 +115,7 @@ struct Differences {
     /// All of a PSTX's Modbus addresses lie this much higher
     #[arg(long, value_name = "N", value_parser = parse::word)]
     register_offset: Option<u16>,
-    /// Multiplies the word of a PSTX's fine reactive power
+    /// Multiply the raw value of a PSTX's fine reactive power by this factor
     #[arg(long, value_name = "FACTOR")]
     reactive_power_scale: Option<f64>,
     /// How long a PSTX works on a fieldbus task

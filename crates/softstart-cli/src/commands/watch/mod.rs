@@ -34,13 +34,13 @@ pub struct Args {
     /// URLs, or names from the plant file [default: the whole plant]
     #[arg(value_name = "DEVICE")]
     devices: Vec<String>,
-    /// The time between readings [default: 1s for lines, 100ms in a recording]
+    /// The time between readings [default: 1s for printed lines, 100ms for --csv]
     #[arg(long, value_name = "D", value_parser = parse::interval)]
     interval: Option<Duration>,
     /// End after this time
     #[arg(long = "for", value_name = "D", value_parser = parse::duration)]
     duration: Option<Duration>,
-    /// Record into this new file
+    /// Record the readings in this new CSV file, for `softstart plot` or a spreadsheet
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
 }
