@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex};
 
 use softstart_analysis::decode::Decoder;
-use softstart_analysis::trace::{Packet, Protocol, ReadError, Reader, Recorder, Side};
+use softstart_analysis::trace::{Packet, Protocol, ReadError, Reader, Recorder, Side, Summary};
 use softstart_analysis::{Model, hex};
 use tracing_subscriber::prelude::*;
 
@@ -33,41 +33,36 @@ fn packets(file: &[u8]) -> Vec<Packet> {
     Reader::new(file).unwrap().map(Result::unwrap).collect()
 }
 
-#[test]
-fn pieces_are_joined_and_noise_is_kept_apart() {
+/// Records the frames while the disk takes nothing, so that no piece can grow stale.
+fn record_on_a_stalled_disk(frames: impl FnOnce()) -> (Summary, Vec<Packet>) {
     let disk = Disk::default();
     let recorder = Recorder::new(disk.clone(), Side::Master).unwrap();
-    // While the disk stalls, no piece can grow stale.
     let stalled = disk.0.lock().unwrap();
     tracing::subscriber::with_default(
         tracing_subscriber::registry().with(recorder.layer()),
-        || {
-            wire("tx", "2F 02 00 00 00 10 7F 88");
-            ["FF 2F 02", "02 00", "00 51 BE 00"].iter().for_each(|piece| wire("rx", piece));
-        },
+        frames,
     );
     drop(stalled);
-    recorder.finish().unwrap();
-    let frames: Vec<_> =
-        packets(&disk.0.lock().unwrap()).iter().map(|packet| hex::format(packet.bytes())).collect();
+    let summary = recorder.finish().unwrap();
+    (summary, packets(&disk.0.lock().unwrap()))
+}
+
+#[test]
+fn pieces_are_joined_and_noise_is_kept_apart() {
+    let (_, packets) = record_on_a_stalled_disk(|| {
+        wire("tx", "2F 02 00 00 00 10 7F 88");
+        ["FF 2F 02", "02 00", "00 51 BE 00"].iter().for_each(|piece| wire("rx", piece));
+    });
+    let frames: Vec<_> = packets.iter().map(|packet| hex::format(packet.bytes())).collect();
     assert_eq!(frames, ["2F 02 00 00 00 10 7F 88", "FF", "2F 02 02 00 00 51 BE", "00"]);
 }
 
 #[test]
 fn a_stalled_disk_holds_no_bus_up_and_the_loss_is_counted() {
-    let disk = Disk::default();
-    let recorder = Recorder::new(disk.clone(), Side::Master).unwrap();
-    let stalled = disk.0.lock().unwrap();
-    tracing::subscriber::with_default(
-        tracing_subscriber::registry().with(recorder.layer()),
-        || {
-            (0..40_000).for_each(|_| wire("tx", "2F02000000107F88"));
-        },
-    );
-    drop(stalled);
-    let summary = recorder.finish().unwrap();
+    let (summary, packets) =
+        record_on_a_stalled_disk(|| (0..40_000).for_each(|_| wire("tx", "2F02000000107F88")));
     assert!(summary.dropped() > 0);
-    assert_eq!(packets(&disk.0.lock().unwrap()).len() as u64 + summary.dropped(), 40_000);
+    assert_eq!(packets.len() as u64 + summary.dropped(), 40_000);
 }
 
 #[test]
