@@ -79,7 +79,7 @@ async fn run(args: Args) -> Result<u8, Box<dyn Error>> {
     if fs::read_dir(&out).map_err(in_out)?.next().is_some() {
         return Err(format!("{} is not empty: give --out another folder", out.display()).into());
     }
-    let recorder = Recorder::create(&out.join("trace.pcapng"), Side::Master).map_err(in_out)?;
+    let recorder = Recorder::create(out.join("trace.pcapng"), Side::Master).map_err(in_out)?;
     tracing_subscriber::registry().with(recorder.layer()).try_init()?;
 
     let mut shutdown = Shutdown::new()?;

@@ -55,7 +55,7 @@ fn a_run_on_a_bad_line_can_be_replayed() {
         let folder = out.join(format!("simulated-{model}-{bus}"));
         fs::create_dir_all(&folder).unwrap();
         simulate(async {
-            let recorder = Recorder::create(&folder.join("trace.pcapng"), Side::Master).unwrap();
+            let recorder = Recorder::create(folder.join("trace.pcapng"), Side::Master).unwrap();
             let _guard = tracing::subscriber::set_default(
                 tracing_subscriber::registry().with(recorder.layer()),
             );
