@@ -187,7 +187,7 @@ fn row(table: &Table, line: &Line) -> Result<Row, String> {
     let key = if line.number.is_empty() { &line.name } else { &line.number };
     if key.is_empty() {
         return Err(format!(
-            "the value {} has no parameter's name or number beside it",
+            "the value {} has no name beside it: say which parameter it is for",
             line.value
         ));
     }

@@ -26,7 +26,7 @@ pub(super) fn read(model: Model, text: &str) -> Result<Vec<Described>, FileError
         .map(|column| sheet.index(column))
     {
         [None, ..] if sheet.index(Column::Menu).is_some() => {
-            "the table has only places in the keypad's menu, such as 13.8, and the fieldbus knows parameters by other numbers"
+            "the table has only the keypad's menu numbers, such as 13.8, but on the fieldbus a parameter has another number"
         }
         [None, ..] => "the numbers are missing",
         [_, None, _] => "the names are missing",

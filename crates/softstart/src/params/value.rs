@@ -59,7 +59,7 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
         }
         _ if !unit.is_empty() => Err(format!("expected a number in {unit}")),
         _ => {
-            Err("expected a number without a unit; on a PSTX, a choice is given by its number and not by its name"
+            Err("expected a number without a unit; on a PSTX, choices are given by their raw numbers and not by their names"
                 .to_owned())
         }
     }
