@@ -23,7 +23,6 @@ mod signal;
 mod sleep;
 mod status;
 mod suggest;
-#[cfg(feature = "files")]
 pub mod text;
 pub mod transport;
 mod unit;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 use softstart::codec::{Output, plug, same_name};
-use softstart::{AnalogOutput, Bus, Configurator, Controller, Device, Model, Relay, State};
+use softstart::{AnalogOutput, Bus, Configurator, Controller, Device, Relay, State};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
@@ -12,7 +12,7 @@ use crate::{consent, console, parse, recovery, show};
 
 const AFTER_HELP: &str = "\
 Names:
-  k4, k5, k6, 1do0, 1do1, 2do2, 2do3  on or off: a PSTX's relay that is set to Fieldbus
+  k4, k5, k6, 1do0, 1do1, 2do2, 2do3  on or off: a PSTX's relay, if set to Fieldbus on the keypad
   ao1, ao2             0 to 65535: a PSTX's analog output; the URL needs the option ao
   clear-diagnostics    clear the diagnostic words of a PSE or PST
   hand-over            clear auto mode: the hard-wired inputs take over, and may start the motor
@@ -21,12 +21,12 @@ Names:
   user-trip            trigger a PSTX's user defined protection
   refresh-parameters   restart a PSTX's EtherNet/IP module with its new settings
 
-All but clear-diagnostics ask first, and refuse a running motor.
+All but clear-diagnostics ask for confirmation, and are refused while the motor runs.
 
 Example:
   softstart set pump1 k4 on";
 
-/// Switch a relay, clear diagnostics, hand over, and the other remaining writes
+/// Switch a relay, set an analog output, clear diagnostics, or send another single command
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
@@ -129,17 +129,19 @@ impl Write {
         } else if let Some(&action) = ACTIONS.iter().find(|it| same_name(it.0, name)) {
             (value.is_none() || switch == Some(true))
                 .then_some(action)
-                .ok_or_else(|| takes("no value, or on: it is an action"))
+                .ok_or_else(|| takes("no value: it is an action, and cannot be turned off"))
         } else {
             let names: Vec<_> = (Relay::ALL.iter().map(|it| it.name()))
                 .chain(AnalogOutput::ALL.iter().map(|it| it.name()))
                 .chain(["baud"])
                 .chain(ACTIONS.map(|it| it.0))
                 .collect();
-            Err(match parse::closest(name, names.iter().copied()) {
-                Some(meant) => format!("nothing is named {name:?}; did you mean {meant}?"),
+            Err(match softstart::text::closest(name, names.iter().copied()) {
+                Some(meant) => {
+                    format!("there is nothing to set that is named {name:?}; did you mean {meant}?")
+                }
                 None => format!(
-                    "nothing is named {name:?}; expected one of {}. Parameters are written with `softstart param set`",
+                    "there is nothing to set that is named {name:?}; expected one of {}. Parameters are written with `softstart param set`",
                     names.join(", ")
                 ),
             })
@@ -152,7 +154,8 @@ impl Write {
         let has = |output| model.output_mask(output).is_some();
         let able = match self {
             Self::Relay(relay, _) => has(Output::Relay(relay)),
-            Self::Analog(output, _) if model == Model::Pstx => {
+            // The analog outputs are the words of a task's arguments.
+            Self::Analog(output, _) if model.has_tasks() => {
                 return (!device.has_analog_output(output)).then(|| {
                     format!(
                         "set {} to an analog output on the keypad, and say so with the option ao={output}",
@@ -161,7 +164,7 @@ impl Write {
                 });
             }
             Self::Analog(..) => false,
-            Self::Baud(_) => model != Model::Pstx,
+            Self::Baud(_) => model.has_plug(),
             Self::ClearDiagnostics => has(Output::ClearDiagnostics),
             Self::HandOver => has(Output::AutoMode),
             Self::SwitchToRemote => has(Output::SwitchToRemote),
@@ -179,7 +182,7 @@ impl Write {
             Self::Baud(_) => "The unit then answers only at that rate",
             Self::RefreshParameters => "The unit leaves the network for a while",
             Self::UserTrip => "The unit then trips",
-            _ => "The unit is left under fieldbus control, with stop asserted",
+            _ => "The unit is left under fieldbus control, with a stop command in force",
         })
     }
 

@@ -11,27 +11,28 @@ use super::number::{self, Marks};
 use super::row::{Described, printable};
 use super::sheet::{Column, Record, Sheet};
 use super::table::{self, menu, parameter_number};
-use super::value::keypad_bits;
+use super::value::{KEYPAD_BITS, keypad_bits};
 use crate::text::{FileError, Problems, check_legible};
 
 const TO: [&str; 7] = ["...", "..", "…", "to", "\u{2013}", "\u{2014}", "-"];
 
-pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
+pub(super) fn read(model: Model, text: &str) -> Result<Vec<Described>, FileError> {
     const NEEDS: &str =
         "a parameter table is CSV with the columns number (or fieldbus ID), name and decimals";
     let is_header = |columns: &[Column]| columns.contains(&Column::Name) && columns.len() >= 2;
     let sheet = Sheet::parse(text, is_header)?;
     let sheet = sheet.ok_or_else(|| FileError::new(None, format!("no header found: {NEEDS}")))?;
-    let missing =
-        match [Column::Number, Column::Name, Column::Decimals].map(|column| sheet.index(column)) {
-            [None, ..] if sheet.index(Column::Menu).is_some() => {
-                "menu numbers such as 13.8 are not what the fieldbus needs"
-            }
-            [None, ..] => "the numbers are missing",
-            [_, None, _] => "the names are missing",
-            [.., None] => "the decimals are missing, and no value can be scaled without them",
-            _ => "",
-        };
+    let missing = match [Column::Number, Column::Name, Column::Decimals]
+        .map(|column| sheet.index(column))
+    {
+        [None, ..] if sheet.index(Column::Menu).is_some() => {
+            "the table has only the keypad's menu numbers, such as 13.8, but on the fieldbus a parameter has another number"
+        }
+        [None, ..] => "the numbers are missing",
+        [_, None, _] => "the names are missing",
+        [.., None] => "the decimals are missing, and no value can be scaled without them",
+        _ => "",
+    };
     if !missing.is_empty() {
         return Err(FileError::new(Some(sheet.header.line), format!("{missing}: {NEEDS}")));
     }
@@ -42,7 +43,9 @@ pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
     let mut lines = HashMap::new();
     let mut rows = Vec::new();
     for record in &sheet.above {
-        if !record.at(0).starts_with('#') && matches!(row(&sheet, record, marks), Ok(Some(_))) {
+        if !record.at(0).starts_with('#')
+            && matches!(row(model, &sheet, record, marks), Ok(Some(_)))
+        {
             problems.add(
                 record.line,
                 "a parameter stands above the header: move the header to the top",
@@ -50,7 +53,7 @@ pub(super) fn read(text: &str) -> Result<Vec<Described>, FileError> {
         }
     }
     for record in &sheet.rows {
-        let Some(Some(row)) = problems.note(record.line, row(&sheet, record, marks)) else {
+        let Some(Some(row)) = problems.note(record.line, row(model, &sheet, record, marks)) else {
             continue;
         };
         match lines.insert(row.number, record.line) {
@@ -81,10 +84,16 @@ fn tell_apart(rows: &mut [Described]) {
 }
 
 /// `None` for a title, and for a parameter that the fieldbus cannot reach.
-fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>, String> {
+fn row(
+    model: Model,
+    sheet: &Sheet,
+    record: &Record,
+    marks: Marks,
+) -> Result<Option<Described>, String> {
     let cell = |column| sheet.cell(record, column);
     let is_blank = |text: &str| !text.contains(char::is_alphanumeric) || same_name(text, "n/a");
-    let (id, label) = (cell(Column::Number), cell(Column::Name));
+    let id = cell(Column::Number);
+    let label = cell(Column::Name);
     let facts =
         [Column::Decimals, Column::Range, Column::Min, Column::Max, Column::Default, Column::Unit];
     let is_title = facts.iter().all(|&column| cell(column).is_empty());
@@ -132,20 +141,20 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
         limits => Some(limits),
     };
     if let Some((min, max)) = limits {
-        let (low, high) = (
-            limit(&mut row, min, marks).map_err(about)?,
-            limit(&mut row, max, marks).map_err(about)?,
-        );
+        let low = limit(&mut row, min, marks).map_err(about)?;
+        let high = limit(&mut row, max, marks).map_err(about)?;
         if low > high {
-            return Err(about(format!("the range from {min} to {max} runs backwards")));
+            return Err(about(format!(
+                "the range from {min} to {max} runs backwards: put the lower limit first"
+            )));
         }
         row.range = Some((low, high));
     }
     // The default of a choice is a name, even where it looks like a number.
     let default = cell(Column::Default);
     let is_choice = limits.is_none() && !is_blank(cell(Column::Range));
-    let is_mask = default.len() == 7 || row.name.ends_with("_out");
-    if let Some(bits) = keypad_bits(&row.parameter(), default).filter(|_| is_mask) {
+    let is_mask = default.len() == KEYPAD_BITS || row.name.ends_with("_out");
+    if is_mask && let Some(bits) = keypad_bits(&row.parameter(), default) {
         row.default = Some(bits);
     } else if !is_choice && number::split(default).is_some() {
         row.default = Some(
@@ -155,7 +164,7 @@ fn row(sheet: &Sheet, record: &Record, marks: Marks) -> Result<Option<Described>
     }
     row.unit = number::mend_unit(&row.unit);
     row.signed = row.default.is_some_and(|default| default < 0);
-    if let Some(own) = Model::Pstx.parameters().iter().find(|own| own.number() == number) {
+    if let Some(own) = model.parameters().iter().find(|own| own.number() == number) {
         inherit(&mut row, own);
     }
     Ok(Some(row))
@@ -172,7 +181,8 @@ fn inherit(row: &mut Described, own: &'static Parameter<'static>) {
         row.unit = own.unit().to_owned();
         row.signed |= own.is_signed() && row.range.is_none();
         if row.range.is_none() {
-            (row.range, row.default) = (own.range(), row.default.or(own.default()));
+            row.range = own.range();
+            row.default = row.default.or(own.default());
         }
     }
 }
@@ -197,14 +207,14 @@ fn split_range(text: &str) -> Result<Option<(&str, &str)>, String> {
 
 /// The raw value of a limit or a default. A unit behind it becomes the row's, or has to be.
 fn limit(row: &mut Described, text: &str, marks: Marks) -> Result<i32, String> {
-    let (digits, unit) = number::split(text).ok_or_else(|| format!("{text:?} is no number"))?;
+    let (digits, unit) = number::split(text).ok_or_else(|| format!("{text:?} is not a number"))?;
     if row.unit.is_empty() && !unit.contains(|c: char| c.is_ascii_digit()) {
         row.unit = printable(unit);
     }
     if !unit.is_empty() && !number::same_unit(&row.unit, unit) {
         let expected =
             if row.unit.is_empty() { String::new() } else { format!(" in {}", row.unit) };
-        return Err(format!("{text:?} is no number{expected}"));
+        return Err(format!("{text:?} is not a number{expected}"));
     }
     number::encode(&row.parameter(), digits, marks).map_err(|cause| format!("{text}: {cause}"))
 }

@@ -4,21 +4,25 @@ use softstart_codec::{Model, Parameter};
 
 use super::number::{self, Marks};
 use super::row::{Entry, Row};
+use crate::text::parse_integer;
+
+/// How many binary digits the keypad of a PSTX shows for a mask of event groups.
+pub(super) const KEYPAD_BITS: usize = 7;
 
 /// The error names the parameter and the value.
 pub(super) fn entry(model: Model, row: &Row, text: &str, marks: Marks) -> Result<Entry, String> {
     let parameter = row.parameter();
-    let (name, text) = (parameter.name(), text.trim());
+    let name = parameter.name();
+    let text = text.trim();
     if !parameter.is_writable() {
         return Err(format!(
-            "{name} is of type Read, which the fieldbus cannot change: leave it out"
+            "{name} is read-only (type Read in the manual), so the fieldbus cannot change it: leave it out"
         ));
     }
     let raw = match text.to_ascii_lowercase().strip_prefix("raw") {
-        Some(raw) if model == Model::Pstx => raw
-            .trim()
-            .parse()
-            .map_err(|_| "expected a whole number of 32 bits after raw".to_owned()),
+        Some(raw) if model.has_tasks() => raw.trim().parse().map_err(|_| {
+            "expected a whole number that fits into 32 bits after the word raw".to_owned()
+        }),
         _ => parse(&parameter, text, marks),
     };
     let raw = raw.map_err(|cause| format!("{name} = {}: {cause}", text.escape_debug()))?;
@@ -29,18 +33,21 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
     let number = number::split(text);
     let plain = number.filter(|(_, rest)| number::is_suffix(parameter, rest));
     if parameter.choices().next().is_some() {
-        let cleaned = match plain.and_then(|(digits, _)| number::readings(digits).0) {
+        let cleaned = match plain.and_then(|(digits, _)| number::read(digits)) {
             Some(number) => number.to_string(),
             None => text.replace(['\u{2013}', '\u{2212}'], "-"),
         };
         return parameter.parse(&cleaned).map_err(|error| error.to_string());
     }
-    if let Some(bits) = keypad_bits(parameter, text).filter(|_| text.len() == 7) {
+    if text.len() == KEYPAD_BITS
+        && let Some(bits) = keypad_bits(parameter, text)
+    {
         return Err(format!(
-            "ambiguous: if these are bits, as the keypad shows them, write {bits}"
+            "ambiguous, as this may be a binary number: if these are the bits that the keypad shows, write {bits}"
         ));
     }
-    let hex = text.strip_prefix("0x").and_then(|digits| u16::from_str_radix(digits, 16).ok());
+    // Not `10h`, which here is more likely to mean ten hours.
+    let hex = if text.starts_with("0x") { parse_integer::<u16>(text) } else { None };
     let unit = parameter.unit();
     match (plain, hex) {
         (Some((digits, _)), _) => number::encode(parameter, digits, marks),
@@ -52,7 +59,7 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
         }
         _ if !unit.is_empty() => Err(format!("expected a number in {unit}")),
         _ => {
-            Err("expected a number without a unit; a PSTX's choices go by their raw numbers"
+            Err("expected a number without a unit; on a PSTX, choices are given by their raw numbers and not by their names"
                 .to_owned())
         }
     }
@@ -61,5 +68,8 @@ fn parse(parameter: &Parameter<'_>, text: &str, marks: Marks) -> Result<i32, Str
 /// A PSTX prints its masks of seven event groups in binary.
 pub(super) fn keypad_bits(parameter: &Parameter<'_>, text: &str) -> Option<i32> {
     let is_mask = parameter.range() == Some((0, 127)) && parameter.decimals() == 0;
-    u8::from_str_radix(text, 2).ok().filter(|_| is_mask).map(i32::from)
+    if !is_mask {
+        return None;
+    }
+    u8::from_str_radix(text, 2).ok().map(i32::from)
 }

@@ -54,7 +54,7 @@ enum Action {
         device: String,
         /// The parameter's name or number
         name: String,
-        /// In the parameter's unit
+        /// The new value, in the parameter's unit of measurement
         #[arg(allow_hyphen_values = true)]
         value: String,
         #[command(flatten)]
@@ -71,14 +71,14 @@ enum Action {
         #[command(flatten)]
         output: Output,
     },
-    /// Save the parameters of a PSTX that the table has
+    /// Save a PSTX's parameters to a file: those in the built-in table, and those in --table
     #[command(
         after_help = "Example:\n  softstart param backup pump1 -o pump1.toml --table list.csv"
     )]
     Backup {
         /// A URL, or a name from the plant file
         device: String,
-        /// Numbers to save beside those in the table
+        /// The numbers of further parameters to save, which are not in the table
         #[arg(long, value_name = "N,N,...", value_delimiter = ',', value_parser = options::number, requires = "decimals")]
         also: Vec<ParameterNumber>,
         #[command(flatten)]
@@ -89,7 +89,7 @@ enum Action {
     /// Check a parameter file and print what it says, without a unit
     #[command(after_help = "Example:\n  softstart param check fan.csv --model pse")]
     Check {
-        /// TOML or CSV
+        /// The parameter file, in TOML or CSV
         file: PathBuf,
         /// The model, for a file that does not state it
         #[arg(long, value_parser = parse::model)]
@@ -102,17 +102,17 @@ enum Action {
     Diff {
         /// A URL, or a name from the plant file
         device: String,
-        /// TOML or CSV
+        /// The parameter file, in TOML or CSV
         file: PathBuf,
         #[command(flatten)]
         known: Known,
     },
-    /// Write a file's values: to a PSTX those that differ, to a PSE or PST all at once
+    /// Write a parameter file to a unit. A PSTX gets the values that differ, a PSE or PST all of them
     #[command(after_help = "Example:\n  softstart param apply fan fan.toml --defaults")]
     Apply {
         /// A URL, or a name from the plant file
         device: String,
-        /// TOML or CSV
+        /// The parameter file, in TOML or CSV
         file: PathBuf,
         /// On a PSE or PST, give the parameters that the file leaves out their factory values
         #[arg(long)]
@@ -125,13 +125,14 @@ enum Action {
 pub async fn run(args: Args, context: &Context) -> Outcome {
     let readable = |name: &str| {
         let device = context.device(name)?;
-        match device.model() {
-            Model::Pstx => Ok(device),
-            model => Err(Failure::usage(format!(
+        let model = device.model();
+        if !model.has_tasks() {
+            return Err(Failure::usage(format!(
                 "{device}: a {}'s parameters cannot be read, and are written only as one block. Make a file with `softstart param template {model}`, and write it with `softstart param apply`",
                 model.label()
-            ))),
+            )));
         }
+        Ok(device)
     };
     match args.action {
         Action::List { model, table } => {
@@ -140,11 +141,14 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         }
         Action::Get { device, names, known } => {
             let device = readable(&device)?;
-            read::get(&device, &known.table_for(&names)?, &names, context).await
+            read::get(&device, &known.table_for(device.model(), &names)?, &names, context).await
         }
         Action::Set { device, name, value, known } => {
             let device = readable(&device)?;
-            let entry = known.table_for(&[&name])?.entry(&name, &value).map_err(Failure::usage)?;
+            let entry = known
+                .table_for(device.model(), &[&name])?
+                .entry(&name, &value)
+                .map_err(Failure::usage)?;
             write::set(&device, entry, context).await
         }
         Action::Template { model, table, output } => {
@@ -162,7 +166,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         }
         Action::Backup { device, also, known, output } => {
             let device = readable(&device)?;
-            let table = known.table(Model::Pstx, also)?;
+            let table = known.table(device.model(), also)?;
             output.check()?;
             read::backup(&device, &table, &output, context).await
         }
@@ -171,7 +175,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
             for entry in file.entries() {
                 show::value(&entry.parameter(), entry.raw(), context);
             }
-            if file.model() != Model::Pstx {
+            if !file.model().has_tasks() {
                 let left_out = Block::with_defaults(&file).map(|block| block.defaults().len());
                 match left_out.map_err(Failure::usage)? {
                     0 => {}
@@ -185,7 +189,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         }
         Action::Diff { device, file, known } => {
             let device = readable(&device)?;
-            read::diff(&device, &known.file(&file, Some(Model::Pstx))?, context).await
+            read::diff(&device, &known.file(&file, Some(device.model()))?, context).await
         }
         Action::Apply { device, file, defaults, known } => {
             let device = context.device(&device)?;

@@ -98,7 +98,8 @@ impl Motor {
 
     /// Returns when the run is to end, or the motor has failed.
     async fn hold(&self, controller: &Controller) -> Outcome {
-        let (began, mut came_on) = (Instant::now(), false);
+        let began = Instant::now();
+        let mut came_on = false;
         loop {
             let ending = tokio::select! {
                 biased;
@@ -143,7 +144,7 @@ impl Motor {
                 show::note_cautions(&monitor.status());
             }
             () = self.reach(Phase::Leaving) => {
-                console::note(format!("{}: the unit has the stop; not waiting for the motor", self.device));
+                console::note(format!("{}: the unit has received the stop command; exiting without waiting until the motor is off", self.device));
             }
         }
         Ok(())

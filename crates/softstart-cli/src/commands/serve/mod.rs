@@ -28,13 +28,14 @@ const PORT: u16 = 9847;
 const GOODBYE: Duration = Duration::from_secs(2);
 
 const AFTER_HELP: &str = "\
-It answers GET on /metrics, /api/devices and /healthz. No request and no message can reach a unit.
+It answers GET on /metrics, /api/devices and /healthz. No HTTP request and no MQTT message is
+passed on to a unit.
 
 Example:
   softstart serve --plant pumps.toml
   softstart serve --plant pumps.toml --mqtt mqtts://cell1@192.0.2.5/site/cell1";
 
-/// Serve the plant to Prometheus, as JSON, and over MQTT. Nothing is written to a unit
+/// Publish the units' statuses for Prometheus, as JSON and over MQTT. Nothing is written to a unit
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
@@ -73,7 +74,8 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     show::note_assumed_layouts(&devices);
     context.print(&url, json!({"url": url}));
 
-    let (mut followers, mut clients) = (JoinSet::new(), JoinSet::new());
+    let mut followers = JoinSet::new();
+    let mut clients = JoinSet::new();
     for unit in 0..devices.len() {
         followers.spawn(follow(service.clone(), unit));
     }
@@ -136,7 +138,9 @@ async fn follow(service: Arc<Service>, unit: usize) {
             (false, None) => console::note(format!("{}: online", status.device())),
             _ => {}
         }
-        if let Some(outbox) = service.outbox.as_ref().filter(|_| gist(&status) != gist(&last)) {
+        if let Some(outbox) = &service.outbox
+            && gist(&status) != gist(&last)
+        {
             outbox.add_change(unit, &status, known);
         }
         known = status.events().unwrap_or(known);
