@@ -4,6 +4,8 @@ use futures_util::StreamExt;
 use softstart::{
     Category, Cause, Configurator, Controller, Event, Mode, Model, Monitor, Quantity, State,
 };
+use softstart_analysis::recording::Sample;
+use softstart_analysis::starts;
 use softstart_tests::{Case, ms, reach, secs, until};
 use tokio::time::{Instant, sleep};
 
@@ -11,6 +13,7 @@ on!(all:
     a_motor_is_started_measured_stopped_tripped_and_reset,
     a_monitor_writes_no_output_and_owns_nothing,
     statuses_come_as_a_stream,
+    a_start_is_measured_from_live_statuses,
     every_mode_of_the_model_energises_the_motor,
     what_only_another_model_has_is_an_error_that_says_so,
     a_silent_unit_fails_to_open_with_what_to_check,
@@ -89,6 +92,23 @@ async fn statuses_come_as_a_stream(case: Case) {
         .take_while(|&state| std::future::ready(state != State::Running));
     let states: Vec<State> = before_top.collect().await;
     assert!(states.iter().filter(|&&state| state == State::Ramping).count() > 10, "{states:?}");
+}
+
+async fn a_start_is_measured_from_live_statuses(case: Case) {
+    let rig = case.rig().await;
+    let motor = rig.controller().await;
+    let began = Instant::now();
+    let mut statuses = motor.statuses();
+    let mut samples = vec![Sample::new(began.elapsed(), &statuses.recv().await)];
+    motor.start().await.unwrap();
+    while !rig.unit.state().is_at_top_of_ramp() {
+        samples.push(Sample::new(began.elapsed(), &statuses.recv().await));
+    }
+    let ramp = began.elapsed().as_secs_f64();
+    samples.push(Sample::new(began.elapsed(), &reach(&motor, State::Running).await));
+    let [start] = &starts::find(&samples)[..] else { panic!("not one start: {samples:?}") };
+    assert!((start.time_to_top_of_ramp().unwrap() - ramp).abs() < 0.25, "{ramp} s: {start:?}");
+    assert!(start.peak().unwrap().current() > rig.unit.state().current() - 3.0);
 }
 
 async fn every_mode_of_the_model_energises_the_motor(case: Case) {

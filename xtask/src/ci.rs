@@ -23,17 +23,19 @@ pub fn run() -> Result<()> {
                 .args(["--", "-D", "warnings"]),
         )?;
     }
-    for feature in ["rtu", "enip", "files"] {
+    for feature in ["rtu", "enip", "files", "serde"] {
         shell::run(
             cargo("check --package softstart --no-default-features --features").arg(feature),
         )?;
     }
     shell::run(cargo("doc --workspace --no-deps --lib").env("RUSTDOCFLAGS", "-D warnings"))?;
     shell::run(&mut cargo("xtask reference --check"))?;
+    crate::compatibility::run()?;
 
     // The README's test command, and then the tests that need more than Rust.
     shell::run(&mut cargo("test --workspace"))?;
     shell::run(&mut cargo("test --workspace --tests -- --ignored netns needs_"))?;
+    shell::run(&mut cargo("run --package own-bus"))?;
     crate::search::run()?;
     shell::run(&mut cargo("xtask peers"))?;
     shell::run(&mut cargo("xtask fuzz --check"))

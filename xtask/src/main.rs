@@ -2,6 +2,7 @@
 
 mod bench;
 mod ci;
+mod compatibility;
 mod fuzz;
 mod interop;
 mod package;
@@ -24,6 +25,9 @@ enum Chore {
 
     /// Runs every check that a change must pass. `.ci/run` installs what they need.
     Ci,
+
+    /// Checks the libraries' API against the last release, and the dependencies against deny.toml.
+    Compatibility,
 
     /// Feeds random input to the parsers. See fuzz/README.md.
     Fuzz(fuzz::Args),
@@ -51,9 +55,8 @@ fn main() -> anyhow::Result<()> {
     match Chore::parse() {
         Chore::Bench(args) => bench::run(&args),
         Chore::Ci => ci::run(),
-
+        Chore::Compatibility => compatibility::run(),
         Chore::Fuzz(args) => fuzz::run(&args),
-
         Chore::Interop(args) => interop::run(&args),
         Chore::Peers => peers::run(),
         Chore::Package => package::run(),

@@ -46,7 +46,7 @@ fn cargo_in(folder: &Path, words: &str) -> Command {
     cargo
 }
 
-/// Packages the six crates, and unpacks each into a folder of its name.
+/// Packages the libraries and the command line, and unpacks each into a folder of its name.
 fn unpack(outside: &Path) -> Result<PathBuf> {
     let names = || LIBRARIES.into_iter().chain([CLI]);
     shell::run(

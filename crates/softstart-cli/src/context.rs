@@ -62,7 +62,7 @@ impl Context {
     pub fn print_done(&self, done: &str, status: &Status) {
         let device = status.device();
         let text = format!("{device}: {done}{}", show::text::layout_mark(device));
-        self.print(text, show::json::status(status));
+        self.print(text, serde_json::json!(status));
     }
 
     /// A URL, or a name from the plant file.

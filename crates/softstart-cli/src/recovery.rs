@@ -5,7 +5,8 @@ use std::time::Duration;
 use softstart::codec::Severity;
 use softstart::codec::pstx::FIELDBUS_FAULT_CODE;
 use softstart::{
-    Cause, Controller, ControllerBuilder, Device, Error, Event, Quantity, State, Status, Value,
+    Cause, Controller, ControllerBuilder, Device, Error, ErrorKind, Event, Quantity, State, Status,
+    Value,
 };
 
 use crate::console;
@@ -54,10 +55,8 @@ pub fn note_lock_out(device: &Device, left: Option<Duration>) {
 
 /// Words the library's refusal of a running motor for the command line, which takes none over.
 pub fn refusal(error: Error) -> Failure {
-    match (error.cause(), error.device()) {
-        (Cause::MotorRunning(advice), Some(device)) if advice.contains("take it over") => {
-            running(device)
-        }
+    match error.device() {
+        Some(device) if error.kind() == ErrorKind::MotorRunning => running(device),
         _ => error.into(),
     }
 }

@@ -28,7 +28,7 @@ pub mod transport;
 mod unit;
 
 pub use caution::Caution;
-pub use device::{Bus, Device, DeviceBuilder, UrlError, UrlOption};
+pub use device::{Bus, Device, DeviceBuilder, LayoutSource, UrlError, UrlOption};
 pub use error::{Category, Cause, Error, ErrorKind, Overload};
 pub use handle::{Configurator, Controller, ControllerBuilder, Monitor, Statuses, Stop};
 pub use info::{Diagnostics, Identity, Link, Rejection};

@@ -1,16 +1,13 @@
 //! The feature `serde`: a status as the command line's JSON, and a device in a user's configuration.
 
 use std::fmt;
-use std::time::{Duration, SystemTime};
 
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{Error, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Decimal, Device, Events, Flag, Model, Quantity, State, Status, Value};
-
-/// The end of the year 9999, after which RFC 3339 has no times.
-const LATEST: Duration = Duration::from_secs(253_402_300_799);
+use crate::text::utc;
+use crate::{Decimal, Device, Events, Flag, LayoutSource, Model, Quantity, State, Status, Value};
 
 #[derive(Serialize)]
 struct StatusForm<'a> {
@@ -22,7 +19,7 @@ struct StatusForm<'a> {
     remote: Option<bool>,
     ready: Option<bool>,
     events: Option<Events>,
-    layout: &'static str,
+    layout: LayoutSource,
     values: InOrder<Quantity, ValueForm>,
     flags: InOrder<Flag, bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -74,11 +71,7 @@ impl Serialize for Status {
             remote: self.remote(),
             ready: self.ready(),
             events: self.events(),
-            layout: match device.layout() {
-                None => "fixed",
-                Some(_) if device.is_layout_assumed() => "assumed",
-                Some(_) => "stated",
-            },
+            layout: device.layout_source(),
             values: InOrder(self.values().into_iter().map(value_form).collect()),
             flags: InOrder(self.flags()),
             cautions: cautions
@@ -88,12 +81,6 @@ impl Serialize for Status {
         };
         form.serialize(serializer)
     }
-}
-
-/// RFC 3339 in UTC, with milliseconds.
-fn utc(time: SystemTime) -> String {
-    let time = time.clamp(SystemTime::UNIX_EPOCH, SystemTime::UNIX_EPOCH + LATEST);
-    humantime::format_rfc3339_millis(time).to_string()
 }
 
 #[derive(Serialize, Deserialize)]

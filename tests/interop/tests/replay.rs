@@ -73,10 +73,7 @@ fn a_run_on_a_bad_line_can_be_replayed() {
                 .into_iter()
                 .for_each(|fault| rig.server().inject(fault).unwrap());
             }
-            let device =
-                if bus == Bus::Enip { rig.device_with("rpi=100ms") } else { rig.url().to_owned() }
-                    .parse()
-                    .unwrap();
+            let device = if bus == Bus::Enip { rig.device_with("rpi=100ms") } else { rig.device() };
             let options = Options {
                 write_parameters: (model, bus) != (Model::Pstx, Bus::Enip),
                 start_motor: (model, bus) != (Model::Pstx, Bus::Rtu),

@@ -1,13 +1,11 @@
 //! Which column holds what, and the sample in a row.
 
-use softstart::codec::same_name;
+use softstart::codec::{UnknownName, same_name};
 use softstart::text::{CsvRow, DecimalMark};
-use softstart::{Quantity, State};
+use softstart::{LayoutSource, Quantity, State};
 
-use super::{ASSUMED, FORMAT, OFFLINE, ReadError, ReadErrorKind, Sample};
+use super::{FORMAT, OFFLINE, ReadError, ReadErrorKind, Sample};
 
-const STATES: [State; 5] =
-    [State::Stopped, State::Ramping, State::Running, State::Tripped, State::Unknown];
 /// No time, current or voltage comes near this.
 const LARGEST_NUMBER: f64 = 1e12;
 /// How many characters of a cell a message quotes.
@@ -121,7 +119,7 @@ impl<'a> Columns<'a> {
     }
 
     pub fn is_layout_assumed(&self, row: &CsvRow) -> bool {
-        self.layout.is_some_and(|column| same_name(row.cell(column), ASSUMED))
+        self.layout.is_some_and(|column| row.cell(column).parse() == Ok(LayoutSource::Assumed))
     }
 
     pub fn sample(&self, row: &CsvRow, mark: DecimalMark) -> Result<Sample, ReadError> {
@@ -169,12 +167,13 @@ impl<'a> Columns<'a> {
 
     fn state(&self, row: &CsvRow) -> Result<Option<State>, ReadError> {
         let cell = row.cell(self.state);
-        let state = STATES.into_iter().find(|state| same_name(state.name(), cell));
-        if state.is_none() && !same_name(cell, OFFLINE) {
-            let expected = format!("{} or {OFFLINE}", STATES.map(State::name).join(", "));
-            return Err(self.wrong_cell(ReadErrorKind::Row, row, self.state, &expected));
+        if same_name(cell, OFFLINE) {
+            return Ok(None);
         }
-        Ok(state)
+        cell.parse().map(Some).map_err(|error: UnknownName| {
+            let expected = format!("{} or {OFFLINE}", error.expected().join(", "));
+            self.wrong_cell(ReadErrorKind::Row, row, self.state, &expected)
+        })
     }
 
     /// `None` for an empty cell.

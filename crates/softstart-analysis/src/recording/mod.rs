@@ -19,8 +19,5 @@ const FORMAT: u32 = 1;
 /// In the column `state`, for a unit that does not answer.
 const OFFLINE: &str = "offline";
 
-/// In the column `layout`, for a unit whose slots were not stated.
-const ASSUMED: &str = "assumed";
-
 /// A spreadsheet takes a cell that begins with one of these for a formula.
 const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];

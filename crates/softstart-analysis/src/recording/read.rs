@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
+use std::time::Duration;
 
-use softstart::State;
 use softstart::text::{self, Csv, DecimalMark};
+use softstart::{Decimal, Quantity, State, Status, Value};
 
 use super::columns::{self, Columns};
 use super::{FORMULA_STARTS, ReadError, ReadErrorKind};
@@ -149,6 +150,18 @@ impl Series {
 }
 
 impl Sample {
+    /// The reading in a live status, so that starts can be [found](crate::starts::find) without a
+    /// file. `elapsed` counts from any fixed moment.
+    pub fn new(elapsed: Duration, status: &Status) -> Self {
+        let voltage = status.value(Quantity::MotorVoltage).and_then(Value::number);
+        Self {
+            time: elapsed.as_secs_f64(),
+            state: status.is_online().then(|| status.state()),
+            current: status.current(),
+            voltage: voltage.map(Decimal::to_f64),
+        }
+    }
+
     /// Seconds since the recording began. In a [`Start`](crate::starts::Start), since that began.
     pub fn time(&self) -> f64 {
         self.time

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use softstart::text::escape_controls;
+use softstart::text::{escape_controls, utc};
 use softstart::{Device, Quantity, Status, Value};
 
-use super::{ASSUMED, FORMAT, FORMULA_STARTS, OFFLINE};
+use super::{FORMAT, FORMULA_STARTS, OFFLINE};
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
@@ -47,12 +47,11 @@ pub fn rows<'a>(
 
 fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<String> {
     let device = status.device();
-    let time = jiff::Timestamp::try_from(status.time()).unwrap_or_default();
     let state = if status.is_online() { status.state().name() } else { OFFLINE };
     let bit = |bit: Option<bool>| bit.map(|on| u8::from(on).to_string()).unwrap_or_default();
     let events: Vec<_> = status.events().unwrap_or_default().iter().map(|it| it.name()).collect();
     let mut cells = vec![
-        format!("{time:.3}"),
+        utc(status.time()),
         // Where the decimal mark is a comma, three decimals would be read as thousands.
         format!("{:.2}", elapsed.as_secs_f64()),
         inert(device.name()),
@@ -69,12 +68,7 @@ fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<Strin
             Some((_, value)) => value.to_string(),
         });
     }
-    let layout = match device.layout() {
-        None => "fixed",
-        Some(_) if device.is_layout_assumed() => ASSUMED,
-        Some(_) => "stated",
-    };
-    cells.extend([layout.to_owned(), FORMAT.to_string()]);
+    cells.extend([device.layout_source().to_string(), FORMAT.to_string()]);
     cells
 }
 

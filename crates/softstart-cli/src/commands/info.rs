@@ -22,7 +22,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         "device": device.name(),
         "model": device.model().name(),
         "url": device.url(),
-        "layout": show::layout(&device),
+        "layout": device.layout_source(),
     });
     let outcomes = [
         add(&mut info, "identity", monitor.identity().await.map(identity)),
@@ -69,7 +69,7 @@ fn identity(it: Identity) -> Json {
 
 fn diagnostics(it: Diagnostics) -> Json {
     json!({
-        "events": it.events.map(show::json::events),
+        "events": it.events,
         "reset_possible": it.reset_possible,
         "event_code": it.event_code.map(|code| format!("0x{code:02X}")),
         "phase": it.phase.map(|phase| phase.to_string()),

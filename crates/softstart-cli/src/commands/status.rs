@@ -22,7 +22,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     for (index, status) in statuses.iter().enumerate() {
         let gap = if index == 0 { "" } else { "\n" };
         let text = format!("{gap}{}", show::text::status(status));
-        context.print(text, show::json::status(status));
+        context.print(text, serde_json::json!(status));
     }
     if context.json() {
         show::note_assumed_layouts(&devices);

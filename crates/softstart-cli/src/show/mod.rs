@@ -1,11 +1,8 @@
 //! Statuses for people and for programs.
 
-pub mod json;
 pub mod text;
 
-use std::time::SystemTime;
-
-use softstart::{Caution, Device, Error, Status};
+use softstart::{Caution, Device, Status};
 
 use crate::console;
 
@@ -15,7 +12,7 @@ pub const CHECK_LAYOUT: &str =
 /// Prints a status as one line of a stream.
 pub fn print_line(status: &Status, as_json: bool) {
     if as_json {
-        console::stream(json::status(status));
+        console::stream(serde_json::json!(status));
     } else {
         console::stream(text::line(status));
     }
@@ -26,15 +23,6 @@ pub fn round_step(least: f64) -> f64 {
     let power = 10_f64.powf(least.log10().floor());
     let steps = [1.0, 2.0, 5.0].map(|digit| digit * power);
     steps.into_iter().find(|&step| step >= least).unwrap_or(10.0 * power)
-}
-
-/// How the meaning of a unit's inputs is known.
-pub fn layout(device: &Device) -> &'static str {
-    match device.layout() {
-        None => "fixed",
-        Some(_) if device.is_layout_assumed() => "assumed",
-        Some(_) => "stated",
-    }
 }
 
 /// Says once, on stderr, where to check the layouts that results mark as assumed.
@@ -68,20 +56,6 @@ impl NewCautions {
         }
         self.0 = cautions;
     }
-}
-
-/// An error with its advice, for a place that already names the device.
-pub fn reason(error: &Error) -> String {
-    match error.advice() {
-        Some(advice) => format!("{}. {advice}", error.cause()),
-        None => error.cause().to_string(),
-    }
-}
-
-/// RFC 3339 in UTC, with milliseconds.
-pub fn utc(time: SystemTime) -> String {
-    let time = jiff::Timestamp::try_from(time).unwrap_or_default();
-    format!("{time:.3}")
 }
 
 /// A device's name, or where a URL is too long, just what tells the unit from others.

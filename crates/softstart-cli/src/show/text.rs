@@ -7,7 +7,7 @@ pub fn status(status: &Status) -> String {
     let device = status.device();
     let mut rows = vec![("model", device.model().label().to_owned())];
     if let Some(error) = status.error() {
-        rows.push(("error", super::reason(error)));
+        rows.push(("error", error.reason()));
     }
     rows.extend(status.cautions().iter().map(|caution| ("caution", caution.to_string())));
     rows.extend(details(status));
@@ -49,7 +49,7 @@ pub fn table(rows: &[(&str, String)]) -> String {
 
 /// A status on one line of a log.
 pub fn line(status: &Status) -> String {
-    let time = super::utc(status.time());
+    let time = softstart::text::utc(status.time());
     let device = status.device();
     let voltage = percent(status, "voltage", Quantity::MotorVoltage);
     format!("{time}  {device}  {}{}", summary(status, voltage), layout_mark(device))

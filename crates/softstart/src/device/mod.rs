@@ -29,6 +29,31 @@ pub use url::UrlError;
 
 use crate::Transport;
 
+/// How the meaning of a unit's inputs is known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum LayoutSource {
+    /// The model's telegrams are fixed.
+    Fixed,
+    /// The URL leaves out `di` or `ai`, so the standard layout is assumed.
+    Assumed,
+    /// The URL states both.
+    Stated,
+}
+
+impl LayoutSource {
+    /// The name in JSON and in recordings.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Fixed => "fixed",
+            Self::Assumed => "assumed",
+            Self::Stated => "stated",
+        }
+    }
+}
+
+by_name!(LayoutSource: Fixed, Assumed, Stated);
+
 /// A checked device URL: `MODEL+BUS://TARGET?option=value&...`. [`UrlOption::ALL`] lists the options.
 /// [`Device::builder`] makes one from typed values.
 ///
@@ -228,6 +253,15 @@ impl Device {
     /// assumed. Values are then wrong if Fieldbus DI 1 to 10 and AI 1 to 10 are set otherwise.
     pub fn is_layout_assumed(&self) -> bool {
         self.model().has_slots() && !(self.spec.digital_stated && self.spec.analog_stated)
+    }
+
+    /// How the meaning of its inputs is known.
+    pub fn layout_source(&self) -> LayoutSource {
+        match self.layout() {
+            None => LayoutSource::Fixed,
+            Some(_) if self.is_layout_assumed() => LayoutSource::Assumed,
+            Some(_) => LayoutSource::Stated,
+        }
     }
 
     /// Whether the option `ao` declares this word to be an analog output.

@@ -72,7 +72,8 @@ impl DecimalMark {
         let first = groups.next()?;
         let mut plain = first.to_owned();
         for group in groups {
-            if group.len() != 3 || matches!(first.trim_start_matches('-'), "" | "0") {
+            let is_group = group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit());
+            if !is_group || matches!(first.trim_start_matches('-'), "" | "0") {
                 return None;
             }
             plain += group;
@@ -124,7 +125,7 @@ mod tests {
         assert_eq!(Comma.parse("1\u{a0}234,5"), Some(1234.5));
         assert_eq!(Point.parse("1,234"), Some(1234.0));
         assert_eq!(Comma.parse("4,0E+02"), Some(400.0));
-        for cell in ["80.3", "0.100", "NaN", "inf", "01.02.2026", ""] {
+        for cell in ["80.3", "1.2e3", "0.100", "NaN", "inf", "01.02.2026", ""] {
             assert_eq!(Comma.parse(cell), None, "{cell}");
         }
     }

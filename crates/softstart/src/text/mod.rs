@@ -1,4 +1,4 @@
-//! Text as people and spreadsheets write it: numbers, misspelt names and, with the feature `files`,
+//! Text as people and spreadsheets write it: numbers, times, misspelt names and, with the feature `files`,
 //! whole files in whatever encoding they were saved.
 
 #[cfg(feature = "files")]
@@ -15,10 +15,12 @@ mod escape;
 #[cfg(feature = "files")]
 mod file;
 mod integer;
+mod time;
 
 pub use crate::suggest::closest;
 pub use escape::escape_controls;
 pub use integer::parse_integer;
+pub use time::utc;
 #[cfg(feature = "files")]
 pub use {
     csv::{Csv, CsvRow},

@@ -179,7 +179,7 @@ impl Printer<'_> {
     fn print(&mut self, explanation: &Explanation, packet: Option<&trace::Packet>) {
         let time = packet
             .and_then(|packet| SystemTime::UNIX_EPOCH.checked_add(packet.timestamp()))
-            .map(show::utc);
+            .map(softstart::text::utc);
         let link = packet.map(|packet| console::safe(packet.link()));
         if self.context.json() {
             let mut json = frame::json(explanation);

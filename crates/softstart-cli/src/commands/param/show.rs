@@ -17,7 +17,7 @@ pub fn count(parameters: usize) -> String {
 
 fn setting(parameter: &Parameter<'_>, raw: i32) -> Json {
     match parameter.decode(raw) {
-        Setting::Number(number) => show::json::decimal(number),
+        Setting::Number(number) => json!(number),
         named => named.to_string().into(),
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 
 use softstart::codec::Severity;
-use softstart::{Decimal, Link, Monitor, Quantity, State, Status, Value};
+use softstart::{Decimal, Events, Link, Monitor, Quantity, State, Status, Value};
 
 use super::counters::Counters;
 use crate::show;
@@ -68,7 +68,7 @@ impl Metrics {
             device,
             ("model", unit.model().name()),
             ("bus", unit.bus().name()),
-            ("layout", show::layout(unit)),
+            ("layout", unit.layout_source().name()),
         ];
         self.add(
             "info",
@@ -98,6 +98,21 @@ impl Metrics {
         ] {
             bit.into_iter().for_each(|bit| self.add(name, help, &[device], u8::from(bit)));
         }
+        self.events(device, events);
+        for (flag, on) in status.flags() {
+            self.add("flag", "A status bit", &[device, ("flag", flag.name())], u8::from(on));
+        }
+        for (quantity, value) in status.values() {
+            // In watts the two are one metric.
+            if quantity != Quantity::ActivePowerHp || status.value(Quantity::ActivePower).is_none()
+            {
+                let value = counters.total(status, quantity).map_or(value, Value::Number);
+                self.value(device, quantity, value);
+            }
+        }
+    }
+
+    fn events(&mut self, device: (&str, &str), events: Events) {
         self.add(
             "active_events",
             "How many faults, protections and warnings are active",
@@ -113,17 +128,6 @@ impl Metrics {
             };
             let labels = [device, ("event", event.name()), ("severity", severity)];
             self.add("event", "A fault, protection or warning that is active", &labels, 1);
-        }
-        for (flag, on) in status.flags() {
-            self.add("flag", "A status bit", &[device, ("flag", flag.name())], u8::from(on));
-        }
-        for (quantity, value) in status.values() {
-            // In watts the two are one metric.
-            if quantity != Quantity::ActivePowerHp || status.value(Quantity::ActivePower).is_none()
-            {
-                let value = counters.total(status, quantity).map_or(value, Value::Number);
-                self.value(device, quantity, value);
-            }
         }
     }
 

@@ -125,7 +125,7 @@ impl Publisher<'_> {
             Message::Online(online) => (format!("{prefix}/online"), online.to_string()),
             Message::Status(unit) => (
                 topic(unit, "status"),
-                show::json::status(&self.monitors[unit].status()).to_string(),
+                serde_json::json!(&self.monitors[unit].status()).to_string(),
             ),
             Message::Change(unit, ref change) => (topic(unit, "events"), change.clone()),
         }

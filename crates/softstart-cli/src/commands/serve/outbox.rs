@@ -60,17 +60,17 @@ impl Outbox {
     pub fn add_change(&self, unit: usize, status: &Status, before: Events) {
         let active = status.events().unwrap_or(before);
         let only = |these: Events, not: Events| {
-            show::json::events(these.iter().filter(|&it| !not.contains(it)).collect())
+            these.iter().filter(|&it| !not.contains(it)).collect::<Events>()
         };
         let change = json!({
             "device": status.device().name(),
-            "time": show::utc(status.time()),
+            "time": softstart::text::utc(status.time()),
             "online": status.is_online(),
             "state": status.state().name(),
-            "events": status.events().map(show::json::events),
+            "events": status.events(),
             "raised": only(active, before),
             "cleared": only(before, active),
-            "layout": show::layout(status.device()),
+            "layout": status.device().layout_source(),
         });
         self.push(Message::Change(unit, change.to_string()));
         self.want_statuses([unit]);

@@ -190,7 +190,7 @@ fn values(status: &Status) -> Paragraph<'static> {
     let mark = if device.is_layout_assumed() { " (assumed*)" } else { "" };
     let name = show::short_name(device);
     if let Some(error) = status.error() {
-        let reason = Paragraph::new(console::safe(&show::reason(error)));
+        let reason = Paragraph::new(console::safe(&error.reason()));
         return reason.wrap(Wrap { trim: true }).block(titled(&format!("{name}: OFFLINE")));
     }
     let details = show::text::details(status).into_iter().filter(|(name, _)| *name != "events");

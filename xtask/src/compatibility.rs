@@ -1,0 +1,31 @@
+//! Checks that a program written against the release still builds, and what the crates depend on.
+
+use anyhow::Result;
+
+use crate::shell::{self, cargo, command};
+
+/// The commit of the last release, and the libraries that it had.
+const RELEASE: &str = "28517df";
+const RELEASED_LIBRARIES: [&str; 5] =
+    ["softstart-codec", "softstart-modbus", "softstart-enip", "softstart", "softstart-sim"];
+
+pub fn run() -> Result<()> {
+    install("cargo-deny", "0.22.2")?;
+    shell::run(&mut cargo("deny --workspace check --deny warnings licenses bans sources"))?;
+
+    install("cargo-semver-checks", "0.51.0")?;
+    let packages = RELEASED_LIBRARIES.into_iter().flat_map(|name| ["--package", name]);
+    shell::run(
+        cargo("semver-checks --release-type minor --baseline-rev").arg(RELEASE).args(packages),
+    )
+}
+
+/// Without optimisation a tool builds in a third of the time, and is fast enough.
+fn install(tool: &str, version: &str) -> Result<()> {
+    let found = command(tool, "--version").output();
+    if found.is_ok_and(|output| String::from_utf8_lossy(&output.stdout).contains(version)) {
+        return Ok(());
+    }
+    let mut install = cargo("install --locked --debug --version");
+    shell::run(install.args([version, tool]).env("CARGO_PROFILE_DEV_DEBUG", "false"))
+}
