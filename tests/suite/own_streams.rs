@@ -23,6 +23,7 @@ async fn serve(bus: Bus) -> (Softstarter, Server) {
 }
 
 /// Puts TLS in front of a server. Gives its address, and a connector that trusts it.
+#[expect(deprecated, reason = "ring builds without further tools, and a test needs no more")]
 async fn terminate_tls(server: &Server, connections: Arc<AtomicUsize>) -> (String, Connector) {
     let issued = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
     let mut roots = RootCertStore::empty();

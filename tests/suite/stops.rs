@@ -59,7 +59,7 @@ fn a_stop_needs_no_room_on_the_line() {
     for (count, baud) in [(8, 9600), (1, 2400), (4, 1200), (32, 9600)] {
         simulate(async {
             let (units, server) = running_pses(count, baud).await;
-            for stopped in join_all(server.urls().iter().map(|url| stop(url))).await {
+            for stopped in join_all(server.urls().iter().map(stop)).await {
                 stopped.unwrap();
             }
             assert!(units.iter().all(|unit| !unit.state().is_energised()));
@@ -75,7 +75,7 @@ fn each_unit_gets_one_try_before_any_gets_a_second() {
             (0..dead).for_each(|index| server.set_silent(index.into(), true));
             let (live, called) = (&units[usize::from(dead)], Instant::now());
             live.record(true);
-            let mut results = join_all(server.urls().iter().map(|url| stop(url))).await;
+            let mut results = join_all(server.urls().iter().map(stop)).await;
             results.pop().unwrap().unwrap();
             assert!(
                 results

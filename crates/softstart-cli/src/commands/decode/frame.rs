@@ -5,8 +5,6 @@ use softstart_analysis::decode::{Explanation, Field, FieldValue};
 use softstart_analysis::hex;
 use softstart_analysis::trace::Direction;
 
-use crate::show;
-
 pub fn json(frame: &Explanation) -> Json {
     let crc = frame
         .crc()

@@ -14,7 +14,7 @@ use softstart_analysis::{hex, trace};
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::{console, parse, show};
+use crate::{console, parse};
 
 /// An argument with no more bytes than this is taken for a part of a frame that was not quoted.
 const LONGEST_PART: usize = 4;

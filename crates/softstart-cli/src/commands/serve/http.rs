@@ -15,7 +15,6 @@ use tokio::task::JoinSet;
 
 use super::Service;
 use super::metrics::Metrics;
-use crate::show;
 
 const MOST_CLIENTS: usize = 64;
 const HEADER_BYTES: usize = 16_384;

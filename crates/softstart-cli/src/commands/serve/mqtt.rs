@@ -11,7 +11,7 @@ use tokio::sync::watch;
 
 use super::broker::Broker;
 use super::outbox::{Message, Outbox};
-use crate::{console, feed, show};
+use crate::{console, feed};
 
 /// How many messages may be on their way, unacknowledged.
 const WINDOW: usize = 20;

@@ -8,8 +8,6 @@ use serde_json::json;
 use softstart::{Events, Status};
 use tokio::sync::Notify;
 
-use crate::show;
-
 const MOST_CHANGES: usize = 10_000;
 
 /// Units are known by their place in the plant.
