@@ -74,7 +74,8 @@ Times have a unit, as in `20ms`, `5s` or `2m`. A URL has at most 2048 bytes, and
 | `rtu` | a serial port | `pstx+rtu:///dev/ttyUSB0?unit=47`, `pse+rtu://COM3?unit=47` |
 | `rtu-tcp` | a serial device server that passes RTU frames on | `pse+rtu-tcp://192.0.2.20:4001?unit=47` |
 | `tcp` | a Modbus TCP module or gateway, by default on port 502 | `pstx+tcp://192.0.2.30?unit=1` |
-| `enip` | a PSTX's EtherNet/IP module, by default on port 44818 | `pstx+enip://192.0.2.10?rpi=20ms` |",
+| `enip` | a PSTX's EtherNet/IP module, by default on port 44818 | `pstx+enip://192.0.2.10?rpi=20ms` |
+| `custom` | any name, for [a bus of your own](../library.md) in a program that uses the library | `pstx+custom://card1` |",
     );
     let row = |option: &UrlOption| {
         [code(option.name()), option.scope().into(), option.default().into(), option.help().into()]

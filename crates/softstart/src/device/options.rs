@@ -15,7 +15,8 @@ struct Scope {
 
 const ALL: Scope = Scope { text: "all buses", covers: |_, _| true };
 const MODBUS: Scope = Scope { text: "Modbus", covers: |_, bus| bus.is_modbus() };
-const MODBUS_OR_CUSTOM: Scope = Scope { text: "Modbus", covers: |_, bus| bus != Bus::Enip };
+const MODBUS_OR_CUSTOM: Scope =
+    Scope { text: "Modbus and custom", covers: |_, bus| bus != Bus::Enip };
 const SERIAL: Scope =
     Scope { text: "rtu and rtu-tcp", covers: |_, bus| matches!(bus, Bus::Rtu | Bus::RtuTcp) };
 const ENIP: Scope = Scope { text: "enip", covers: |_, bus| bus == Bus::Enip };

@@ -25,7 +25,7 @@ fn field_json(field: &Field) -> Json {
     let value = match field.value() {
         FieldValue::Absent => Json::Null,
         FieldValue::Bit(on) => json!(on),
-        FieldValue::Number(number) => json!(*number),
+        FieldValue::Number(number) => json!(number),
         FieldValue::Text(text) => json!(text),
         FieldValue::Words(words) => json!(words),
         _ => json!(field.text()),

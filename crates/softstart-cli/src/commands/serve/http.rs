@@ -108,7 +108,7 @@ fn metrics(service: &Service) -> String {
 }
 
 fn devices(service: &Service) -> Json {
-    service.monitors.iter().map(|it| json!(&it.status())).collect()
+    service.monitors.iter().map(|it| json!(it.status())).collect()
 }
 
 /// The service is healthy also while units or the broker are down: a restart would mend neither.

@@ -68,33 +68,33 @@ impl Publisher<'_> {
         loop {
             let mut first = None;
             tokio::select! {
-                            Some(event) = events.next() => match event? {
-                                Event::Incoming(Packet::ConnAck(_)) => {
-                                    connected = true;
-                                    self.on_connected();
-                                    first = Some(Message::Online(true));
-                                }
-                                // A broker acknowledges in the order that it received.
-                                Event::Incoming(Packet::PubAck(_)) => {
-                                    let acknowledged = sent.pop_front();
-                                    if acknowledged == Some(Message::Online(false)) {
-                                        let _ = client.try_disconnect();
-                                    }
-                                }
-                                Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
-                                _ => {}
-                            },
-                            _ = ticks.tick() => self.outbox.want_statuses(0..self.monitors.len()),
-                            () = self.outbox.news.notified() => {}
-                            _ = async { self.ending.clone().wait_for(|&ending| ending).await.is_ok() }, if !leaving => {
-                                if !connected {
-                                    return Ok(());
-                                }
-                                // A proper goodbye makes the broker drop the will.
-            leaving = true;
-            first = Some(Message::Online(false));
-                            }
+                Some(event) = events.next() => match event? {
+                    Event::Incoming(Packet::ConnAck(_)) => {
+                        connected = true;
+                        self.on_connected();
+                        first = Some(Message::Online(true));
+                    }
+                    // A broker acknowledges in the order that it received.
+                    Event::Incoming(Packet::PubAck(_)) => {
+                        let acknowledged = sent.pop_front();
+                        if acknowledged == Some(Message::Online(false)) {
+                            let _ = client.try_disconnect();
                         }
+                    }
+                    Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
+                    _ => {}
+                },
+                _ = ticks.tick() => self.outbox.want_statuses(0..self.monitors.len()),
+                () = self.outbox.news.notified() => {}
+                _ = async { self.ending.clone().wait_for(|&ending| ending).await.is_ok() }, if !leaving => {
+                    if !connected {
+                        return Ok(());
+                    }
+                    // A proper goodbye makes the broker drop the will.
+                    leaving = true;
+                    first = Some(Message::Online(false));
+                }
+            }
             while let Some(message) = first.take().or_else(|| {
                 (connected && !leaving && sent.len() < WINDOW).then(|| self.outbox.next())?
             }) {
@@ -123,10 +123,9 @@ impl Publisher<'_> {
         };
         match *message {
             Message::Online(online) => (format!("{prefix}/online"), online.to_string()),
-            Message::Status(unit) => (
-                topic(unit, "status"),
-                serde_json::json!(&self.monitors[unit].status()).to_string(),
-            ),
+            Message::Status(unit) => {
+                (topic(unit, "status"), serde_json::json!(self.monitors[unit].status()).to_string())
+            }
             Message::Change(unit, ref change) => (topic(unit, "events"), change.clone()),
         }
     }
