@@ -10,6 +10,10 @@ on!(all:
     a_configurator_needs_no_consent_if_the_watchdog_is_off,
 );
 on!(Pstx Enip: a_configurator_changes_no_motor_bit_of_a_unit_that_has_fallen_back);
+on!(images:
+    a_configurator_that_was_cut_off_does_not_stop_a_motor_that_was_started_meanwhile,
+    a_configurator_that_was_cut_off_does_not_hand_the_motor_to_its_hard_wired_start,
+);
 on!(Pst Rtu: a_configurator_needs_consent_while_a_hard_wired_start_is_waiting);
 on!(Pse Rtu: a_reader_does_not_stop_a_motor_that_has_fallen_back_to_its_hard_wired_inputs);
 
@@ -94,4 +98,44 @@ async fn a_configurator_needs_consent_while_a_hard_wired_start_is_waiting(case: 
         .unwrap();
     sleep(secs(5)).await;
     assert!(rig.unit.state().is_energised(), "the risk is real");
+}
+
+/// Opens a configurator, cuts its cable while `meanwhile` happens at the unit, and mends it.
+async fn cut_off_a_configurator(case: Case, meanwhile: impl FnOnce(&Rig)) -> Rig {
+    let rig = case.rig_with(|unit| unit.watchdog(None)).await;
+    let _configurator = Configurator::open(rig.device()).await.unwrap();
+    rig.set_silent(true);
+    sleep(secs(3)).await;
+    meanwhile(&rig);
+    sleep(secs(8)).await;
+    rig.unit.take_history();
+    rig.set_silent(false);
+    sleep(secs(8)).await;
+    rig
+}
+
+/// Writes the outputs as another master would.
+fn write_outputs(rig: &Rig, bits: u32) {
+    let mut image = [0; 10];
+    image[..4].copy_from_slice(&bits.to_le_bytes());
+    rig.unit.exchange_images(Some(&image)).unwrap();
+}
+
+async fn a_configurator_that_was_cut_off_does_not_stop_a_motor_that_was_started_meanwhile(
+    case: Case,
+) {
+    let rig = cut_off_a_configurator(case, |rig| write_outputs(rig, case.wiring().start)).await;
+    assert_eq!(rig.moves(), []);
+    assert!(rig.unit.state().is_at_top_of_ramp());
+}
+
+async fn a_configurator_that_was_cut_off_does_not_hand_the_motor_to_its_hard_wired_start(
+    case: Case,
+) {
+    let take_control = |rig: &Rig| {
+        write_outputs(rig, case.wiring().stop);
+        rig.unit.set_hardwired_start(true);
+    };
+    let rig = cut_off_a_configurator(case, take_control).await;
+    assert_eq!(rig.unit.state().starts(), 0);
 }

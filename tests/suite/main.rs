@@ -10,6 +10,9 @@ macro_rules! on {
     (pstx: $($test:ident),* $(,)?) => {
         $(on!(@ $test: rtu = Pstx Rtu, builtin = Pstx Rtu builtin, own_bus = Pstx Enip own_bus, rtu_tcp = Pstx RtuTcp, tcp = Pstx Tcp, enip = Pstx Enip);)*
     };
+    (images: $($test:ident),* $(,)?) => {
+        $(on!(@ $test: own_bus = Pstx Enip own_bus, enip = Pstx Enip);)*
+    };
     (plug: $($test:ident),* $(,)?) => {
         $(on!(@ $test: pse = Pse Rtu, pst = Pst Rtu);)*
     };
@@ -43,6 +46,7 @@ mod motor_rules;
 mod odd_units;
 #[cfg(unix)]
 mod own_streams;
+mod own_transports;
 mod plug_models;
 mod pstx_commands;
 #[cfg(unix)]

@@ -127,5 +127,16 @@ async fn a_connector_that_fails_says_why() {
     let error = open("pstx+rtu://a-tunnel?unit=47").await;
     assert_eq!(error.kind(), ErrorKind::Unreachable);
     assert!(error.to_string().contains("cannot open a-tunnel: the key is missing"), "{error}");
+    let error = open("pstx+tcp://a-server").await;
+    assert!(error.to_string().ends_with("the key is missing"), "{error}");
     assert_eq!(open("pstx+enip://memory/0").await.kind(), ErrorKind::Unsupported);
+}
+
+#[tokio::test]
+async fn a_stream_that_cannot_be_closed_is_refused_for_tcp() {
+    let (_unit, server) = serve(Bus::Tcp).await;
+    let connector = Connector::from_stream(TcpStream::connect(server.target()).await.unwrap());
+    let device = server.url().parse::<Device>().unwrap().with_connector(connector);
+    let error = Monitor::open(device).await.unwrap_err();
+    assert!(error.to_string().contains("Connector::over_tcp"), "{error}");
 }

@@ -60,6 +60,18 @@ async fn a_controller_dropped_with_its_runtime_still_stops_the_motor() {
     }
 }
 
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn dropping_a_controller_waits_while_its_stop_is_repeated() {
+    let (unit, server) = serve(Bus::Tcp).await;
+    let url = softstart_tests::with_options(server.url(), "timeout=270ms&watchdog=off");
+    let motor = Controller::open(url).await.unwrap();
+    motor.start().await.unwrap();
+    server.inject(softstart_sim::Fault::LostRequest).unwrap();
+    server.inject(softstart_sim::Fault::LostRequest).unwrap();
+    drop(motor);
+    assert_eq!(unit.state().output_bits() & 0b11, 0, "Start is clear, and stop is asserted");
+}
+
 #[tokio::test]
 async fn a_missing_port_a_busy_port_and_a_refused_connection_differ() {
     let (_unit, server) = serve(Bus::Rtu).await;

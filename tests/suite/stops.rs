@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use softstart::{Category, Controller, Model, State};
+use softstart::{Category, Controller, Model, Relay, Risk, State, Stop};
 use softstart_sim::{Bus, Entry, Fault, Reaction, Server, Softstarter};
 use softstart_tests::{Case, Rig, cautions, ms, reach, secs, simulate, stop, until};
 use tokio::time::{Instant, sleep};
@@ -12,7 +12,9 @@ on!(all:
     a_stop_ends_a_motor_that_another_process_left_running,
     a_stop_reaches_a_motor_that_this_process_controls,
     a_welded_bypass_is_never_called_stopped,
+    a_stop_ends_a_start_that_was_called_before_it_but_not_yet_polled,
 );
+on!(images: a_stop_keeps_the_relays_or_says_that_it_has_not);
 on!(rtu: a_stop_is_written_although_every_reply_is_damaged);
 on!(pstx: a_stop_under_local_control_fails_if_the_slots_cannot_show_the_motor);
 on!(Pse Rtu:
@@ -189,4 +191,34 @@ fn no_healthy_pse_misses_its_watchdog_when_any_half_of_the_line_dies_at_once() {
         }
     }
     println!("longest gap {longest:?}");
+}
+
+async fn a_stop_ends_a_start_that_was_called_before_it_but_not_yet_polled(case: Case) {
+    let rig = case.rig().await;
+    let motor = rig.controller().await;
+    let (started, stopped) = tokio::join!(motor.start(), motor.stop());
+    assert_eq!(started.unwrap_err().kind(), softstart::ErrorKind::Withdrawn);
+    stopped.unwrap();
+    sleep(secs(5)).await;
+    assert_eq!(rig.unit.state().starts(), 0);
+}
+
+async fn a_stop_keeps_the_relays_or_says_that_it_has_not(case: Case) {
+    for outage in [ms(50), ms(700)] {
+        let mut rig = case.rig_with(|unit| unit.watchdog(None)).await;
+        let motor = rig.running().await;
+        motor.set_relay(Relay::K4, true).await.unwrap();
+        rig.kill(motor).await;
+        sleep(secs(3)).await;
+        rig.set_silent(true);
+        let mend = async {
+            sleep(outage).await;
+            rig.set_silent(false);
+        };
+        let stop = tokio::join!(Stop::send(rig.device()), mend).0.unwrap();
+        let is_kept = rig.unit.state().relay(Relay::K4);
+        assert_eq!(stop.side_effects() == [Risk::ResetsOutputs], !is_kept, "{outage:?}");
+        // A second try at reading would take a second on EtherNet/IP, which no stop waits for.
+        assert!(is_kept || outage > ms(50) || case.is_on_enip());
+    }
 }

@@ -35,7 +35,11 @@ type Connect = dyn Fn(Endpoint) -> Connecting + Send + Sync;
 /// # }
 /// ```
 #[derive(Clone)]
-pub struct Connector(Arc<AssertUnwindSafe<Box<Connect>>>);
+pub struct Connector {
+    connect: Arc<AssertUnwindSafe<Box<Connect>>>,
+    /// Dropping a stream closes nothing, since the next one is the same.
+    pub(super) reuses_its_stream: bool,
+}
 
 impl Connector {
     /// Calls `connect` for each new stream, on the runtime that runs the line.
@@ -68,14 +72,15 @@ impl Connector {
     /// Uses a serial port that is already open. It is never closed while a clone lives: after a
     /// failure, and when the line is opened anew, the same stream is used again.
     ///
-    /// A tokio stream works only while the runtime that made it runs. It is not for TCP, where a
-    /// request that is stuck could not be discarded.
+    /// A tokio stream works only while the runtime that made it runs. Only a serial endpoint takes
+    /// it, since a request that is stuck in a TCP connection could not be discarded.
     pub fn from_stream(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static) -> Self {
         let stream: Arc<Mutex<Box<dyn Stream>>> = Arc::new(Mutex::new(Box::new(stream)));
-        Self::new(move || {
+        let lend = move || {
             let stream = stream.clone();
             async move { Ok(Lent(stream.lock_owned().await)) }
-        })
+        };
+        Self { reuses_its_stream: true, ..Self::new(lend) }
     }
 
     fn from_fn<F, S>(connect: impl Fn(Endpoint) -> F + Send + Sync + 'static) -> Self
@@ -87,17 +92,17 @@ impl Connector {
             let connecting = connect(endpoint);
             Box::pin(async { Ok(Box::new(connecting.await?) as Box<dyn Stream>) })
         };
-        Self(Arc::new(AssertUnwindSafe(Box::new(boxed))))
+        Self { connect: Arc::new(AssertUnwindSafe(Box::new(boxed))), reuses_its_stream: false }
     }
 
     pub(super) fn connect(&self, endpoint: &Endpoint) -> Connecting {
-        (self.0.0)(endpoint.clone())
+        (self.connect.0)(endpoint.clone())
     }
 }
 
 impl PartialEq for Connector {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
+        Arc::ptr_eq(&self.connect, &other.connect)
     }
 }
 
@@ -105,7 +110,7 @@ impl Eq for Connector {}
 
 impl Hash for Connector {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        Arc::as_ptr(&self.0).hash(state);
+        Arc::as_ptr(&self.connect).hash(state);
     }
 }
 

@@ -98,6 +98,10 @@ impl Endpoint {
 
     pub(super) async fn open(&self) -> Result<Box<dyn Stream>, OpenError> {
         if let Some(connector) = &self.connector {
+            if connector.reuses_its_stream && self.medium != Medium::Serial {
+                let cause = "Connector::from_stream is for serial ports; use Connector::over_tcp";
+                return Err(OpenError::Other { name: self.name.clone(), cause: cause.to_owned() });
+            }
             let opened = within(CONNECTOR_TIMEOUT, connector.connect(self)).await;
             return opened.map_err(|error| self.open_error(&error));
         }
@@ -143,6 +147,10 @@ impl Endpoint {
         let name = self.name.clone();
         match error.kind() {
             ErrorKind::ConnectionRefused => OpenError::Refused(name),
+            // A connector's own error, such as a bad certificate, is no fault of the network.
+            _ if self.connector.is_some() && error.get_ref().is_some() => {
+                OpenError::Other { name, cause: error.to_string() }
+            }
             _ if self.medium == Medium::Serial => {
                 OpenError::Other { name, cause: error.to_string() }
             }

@@ -139,7 +139,7 @@ impl Port {
         self.counters.requests += 1;
         self.trace("tx", &self.unsent);
         self.finish().await?;
-        if self.endpoint.medium != Medium::Serial
+        if (self.endpoint.medium != Medium::Serial || self.endpoint.connector().is_some())
             && self.unanswered_since.is_some_and(|since| now > since + HALF_OPEN)
         {
             return Err(self.close(&io::Error::other("the connection has gone silent")));

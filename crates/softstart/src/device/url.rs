@@ -126,6 +126,9 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
         Bus::Enip => Some(44818),
     };
     let target = target.strip_suffix('/').unwrap_or(target);
+    if bus != Bus::Enip && target.parse::<std::net::Ipv6Addr>().is_ok() {
+        return Err(format!("an IPv6 address needs brackets: write [{target}]"));
+    }
     let (host, port) = match target.rsplit_once(':') {
         Some((host, port)) if !target.ends_with(']') => {
             let number = port.parse::<u16>().ok().filter(|&port| port != 0);

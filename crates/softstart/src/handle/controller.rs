@@ -1,6 +1,7 @@
 //! Access that runs the motor.
 
 use std::ops::Deref;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use softstart_codec::{Mode, Output};
@@ -8,11 +9,12 @@ use softstart_codec::{Mode, Output};
 use super::call::Call;
 use super::{Configurator, ControllerBuilder, Monitor};
 use crate::unit::{ControllerId, StopNeed, Unit};
-use crate::{Device, Error, Withdrawal};
+use crate::{Cause, Device, Error, Withdrawal};
 
-/// How long dropping blocks for the stop to be confirmed, and at most for it to leave.
-const DROP_CONFIRM: Duration = Duration::from_millis(250);
-const DROP_SEND: Duration = Duration::from_secs(1);
+/// How long dropping blocks until the unit has the stop.
+const DROP_LIMIT: Duration = Duration::from_secs(1);
+/// The same for a unit that is lost, once the stop has been tried.
+const DROP_LIMIT_IF_LOST: Duration = Duration::from_millis(250);
 
 /// A handle that runs the motor under the motor rules, and does all that a [`Configurator`] does.
 /// A process has at most one for each unit; share it in an `Arc`.
@@ -21,9 +23,10 @@ const DROP_SEND: Duration = Duration::from_secs(1);
 /// the motor goes off or never comes on. It comes back only by a new call.
 /// This is no safety function and replaces no emergency stop.
 ///
-/// End it with [`close`](Self::close). Dropping also stops the motor: it blocks until the stop is on
-/// the wire, for at most 1 s, and leaves the rest to the background. Signals end a process without
-/// dropping anything, so catch them with [`Shutdown`](crate::Shutdown).
+/// End it with [`close`](Self::close). Dropping also stops the motor: it blocks until the unit has
+/// the stop, for at most 1 s, and leaves the rest to the background. Signals end a process without
+/// dropping anything, so catch them with [`Shutdown`](crate::Shutdown). So does `process::exit`, and
+/// returning from `main` drops nothing that another thread holds. Call [`stop`](Self::stop) first.
 ///
 /// ```no_run
 /// # async fn example() -> Result<(), Box<dyn std::error::Error>> {
@@ -47,6 +50,8 @@ const DROP_SEND: Duration = Duration::from_secs(1);
 pub struct Controller {
     configurator: Configurator,
     id: ControllerId,
+    /// How often `stop` was called, so that it also ends a start that has yet to be polled.
+    stops: AtomicU64,
 }
 
 impl Controller {
@@ -68,7 +73,7 @@ impl Controller {
     }
 
     pub(super) fn new(configurator: Configurator, id: ControllerId) -> Self {
-        Self { configurator, id }
+        Self { configurator, id, stops: AtomicU64::new(0) }
     }
 
     /// Starts the motor forward. See [`run`](Self::run).
@@ -84,11 +89,12 @@ impl Controller {
     ///
     /// # Errors
     /// Those of [`run`](Self::run).
-    pub async fn start(&self) -> Result<(), Error> {
-        self.run(Mode::Forward).await
+    pub fn start(&self) -> impl Future<Output = Result<(), Error>> + Send + '_ {
+        self.run(Mode::Forward)
     }
 
-    /// Energises the motor in `mode`, and returns when the unit has the request.
+    /// Energises the motor in `mode`, and returns when the unit has the request. Nothing happens
+    /// until the future is polled, and a [`stop`](Self::stop) before that makes it fail.
     ///
     /// ```no_run
     /// # async fn example(motor: softstart::Controller) -> Result<(), Box<dyn std::error::Error>> {
@@ -110,9 +116,18 @@ impl Controller {
     /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the start has left and may have arrived.
     ///   A stop follows it.
     /// - The failure of the link, if the unit is offline.
-    pub async fn run(&self, mode: Mode) -> Result<(), Error> {
-        self.check_mode(mode)?;
-        self.call(|unit, now| unit.start(mode, now)).done().await
+    pub fn run(&self, mode: Mode) -> impl Future<Output = Result<(), Error>> + Send + '_ {
+        let stops_before = self.stops.load(Ordering::Relaxed);
+        async move {
+            self.check_mode(mode)?;
+            let call = self.try_call(|unit, now| {
+                if self.stops.load(Ordering::Relaxed) != stops_before {
+                    return Err(Cause::Withdrawn(Withdrawal::Stopped).into());
+                }
+                Ok(unit.start(mode, now))
+            });
+            call?.done().await
+        }
     }
 
     /// Withdraws the run request at once, ahead of all queued work; the future only waits until the
@@ -132,6 +147,7 @@ impl Controller {
     /// [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the unit is not known to have the stop
     /// after 3 s. The stop is repeated until it has.
     pub fn stop(&self) -> impl Future<Output = Result<(), Error>> + Send + '_ {
+        self.stops.fetch_add(1, Ordering::Relaxed);
         self.call(Unit::stop).done()
     }
 
@@ -244,9 +260,10 @@ impl Drop for Controller {
         self.command(|unit, now| unit.controller_dropped(self.id, now));
         // The process may be about to end. An in-memory link runs on this very runtime, and ends with it.
         let began = std::time::Instant::now();
-        let must_wait = |unit: &Unit, _| match unit.stop_need() {
-            StopNeed::FirstTry => unit.is_stopping() && began.elapsed() < DROP_SEND,
-            _ => unit.is_stopping() && began.elapsed() < DROP_CONFIRM,
+        let must_wait = |unit: &Unit, _| {
+            let has_hope = unit.link_is_up() || unit.stop_need() == StopNeed::FirstTry;
+            let limit = if has_hope { DROP_LIMIT } else { DROP_LIMIT_IF_LOST };
+            unit.is_stopping() && began.elapsed() < limit
         };
         while !self.device.is_in_memory() && self.shared.advance_and_read(must_wait) {
             std::thread::sleep(Duration::from_millis(1));

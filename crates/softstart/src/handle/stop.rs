@@ -43,6 +43,7 @@ impl Stop {
     ///   was written.
     /// - [`Unconfirmed`](crate::ErrorKind::Unconfirmed) if the unit is not known to have the stop 3
     ///   s after its first try.
+    /// - [`LineBusy`](crate::ErrorKind::LineBusy) if the bus has not even tried within 2 minutes.
     pub async fn send<D>(device: D) -> Result<Self, Error>
     where
         D: TryInto<Device>,
@@ -66,7 +67,7 @@ impl Stop {
 
     /// What the stop has done beside stopping the motor.
     pub fn side_effects(&self) -> Vec<Risk> {
-        let has_reset = self.monitor.shared.read(Unit::cannot_keep_outputs);
+        let has_reset = self.monitor.shared.read(Unit::has_reset_outputs);
         has_reset.then_some(Risk::ResetsOutputs).into_iter().collect()
     }
 

@@ -18,23 +18,57 @@
 //! 2. It exchanges the frame.
 //! 3. It reports what came back, or that nothing did.
 //!
-//! | to do this | with whole images | with single telegrams |
-//! |---|---|---|
-//! | learn what to send | [`first_image`](Unit::first_image), [`next_image`](Unit::next_image) | [`want`](Unit::want), [`outputs`](Unit::outputs), [`handshake`](Unit::handshake) |
-//! | report outputs leaving | [`image_sent`](Unit::image_sent) | [`outputs_sent`](Unit::outputs_sent) |
-//! | report their delivery | [`image_delivered`](Unit::image_delivered) | [`outputs_delivered`](Unit::outputs_delivered) |
-//! | report inputs | [`image_read`](Unit::image_read) | [`answered`](Unit::answered), then [`bits_read`](Unit::bits_read) or [`words_read`](Unit::words_read) |
-//! | report a failure | [`missed`](Unit::missed), [`bus_failed`](Unit::bus_failed) | the same, and [`refused`](Unit::refused) |
-//!
 //! The rules hold as long as the transport keeps four promises:
 //!
-//! - It sends outputs only while [`Unit::is_written`] is true, and none while
-//!   [`Unit::must_read_before_writing`] is.
-//! - It never sends old outputs again, and lets no frame wait in a buffer to arrive late.
+//! - It sends no outputs but those that the unit has just asked for, and lets no frame wait in a
+//!   buffer to arrive late.
 //! - It reports outputs as delivered only when it knows that the softstarter has them.
-//! - It exchanges a frame well within [`Device::watchdog`], and at least twice a second.
+//! - It reports the end of every exchange, and waits no longer than [`Device::timeout`] for one.
+//! - It exchanges a frame well within [`Device::watchdog`], and at least twice a second. The
+//!   exception is a PSE or PST for which [`Unit::paused_until`] gives a time: **until then it gets no
+//!   request at all**, since requests could start its motor.
 //!
-//! The project's `examples/own-bus` is a whole transport, on which the tests of the motor rules run.
+//! Which calls it makes depends on its kind of bus.
+//!
+//! # A PSTX's whole images, by request and reply
+//!
+//! This takes three calls: [`image_request`](Unit::image_request) before each request, and then
+//! [`image_reply`](Unit::image_reply) or [`missed`](Unit::missed). The project's `examples/own-bus`
+//! is such a transport, and the tests of the motor rules run on it.
+//!
+//! # A PSTX's whole images, through a cyclic connection
+//!
+//! EtherNet/IP is the model for this, in `src/transport/enip`. Every row is needed.
+//!
+//! | when | call |
+//! |---|---|
+//! | inputs have come | [`image_read`](Unit::image_read) |
+//! | [`want`](Unit::want) asks for [`Telegram::Outputs`] | [`outputs_read`](Unit::outputs_read), or [`outputs_unreadable`](Unit::outputs_unreadable) |
+//! | before each connection that writes, once [`may_write`](Unit::may_write) is true | [`first_image`](Unit::first_image), with inputs and outputs that were just read |
+//! | the connection opens and ends | [`cyclic_opened`](Unit::cyclic_opened), [`cyclic_closed`](Unit::cyclic_closed) |
+//! | for each packet | [`next_image`](Unit::next_image), then [`image_sent`](Unit::image_sent) |
+//! | the softstarter acts on the packets, and when it no longer does | [`set_writable`](Unit::set_writable) |
+//! | it is known to have an image | [`image_delivered`](Unit::image_delivered) |
+//! | connecting fails, or the connection times out | [`bus_failed`](Unit::bus_failed), [`link_lost`](Unit::link_lost) |
+//!
+//! # Single telegrams, for any model
+//!
+//! Modbus is the model for this, in `src/transport/modbus`. Every row is needed. A PST that is
+//! silent must also be sent its [configuration](softstart_codec::pst::CONFIGURATION).
+//!
+//! | when | call |
+//! |---|---|
+//! | to choose what to read | [`stop_need`](Unit::stop_need), then [`want`](Unit::want) for each [`Telegram`] |
+//! | to choose what to write | [`outputs`](Unit::outputs): its [`cyclic`](Outputs::cyclic) bits again and again, and its [`pending`](Outputs::pending) bits and analog words at once, with the [`wanted`](Outputs::wanted) values. Write nothing while [`must_read_before_writing`](Unit::must_read_before_writing) is true |
+//! | to serve a PSTX's tasks, while [`may_write`](Unit::may_write) is true | [`handshake`](Unit::handshake), for what they need. The toggle bit comes from there alone: leave it unwritten while that does not know it |
+//! | any request leaves | [`request_sent`](Unit::request_sent), and for output bits [`outputs_sent`](Unit::outputs_sent) |
+//! | any answer comes, also a refusal | [`answered`](Unit::answered) |
+//! | it holds a reading | [`bits_read`](Unit::bits_read), [`words_read`](Unit::words_read), [`event_names_read`](Unit::event_names_read) or [`outputs_read`](Unit::outputs_read) |
+//! | it confirms a write | [`outputs_delivered`](Unit::outputs_delivered), [`analog_delivered`](Unit::analog_delivered) or [`task_words_delivered`](Unit::task_words_delivered) |
+//! | it is a refusal | [`refused`](Unit::refused), and for a write [`outputs_refused`](Unit::outputs_refused) or [`analog_refused`](Unit::analog_refused) |
+//! | it says that the unit has no such inputs | also [`lacks_telegram`](Unit::lacks_telegram), or a stop may be written with another model's bits |
+//! | no answer comes | [`missed`](Unit::missed), or [`bus_failed`](Unit::bus_failed) if nothing could be sent |
+//! | a write of output bits fails in any way | also [`outputs_failed`](Unit::outputs_failed), or a run request may outlast writes that never arrive |
 
 #[cfg(feature = "enip")]
 pub(crate) mod enip;
@@ -82,7 +116,8 @@ pub enum Role {
 pub trait Transport: fmt::Debug + Send + Sync {
     /// Begins to serve a unit, in a task of [`SharedUnit::spawn`] or on a thread of its own. It is
     /// called for the unit's first handle, and again for the first one after the transport has
-    /// [left](SharedUnit::leave) the unit. It must neither block nor open a handle.
+    /// [left](SharedUnit::leave) the unit. The task that has left may then still be closing its
+    /// port. It must neither block nor open a handle.
     ///
     /// # Errors
     /// Only if the bus can never serve this unit. A port that cannot be opened just now is reported
@@ -107,7 +142,7 @@ pub trait Transport: fmt::Debug + Send + Sync {
     }
 
     /// Keeps other processes from writing to the unit, on a bus that would let them. The driver
-    /// holds the result until [`Unit::is_written`] is true, and the transport holds a clone for as
+    /// holds the result until [`Unit::may_write`] is true, and the transport holds a clone for as
     /// long as that stays so.
     ///
     /// # Errors

@@ -64,8 +64,27 @@ impl SharedUnit {
     ///
     /// If the device's target begins with `memory/`, the task runs on the runtime that opened the
     /// unit instead, and follows its clock when that is paused.
+    ///
+    /// If the task panics, the unit's calls fail, and the next handle has the transport open it anew.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.0.runtime.spawn(task);
+        let unit = Arc::downgrade(&self.0.shared);
+        self.0.runtime.spawn(async move {
+            let _watch = PanicWatch(unit);
+            task.await;
+        });
+    }
+}
+
+/// Tells a unit when a task panics. The transport may hold a clone that would keep it for ever.
+struct PanicWatch(Weak<Shared>);
+
+impl Drop for PanicWatch {
+    fn drop(&mut self) {
+        if std::thread::panicking()
+            && let Some(unit) = self.0.upgrade()
+        {
+            unit.update(Unit::transport_ended);
+        }
     }
 }
 

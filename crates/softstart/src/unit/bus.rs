@@ -21,6 +21,7 @@ pub enum Telegram {
     /// The analog inputs.
     Measurements,
     /// A PSE's diagnostics, which name its fault.
+    /// [`pse::Diagnostics::events`](softstart_codec::pse::Diagnostics::events) decodes them.
     EventNames,
     /// The output bits that another master, or an earlier process, has left in the unit.
     Outputs,
@@ -74,7 +75,7 @@ impl Unit {
     }
 
     /// Whether anything may be written. While this is false, the transport only reads.
-    pub fn is_written(&self) -> bool {
+    pub fn may_write(&self) -> bool {
         self.handles.writers > 0 || !self.life.is_uncontrolled()
     }
 

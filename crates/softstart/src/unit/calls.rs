@@ -14,12 +14,14 @@ use super::run_down::not_seen_off;
 use super::tasks::Job;
 use super::{CONFIRM_LIMIT, REACTION, SILENCE_LIMIT, Unit, Withdrawal};
 use crate::error::advice;
-use crate::{Cause, Error};
+use crate::{Cause, Error, ErrorKind};
 
 /// The longest wait for an owner connection: the old owner's timeout, and some tries.
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);
 /// The longest that a reading is waited for while nothing is seen to fail.
 const READING_LIMIT: Duration = Duration::from_secs(10);
+/// The longest that a stop waits for its turn. A line with 247 silent units needs half of it.
+const TURN_LIMIT: Duration = Duration::from_secs(120);
 
 /// Stands for a call. Hand it back with [`Unit::end_call`], whether or not the call has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -208,6 +210,12 @@ impl Unit {
             }
             Step::AwaitingStop if self.life.writes() && !self.stop_is_pending() => {
                 Next::Finish(Reply::Done)
+            }
+            Step::AwaitingStop if waited >= TURN_LIMIT => {
+                let text = "the stop has not been sent, because the bus has not taken it for two minutes; stop the motor at the unit";
+                let error = Error::offline(ErrorKind::LineBusy, text);
+                self.give_up_stop(error.clone());
+                Next::Fail(error)
             }
             Step::PulseWaiting(switch) => self.begin_pulse(switch, waited, now),
             Step::PulseSent { switch, in_lock_out } => {

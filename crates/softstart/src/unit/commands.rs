@@ -34,7 +34,7 @@ impl Unit {
         accepts_risks: bool,
         now: Instant,
     ) -> Result<Ticket, Error> {
-        if !self.is_written() && self.exchanges_images {
+        if !self.may_write() && self.exchanges_images {
             self.check_image_moves_nothing(device, now)?;
         }
         let risks = self.risks(device, now);

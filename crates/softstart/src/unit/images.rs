@@ -8,7 +8,8 @@ use tokio::time::Instant;
 use super::{Unit, WordBytes};
 use crate::{Cause, Device, Error};
 
-/// For a transport that [exchanges images](crate::Transport::exchanges_images).
+/// For a transport that [exchanges images](crate::Transport::exchanges_images) through a cyclic
+/// connection, whose packets are not acknowledged.
 impl Unit {
     /// The unit has answered with its input image, as EtherNet/IP has it.
     pub fn image_read(&mut self, image: &[u8; 24], asked: Instant, now: Instant) {
@@ -21,21 +22,22 @@ impl Unit {
         self.judge_inputs(now);
     }
 
-    /// What to build the images on once the unit [is written](Self::is_written). `found` is the
-    /// output image that was read from the unit, if it could be. Pass the result to
+    /// What to build the images on once the transport [may write](Self::may_write), and anew after
+    /// each lost link. `found` is the output image that was just read from the unit, if it could be. Pass the result to
     /// [`next_image`](Self::next_image).
     ///
     /// # Errors
     /// If no controller is open, and sending an image might stop the motor. Send none then, and
     /// report the error with [`bus_stays_down`](Self::bus_stays_down).
     pub fn first_image(
-        &self,
+        &mut self,
         found: Option<pstx::Outputs>,
         now: Instant,
     ) -> Result<pstx::Outputs, Error> {
         if self.life.is_uncontrolled() {
             self.check_image_moves_nothing(&self.device, now)?;
         }
+        self.has_reset_outputs = found.is_none();
         // Where the outputs cannot be read, the inputs still show whether auto mode counts.
         let auto_mode = if self.obeys(now) { self.mask(Output::AutoMode) } else { 0 };
         Ok(self.kept(found.unwrap_or(pstx::Outputs::new(auto_mode, [0; 3]))))
@@ -75,6 +77,11 @@ impl Unit {
         for &output in AnalogOutput::ALL {
             self.analog_delivered(output, image.words()[output.word()]);
         }
+    }
+
+    /// Whether writing has set the outputs that it was not meant for to zero.
+    pub(crate) fn has_reset_outputs(&self) -> bool {
+        self.has_reset_outputs
     }
 
     /// Fails if a handle without a controller must not send a whole output image now.

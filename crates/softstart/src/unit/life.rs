@@ -187,7 +187,7 @@ impl Default for Terms {
 
 /// What the present controller keeps through all of its [`Life`].
 #[derive(Clone, Debug, Default)]
-pub(super) struct Controller {
+pub(super) struct Control {
     pub id: ControllerId,
     pub terms: Terms,
     pub lease_ends: Option<Instant>,
@@ -223,11 +223,11 @@ impl Unit {
     /// A new controller takes the place of whatever there was.
     pub(super) fn begin_control(&mut self, device: &Device, terms: Terms, life: Life) {
         self.device = device.clone();
-        self.controller = Controller {
+        self.controller = Control {
             id: ControllerId(self.controller.id.0 + 1),
             terms,
             stop_is_new: true,
-            ..Controller::default()
+            ..Control::default()
         };
         self.enter(life);
     }

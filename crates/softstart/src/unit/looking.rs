@@ -25,7 +25,8 @@ pub enum Risk {
     /// The hard-wired start of a PST is closed. A write can arm its watchdog, and a unit that falls
     /// back to its inputs then starts the motor when the requests cease.
     ArmsHardWiredStart,
-    /// The EtherNet/IP module does not let its outputs be read, so they cannot be kept as they are.
+    /// The EtherNet/IP module does not let its outputs be read, or has not answered that request
+    /// before a stop. So they cannot be kept as they are.
     ResetsOutputs,
 }
 
@@ -140,7 +141,7 @@ impl Unit {
     /// What a first write would risk now. `device` is as the asking handle describes the unit.
     pub(crate) fn risks(&self, device: &Device, now: Instant) -> Vec<Risk> {
         let mut risks = Vec::new();
-        if self.is_written() {
+        if self.may_write() {
             return risks;
         }
         let Some(reading) = self.fresh(now) else { return risks };
@@ -161,7 +162,7 @@ impl Unit {
     }
 
     /// Whether writing sets the outputs that it is not meant for to zero.
-    pub(crate) fn cannot_keep_outputs(&self) -> bool {
+    fn cannot_keep_outputs(&self) -> bool {
         self.exchanges_images && matches!(self.readings.outputs, FoundOutputs::Unreadable)
     }
 }

@@ -4,7 +4,7 @@
 //!
 //! - Handles make calls ([`calls`], [`commands`]). Each gives a [`Ticket`] for its outcome.
 //! - A transport asks what to send ([`bus`]), and reports what the bus does ([`reports`],
-//!   [`images`]). There is no queue of commands: it asks for the outputs at the moment that it sends
+//!   [`images`], [`polled_images`]). There is no queue of commands: it asks for the outputs at the moment that it sends
 //!   them.
 //! - [`Unit::advance`] applies all that follows from the time and from the last event. Call it
 //!   before and after each event.
@@ -22,6 +22,7 @@ mod looking;
 mod model_check;
 mod motion;
 mod outputs;
+mod polled_images;
 mod readings;
 mod reports;
 mod run_down;
@@ -77,6 +78,9 @@ pub struct Unit {
     device: Device,
     /// The transport can write the outputs only as one whole image.
     exchanges_images: bool,
+    /// The first image was made without knowing the outputs that the unit had.
+    has_reset_outputs: bool,
+    polled: polled_images::PolledImages,
     handles: Handles,
     link: link::LinkState,
     readings: readings::Readings,
@@ -84,7 +88,7 @@ pub struct Unit {
     outputs: outputs::Outputs,
     motion: motion::Motion,
     life: life::Life,
-    controller: life::Controller,
+    controller: life::Control,
     calls: calls::Calls,
     tasks: tasks::Tasks,
     restraint: looking::Restraint,
@@ -113,6 +117,8 @@ impl Unit {
         Self {
             device: device.clone(),
             exchanges_images,
+            has_reset_outputs: false,
+            polled: polled_images::PolledImages::default(),
             handles: Handles { count: 0, writers: 0, last_left_at: now, service: Service::Serving },
             link: link::LinkState::new(device.model(), !exchanges_images, now),
             readings: readings::Readings::new(device.model(), exchanges_images),
@@ -120,7 +126,7 @@ impl Unit {
             outputs: outputs::Outputs::new(device),
             motion: motion::Motion::Unseen,
             life: life::Life::Uncontrolled,
-            controller: life::Controller::default(),
+            controller: life::Control::default(),
             calls: calls::Calls::default(),
             tasks: tasks::Tasks::new(now),
             restraint: looking::Restraint::Free,
@@ -129,7 +135,8 @@ impl Unit {
 
     /// Applies all that follows from the time and from the last event, so that no frame is ever
     /// made from a request that should have been withdrawn. A [`SharedUnit`](crate::transport::SharedUnit)
-    /// calls it around each closure, so a transport needs it only to ask after a report.
+    /// calls it before each closure that gets the time, and `update` also after it. So a transport
+    /// needs it only to ask something after a report in the same closure.
     pub fn advance(&mut self, now: Instant) {
         let run_limit = self.life.holds_start().then(|| self.link.run_limit(&self.device));
         if self.link.has_expired(run_limit, now) {
@@ -139,7 +146,7 @@ impl Unit {
         self.advance_life(now);
         self.advance_calls(now);
         self.advance_restraint(now);
-        if !self.is_written() && !self.outputs.is_pulsing(u32::MAX) {
+        if !self.may_write() && !self.outputs.is_pulsing(u32::MAX) {
             // No handle writes any more, so another master may.
             self.outputs.release();
             self.tasks.let_go();
@@ -250,7 +257,7 @@ impl Unit {
 
     /// Takes the description of a handle that is going to write, unless another one already does.
     fn describe_for_writing(&mut self, device: &Device) {
-        if !self.is_written() {
+        if !self.may_write() {
             self.device = device.clone();
         }
     }
@@ -267,6 +274,7 @@ impl Unit {
         }
         self.readings.clear();
         self.outputs.forget();
+        self.forget_polled_images();
         self.tasks.abandon();
         if self.life.is_uncontrolled() {
             // Another unit may have been put in its place.

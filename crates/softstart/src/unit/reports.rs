@@ -178,7 +178,7 @@ impl Unit {
     fn forget_mended_failure(&mut self) {
         let Some((_, failed_at)) = self.link.failure else { return };
         let writes_work =
-            self.outputs.are_delivered() && (self.link.can_write || !self.is_written());
+            self.outputs.are_delivered() && (self.link.can_write || !self.may_write());
         if writes_work && self.is_read_since(failed_at) {
             self.link.failure = None;
         }

@@ -17,7 +17,8 @@ pub(super) struct Sent {
     pub outputs: Outputs,
     /// Since when they have been leaving; `None` before the first.
     pub since: Option<Instant>,
-    /// Whether a handle has been checked against the unit's state, so that these may take effect.
+    /// False while packets carry the idle flag, so that the unit ignores them. That lasts until
+    /// the handle has been checked against the unit's state.
     pub vetted: bool,
 }
 

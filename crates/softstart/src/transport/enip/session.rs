@@ -70,7 +70,7 @@ impl<'a> Session<'a> {
                 self.count(unit);
                 self.cyclic.catch_up(unit);
                 let abandoned = sent.is_some_and(|sent| !sent.vetted && !unit.is_controlled());
-                if !unit.is_wanted(now) || unit.is_written() != sent.is_some() || abandoned {
+                if !unit.is_wanted(now) || unit.may_write() != sent.is_some() || abandoned {
                     return None;
                 }
                 let busy = !unit.outputs().are_settled() || unit.is_closing();

@@ -41,7 +41,7 @@ impl Supervisor {
     pub async fn run(mut self) {
         while !self.unit.leave() {
             let (device, written) =
-                self.unit.advance_and_read(|unit, _| (unit.device().clone(), unit.is_written()));
+                self.unit.advance_and_read(|unit, _| (unit.device().clone(), unit.may_write()));
             let plan = {
                 let mut plan = lock(&self.node.plan);
                 if plan.device.url() != device.url() {
@@ -70,7 +70,7 @@ impl Supervisor {
     /// Ends early only when the handles come to need something else.
     async fn pause(&self, until: Instant, written: bool) {
         while self.unit.advance_and_read(|unit, now| {
-            now < until && unit.is_wanted(now) && unit.is_written() == written
+            now < until && unit.is_wanted(now) && unit.may_write() == written
         }) {
             tokio::select! {
                 biased;
@@ -180,7 +180,7 @@ impl Supervisor {
             self.read_inputs(plan).await?;
         }
         let found = self.read_outputs(plan).await;
-        let sent = self.unit.advance_and_read(|unit, now| {
+        let sent = self.unit.update_quietly(|unit, now| {
             let found = match found {
                 Ok(found) => Some(found),
                 Err(EnipError::Cip { .. }) => None,
@@ -188,7 +188,7 @@ impl Supervisor {
                 Err(EnipError::Timeout { .. }) if only_stops => None,
                 Err(error) => return Err(Error::from(Cause::Enip(error))),
             };
-            if !unit.is_written() {
+            if !unit.may_write() {
                 return Ok(None);
             }
             Ok(Some(Sent {

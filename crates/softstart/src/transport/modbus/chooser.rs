@@ -63,7 +63,7 @@ impl Chooser {
                 if matches!(claim.rank, Rank::OverdueMeasurements | Rank::Command) {
                     self.commands_turn = claim.rank == Rank::OverdueMeasurements;
                 }
-                stations.iter_mut().for_each(|station| station.fresh = false);
+                stations.iter_mut().for_each(|station| station.just_fed = false);
                 self.send(&mut stations[claim.station], claim.station, Some(work), trusted_at)
             }
             (Decision::Refuse(spare), Some((claim, _))) => {
@@ -71,7 +71,7 @@ impl Chooser {
                 Step::Wait(now)
             }
             (Decision::Idle(feed_due), _) => {
-                stations.iter_mut().for_each(|station| station.fresh = false);
+                stations.iter_mut().for_each(|station| station.just_fed = false);
                 Step::Wait(
                     [feed_due, claims.next_due]
                         .into_iter()
@@ -128,7 +128,7 @@ impl Chooser {
         claimed: Option<Work>,
         trusted_at: TrustedAt<'_>,
     ) -> Step {
-        station.fresh = claimed.is_none();
+        station.just_fed = claimed.is_none();
         let address = station.address;
         station.unit.clone().update(|unit, now| {
             let trust = |function| trusted_at(address, function);
@@ -147,7 +147,8 @@ impl Chooser {
             }
             let timeout = station.timeout(&device, spare);
             station.sending(unit, &work, trust(work.function(&device)), now);
-            if device.bus() != Bus::Rtu && work.is_image() && unit.request().is_some() {
+            let can_be_held_back = device.bus() != Bus::Rtu || device.connector().is_some();
+            if can_be_held_back && work.is_cyclic_write() && unit.request().is_some() {
                 self.stuck.start_sent(address);
             }
             Step::Send(Transaction { station: index, address, device, work, timeout })

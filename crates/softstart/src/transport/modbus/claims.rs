@@ -14,7 +14,7 @@ use crate::transport::{StopNeed, Telegram, Unit, Want};
 
 /// How often each telegram is wanted. A crowded line stretches them all alike.
 const STATE_PERIOD: Duration = Duration::from_millis(50);
-const IMAGE_PERIOD: Duration = Duration::from_millis(100);
+const WRITE_PERIOD: Duration = Duration::from_millis(100);
 const READINGS: [(Telegram, Duration); 4] = [
     (Telegram::State, STATE_PERIOD),
     (Telegram::EventNames, Duration::from_millis(500)),
@@ -67,7 +67,7 @@ impl Claims {
             claimant.stop();
         } else {
             claimant.commands();
-            claimant.image();
+            claimant.cyclic_write();
             claimant.readings();
         }
     }
@@ -98,12 +98,12 @@ impl Claimant<'_> {
 
     /// How long ago the outputs last left.
     fn unwritten_for(&self) -> Duration {
-        self.now - self.station.written_at.unwrap_or(self.station.heard_at)
+        self.now - self.station.written_at.unwrap_or(self.station.fed_at)
     }
 
     /// How long ago the last answered request left.
     fn unheard_for(&self) -> Duration {
-        self.now - self.station.heard_at
+        self.now - self.station.fed_at
     }
 
     /// When work may go, after its last failure and the late replies to its function.
@@ -148,7 +148,7 @@ impl Claimant<'_> {
             _ if unit.link_is_up() => {
                 self.offer(Rank::Command, Lateness::Waited(waited), due, work)
             }
-            _ => self.offer(Rank::Reading, Lateness::periods(waited, IMAGE_PERIOD), due, work),
+            _ => self.offer(Rank::Reading, Lateness::periods(waited, WRITE_PERIOD), due, work),
         }
     }
 
@@ -160,32 +160,32 @@ impl Claimant<'_> {
             StopNeed::Nothing | StopNeed::Check(_) => false,
             StopNeed::FirstTry => true,
             StopNeed::Repeat | StopNeed::RepeatIdly => {
-                self.station.missed_at - self.station.heard_at < STOPS_ALONE
+                self.station.missed_at - self.station.fed_at < STOPS_ALONE
             }
         };
         self.station.unconfigured && !self.unit.link_is_up() && !stop_goes_first
     }
 
-    fn image(&mut self) {
+    fn cyclic_write(&mut self) {
         if !Station::is_fed_by_writes(self.unit) {
             return;
         }
-        let image = Station::image(self.unit);
-        let is_repeat = self.station.last_coils.as_ref().is_some_and(|(last, _)| *last == image);
+        let write = Station::cyclic_write(self.unit);
+        let is_repeat = self.station.last_coils.as_ref().is_some_and(|last| last.work == write);
         let due = match self.station.held_back_until(Kind::Coils) {
             Some(until) if is_repeat => until,
             _ => self.now,
         };
-        if image.written_bits().is_some_and(|(mask, _)| self.unit.outputs().pending() & mask != 0) {
+        if write.written_bits().is_some_and(|(mask, _)| self.unit.outputs().pending() & mask != 0) {
             let rank =
                 if self.unit.stop_need() == StopNeed::Nothing { Rank::Command } else { Rank::Stop };
             let waited = self.unwritten_for().max(self.unheard_for());
-            self.offer(rank, Lateness::Waited(waited + HEAD_START), due, image);
+            self.offer(rank, Lateness::Waited(waited + HEAD_START), due, write);
         } else {
             // It weighs as much as the state, which leaves time to repeat a lost write.
             let lateness = Lateness::periods(self.unwritten_for(), STATE_PERIOD);
-            let next = self.station.written_at.map_or(self.now, |at| at + IMAGE_PERIOD);
-            self.offer(Rank::Reading, lateness, next.max(due), image);
+            let next = self.station.written_at.map_or(self.now, |at| at + WRITE_PERIOD);
+            self.offer(Rank::Reading, lateness, next.max(due), write);
         }
     }
 
@@ -254,16 +254,18 @@ impl Claimant<'_> {
     fn task(&mut self) {
         let Self { unit, now, .. } = *self;
         let toggle = toggle_mask(unit.device());
-        if toggle == 0 || !unit.is_written() {
+        if toggle == 0 || !unit.may_write() {
             return;
         }
         match unit.handshake().need() {
             Need::Nothing => {}
             Need::Words(words) => self.command(Work::TaskWords(words), now),
             Need::Toggle(_) if unit.must_read_before_writing() => {}
-            Need::Toggle(_) if unit.is_controlled() => self.command(Station::image(unit), now),
+            Need::Toggle(_) if unit.is_controlled() => {
+                self.command(Station::cyclic_write(unit), now)
+            }
             Need::Toggle(on) => self.command(Work::coils(toggle, if on { toggle } else { 0 }), now),
-            Need::Status => self.command(Work::STATE, self.station.heard_at + TASK_POLL),
+            Need::Status => self.command(Work::STATE, self.station.fed_at + TASK_POLL),
             Need::Value => self.command(Work::MEASUREMENTS, now),
         }
     }

@@ -8,8 +8,8 @@ use tokio::sync::Notify;
 use tokio::time::Instant;
 
 use super::admission;
-use super::driver::Driver;
 use super::jobs::Job;
+use super::line_task::LineTask;
 use super::station::Station;
 use crate::shared::lock;
 use crate::transport::registry::{BETWEEN_LOOKS, LEAVING_LIMIT};
@@ -62,7 +62,7 @@ pub(super) fn join(
     line.add(station, device, role)?;
     lines.insert(key.to_owned(), line.clone());
     drop(lines);
-    unit.spawn(Driver::new(line.clone()).run());
+    unit.spawn(LineTask::new(line.clone()).run());
     Ok(line)
 }
 

@@ -3,23 +3,23 @@
 mod admission;
 mod chooser;
 mod claims;
-mod driver;
 mod jobs;
+mod line_task;
 mod lines;
 mod outcome;
 mod reservation;
 mod schedule;
 mod station;
 mod stuck;
-mod tap;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod transport;
 mod work;
 
 use softstart_modbus::{Error, Exception, OpenError, ReplyError};
 
-pub(super) use tap::transport;
+pub(super) use transport::transport;
 
 use crate::{Category, ErrorKind};
 

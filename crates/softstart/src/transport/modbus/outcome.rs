@@ -6,7 +6,7 @@ use softstart_modbus::{Error, Exception, ReplyError, Response};
 use tokio::time::Instant;
 
 use super::refusal;
-use super::station::{Station, toggle_mask};
+use super::station::{LastCoils, Station, toggle_mask};
 use super::timing::wire_time;
 use super::work::Work;
 use crate::transport::{Telegram, Unit};
@@ -23,11 +23,11 @@ impl Station {
         unit.request_sent(now);
         if let Some((mask, bits)) = work.written_bits() {
             unit.outputs_sent(mask, bits, now);
-            if self.last_coils.as_ref().is_none_or(|(last, _)| last != work) {
-                self.last_coils = Some((work.clone(), trusted_at));
+            if self.last_coils.as_ref().is_none_or(|last| last.work != *work) {
+                self.last_coils = Some(LastCoils { work: work.clone(), others_until: trusted_at });
             }
         }
-        if work.is_image() {
+        if work.is_cyclic_write() {
             self.written_at = Some(now);
         }
     }
@@ -42,19 +42,19 @@ impl Station {
         now: Instant,
     ) {
         // If every reply that may still come is to this very write, any of them confirms it.
-        let last_write = self.last_coils.as_ref().filter(|(last, _)| last == work);
-        let only_repeats_from = last_write.map(|&(_, others_until)| others_until);
+        let last_write = self.last_coils.as_ref().filter(|last| last.work == *work);
+        let others_until = last_write.map(|last| last.others_until);
         match result {
             Ok(response) => self.succeeded(unit, work, response, asked, now),
             Err(Error::Reply(ReplyError::Ambiguous))
-                if only_repeats_from.is_some_and(|from| now >= from) =>
+                if others_until.is_some_and(|until| now >= until) =>
             {
                 self.succeeded(unit, work, Response::Written, asked, now);
             }
             Err(Error::Reply(ReplyError::Ambiguous)) => {
                 self.answered(unit, asked, now);
                 unit.count(|link| link.discarded += 1);
-                self.hold_back(work.kind(), only_repeats_from.unwrap_or(now));
+                self.hold_back(work.kind(), others_until.unwrap_or(now));
             }
             Err(error) => self.failed(unit, work, error, asked, now),
         }
@@ -62,7 +62,7 @@ impl Station {
 
     fn answered(&mut self, unit: &mut Unit, asked: Instant, now: Instant) {
         unit.answered(asked, now);
-        self.heard_at = asked;
+        self.fed_at = asked;
         self.unconfigured = false;
     }
 
@@ -128,7 +128,7 @@ impl Station {
         let needs_configuration = unit.device().model().needs_configuration();
         let reads_inputs = *work == Work::STATE || *work == Work::MEASUREMENTS;
         if needs_configuration
-            && (reads_inputs || work.is_image())
+            && (reads_inputs || work.is_cyclic_write())
             && exception(&error) == Some(Exception::IllegalFunction)
         {
             // The plug has restarted, so the unit may have too.

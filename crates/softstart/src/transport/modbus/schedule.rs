@@ -17,7 +17,7 @@ pub(super) struct Feed {
     pub deadline: Instant,
     pub cost: Duration,
     /// It was fed since the line last did anything else, so feeding it again gains nothing.
-    pub fresh: bool,
+    pub just_fed: bool,
     /// Its motor has its stop, so it is not fed while other units still wait for theirs.
     pub yields_to_stops: bool,
 }
@@ -115,7 +115,7 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
         };
     };
     // Feeding one of these makes room, unless all of them have only just been fed.
-    if let Some(stale) = feeds[..=tight].iter().position(|feed| !feed.fresh) {
+    if let Some(stale) = feeds[..=tight].iter().position(|feed| !feed.just_fed) {
         let can_go_first = slacks().take(stale).all(|slack| slack > feeds[stale].cost + reserve);
         return Decision::Feed(feeds[if can_go_first { stale } else { 0 }].station);
     }
@@ -128,7 +128,7 @@ pub(super) fn decide(feeds: &[Feed], claim: Option<&Claim>, now: Instant) -> Dec
 /// A whole round of feeds has made too little room for the claim, so the reserve has to give.
 fn decide_without_reserve(feeds: &[Feed], claim: &Claim, now: Instant) -> Decision {
     let slacks = || slacks(feeds.iter().copied(), now);
-    let would_be_late = |(feed, slack): &(&Feed, Duration)| !feed.fresh && *slack <= claim.cost;
+    let would_be_late = |(feed, slack): &(&Feed, Duration)| !feed.just_fed && *slack <= claim.cost;
     if let Some((feed, _)) = feeds.iter().zip(slacks()).find(would_be_late) {
         return Decision::Feed(feed.station);
     }

@@ -32,20 +32,28 @@ pub(super) struct Station {
     pub admitted: Option<Role>,
     pub reservation: Option<Reservation>,
     /// When the last answered request left, and the last output write.
-    pub heard_at: Instant,
+    pub fed_at: Instant,
     pub written_at: Option<Instant>,
-    pub fresh: bool,
+    /// It was fed since the line last did anything else.
+    pub just_fed: bool,
     /// When the last failed transaction ended.
     pub missed_at: Instant,
     /// The port has failed since then, so the unit's misses are not its own.
     pub port_has_failed: bool,
     /// A PST has been silent or refused a function, and has not been sent its configuration since.
     pub unconfigured: bool,
-    /// The last write of coils, and until when a late reply to a different one may come.
-    pub last_coils: Option<(Work, Instant)>,
+    pub last_coils: Option<LastCoils>,
     /// Kinds of work that were refused or not confirmed, and when to try them again.
     held_back: Vec<(Kind, Instant)>,
     pub cannot_clear_task: bool,
+}
+
+/// The last write of coils.
+#[derive(Debug)]
+pub(super) struct LastCoils {
+    pub work: Work,
+    /// Until then, a late reply may be that to a different write.
+    pub others_until: Instant,
 }
 
 /// The toggle's place in the output telegram; 0 for a model without tasks.
@@ -62,9 +70,9 @@ impl Station {
             turnaround: Turnaround::default(),
             admitted: None,
             reservation: None,
-            heard_at: now,
+            fed_at: now,
             written_at: None,
-            fresh: false,
+            just_fed: false,
             missed_at: now,
             port_has_failed: false,
             unconfigured: false,
@@ -83,8 +91,8 @@ impl Station {
         self.held_back.iter().find(|&&(other, _)| other == kind).map(|&(_, until)| until)
     }
 
-    /// The output write. While the task toggle is not known it ends before that bit.
-    pub fn image(unit: &Unit) -> Work {
+    /// A controller's output write. While the task toggle is not known it ends before that bit.
+    pub fn cyclic_write(unit: &Unit) -> Work {
         let mask = cyclic_mask(unit.device().model());
         let toggle = toggle_mask(unit.device());
         let wanted = unit.outputs().wanted();
@@ -98,8 +106,8 @@ impl Station {
     /// Whether work that was claimed a moment ago is still what the unit is to get.
     pub fn is_current(unit: &Unit, work: &Work) -> bool {
         match work.written_bits() {
-            Some(_) if work.is_image() => {
-                Self::is_fed_by_writes(unit) && *work == Self::image(unit)
+            Some(_) if work.is_cyclic_write() => {
+                Self::is_fed_by_writes(unit) && *work == Self::cyclic_write(unit)
             }
             Some((mask, bits)) if mask == toggle_mask(unit.device()) => {
                 unit.handshake().need() == Need::Toggle(bits != 0)
@@ -118,7 +126,7 @@ impl Station {
     /// What feeds the watchdog, and probes the unit when it is silent.
     pub fn feeding(unit: &Unit, trust: Trust<'_>, now: Instant) -> Work {
         if Self::is_fed_by_writes(unit) {
-            return Self::image(unit);
+            return Self::cyclic_write(unit);
         }
         if let StopNeed::Check(telegram) = unit.stop_need() {
             return Work::Read(telegram);
@@ -190,7 +198,7 @@ impl Station {
         if !unit.link_is_up() {
             return None;
         }
-        Some(self.heard_at + self.kept_watchdog(unit)?)
+        Some(self.fed_at + self.kept_watchdog(unit)?)
     }
 
     pub fn answers(unit: &Unit) -> bool {
@@ -204,14 +212,14 @@ impl Station {
         let watchdog = self.kept_watchdog(unit)?;
         let fed_at = match self.written_at {
             Some(written_at) if Self::is_fed_by_writes(unit) => written_at,
-            _ => self.heard_at,
+            _ => self.fed_at,
         };
         let cost = self.cost(unit.device(), &Self::feeding(unit, trust, now));
         Some(Feed {
             station: index,
             deadline: fed_at + watchdog,
             cost,
-            fresh: self.fresh,
+            just_fed: self.just_fed,
             yields_to_stops: self.only_stops(unit),
         })
     }

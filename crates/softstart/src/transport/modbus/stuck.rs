@@ -1,4 +1,4 @@
-//! Start frames that may be stuck in a TCP connection.
+//! Start frames that may be stuck in a TCP connection, or in a stream of the user's.
 //!
 //! While the network is down the system keeps what was sent, and delivers it when the network is
 //! back. A start that has been withdrawn meanwhile must not be, so the connection is aborted.

@@ -47,8 +47,8 @@ impl Work {
         }
     }
 
-    /// Whether it writes the output image, which begins at the first coil.
-    pub fn is_image(&self) -> bool {
+    /// Whether it is a controller's cyclic write, which begins at the first coil.
+    pub fn is_cyclic_write(&self) -> bool {
         matches!(self, Self::Coils { mask, .. } if mask.trailing_zeros() == 0)
     }
 

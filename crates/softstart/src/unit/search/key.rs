@@ -10,7 +10,7 @@ use std::mem::discriminant;
 use tokio::time::Instant;
 
 use crate::unit::calls::{Call, Step};
-use crate::unit::life::{Controller, Life, Watch};
+use crate::unit::life::{Control, Life, Watch};
 use crate::unit::looking::Restraint;
 use crate::unit::motion::Motion;
 use crate::unit::readings::{FoundOutputs, Readings, StrayCurrent};
@@ -43,6 +43,9 @@ impl Key<'_> {
         let Unit {
             device: _,
             exchanges_images: _,
+            // No rule reads the first, and the search does not exchange images by request.
+            has_reset_outputs: _,
+            polled: _,
             handles,
             link,
             readings,
@@ -71,7 +74,7 @@ impl Key<'_> {
         outputs.pulses.iter().for_each(|pulse| self.age(pulse.ends, 0));
         self.motion(*motion);
         self.life(*life);
-        let Controller { id: _, terms: _, lease_ends, withdrawal: _, stop_is_new } = controller;
+        let Control { id: _, terms: _, lease_ends, withdrawal: _, stop_is_new } = controller;
         self.age(*lease_ends, 0);
         self.add(stop_is_new);
         calls.open.iter().for_each(|call| self.call(call));

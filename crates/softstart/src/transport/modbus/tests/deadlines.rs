@@ -15,7 +15,7 @@ fn feeds(now: Instant, due_in: &[u64]) -> Vec<Feed> {
         station,
         deadline: now + ms(due_in),
         cost: FEED_COST,
-        fresh: false,
+        just_fed: false,
         yields_to_stops: false,
     };
     due_in.iter().enumerate().map(feed).collect()
@@ -52,7 +52,7 @@ fn an_idle_line_wakes_one_reserve_before_its_first_deadline() {
 fn a_unit_that_was_just_fed_is_not_fed_again_to_make_room() {
     let now = Instant::now();
     let mut feeds = feeds(now, &[200, 200]);
-    feeds[0].fresh = true;
+    feeds[0].just_fed = true;
     assert_eq!(decide(&feeds, Some(&claim(Rank::Command, 145)), now), Decision::Feed(1));
 }
 
@@ -60,7 +60,7 @@ fn a_unit_that_was_just_fed_is_not_fed_again_to_make_room() {
 fn after_a_round_of_feeds_a_long_write_gets_the_reserve_or_is_refused() {
     let now = Instant::now();
     let mut feeds = feeds(now, &[290, 300]);
-    feeds.iter_mut().for_each(|feed| feed.fresh = true);
+    feeds.iter_mut().for_each(|feed| feed.just_fed = true);
     let write = |cost| Claim { refusable: true, ..claim(Rank::Command, cost) };
     assert_eq!(decide(&feeds, Some(&write(289)), now), Decision::Grant);
     assert_eq!(decide(&feeds, Some(&write(290)), now), Decision::Refuse(ms(290)));
@@ -82,11 +82,11 @@ fn a_line_that_always_has_more_to_read_feeds_every_watchdog_in_time() {
                 Decision::Feed(station) => {
                     let feed = feeds.iter_mut().find(|feed| feed.station == station).unwrap();
                     feed.deadline = now + ms(watchdogs[station]);
-                    feed.fresh = true;
+                    feed.just_fed = true;
                     now += FEED_COST;
                 }
                 Decision::Grant => {
-                    feeds.iter_mut().for_each(|feed| feed.fresh = false);
+                    feeds.iter_mut().for_each(|feed| feed.just_fed = false);
                     readings += 1;
                     now += reading.cost;
                 }

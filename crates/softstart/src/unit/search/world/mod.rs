@@ -79,7 +79,7 @@ pub struct World {
     call: Option<(Ticket, Awaited)>,
     mishaps_left: u8,
     /// Whether the outputs have been written since time last passed.
-    is_written: bool,
+    may_write: bool,
 }
 
 impl World {
@@ -108,7 +108,7 @@ impl World {
             closing: None,
             call: None,
             mishaps_left: mishaps,
-            is_written: false,
+            may_write: false,
         }
     }
 
@@ -120,7 +120,7 @@ impl World {
             self.closing.is_some(),
             self.call.map(|(_, awaited)| awaited),
         );
-        (&self.plant, self.judge, handles, self.is_written).hash(&mut hasher);
+        (&self.plant, self.judge, handles, self.may_write).hash(&mut hasher);
         hasher.finish()
     }
 
@@ -300,12 +300,12 @@ impl World {
         let is_read = |telegram| self.unit.want(telegram) == Want::Again(self.now);
         is_read(Telegram::State)
             && is_read(Telegram::Measurements)
-            && (self.is_written || !self.unit.is_controlled())
+            && (self.may_write || !self.unit.is_controlled())
     }
 
     fn pass(&mut self, time: Duration) {
         self.now += time;
-        self.is_written = false;
+        self.may_write = false;
     }
 
     fn be_silent(&mut self, time: Duration) {
@@ -353,7 +353,7 @@ impl World {
         let (mask, bits) = self.send()?;
         self.hear();
         self.plant.outputs = bits;
-        self.is_written = true;
+        self.may_write = true;
         if self
             .plant
             .run_in(bits)
@@ -395,7 +395,7 @@ impl World {
             Mishap::ComputerSleeps => {
                 self.unit.computer_woke(self.now);
                 self.take_back();
-                self.is_written = false;
+                self.may_write = false;
             }
         }
         Ok(())

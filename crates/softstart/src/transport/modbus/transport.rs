@@ -12,7 +12,7 @@ use crate::transport::{Pending, Reservation, Role, SharedUnit, Transport};
 use crate::{Cause, Device, Error, ErrorKind, Identity};
 
 #[derive(Debug)]
-struct Tap {
+struct ModbusTransport {
     device: Device,
     address: softstart_modbus::Unit,
     line_key: String,
@@ -29,10 +29,18 @@ pub(in crate::transport) async fn transport(
     let line_key = device.line_key();
     lines::await_fitting_line(&line_key, device).await?;
     let key = format!("modbus://{line_key}#{address}");
-    Ok((key, Arc::new(Tap { device: device.clone(), address, line_key, line: OnceLock::new() })))
+    Ok((
+        key,
+        Arc::new(ModbusTransport {
+            device: device.clone(),
+            address,
+            line_key,
+            line: OnceLock::new(),
+        }),
+    ))
 }
 
-impl Tap {
+impl ModbusTransport {
     fn line(&self) -> Result<&Arc<Line>, Error> {
         self.line
             .get()
@@ -77,7 +85,7 @@ impl Tap {
     }
 }
 
-impl Transport for Tap {
+impl Transport for ModbusTransport {
     fn open(self: Arc<Self>, unit: SharedUnit, role: Role) -> Result<(), Error> {
         let station = Station::new(self.address, unit, Instant::now());
         let line = lines::join(&self.line_key, &self.device, station, role)?;

@@ -16,7 +16,7 @@ use crate::transport::{SharedUnit, Unit};
 /// The longest pause while the port is closed.
 const CLOSED_PAUSE: Duration = TICK.saturating_mul(5);
 
-pub(super) struct Driver {
+pub(super) struct LineTask {
     line: Arc<Line>,
     port: Option<Port>,
     chooser: Chooser,
@@ -24,7 +24,7 @@ pub(super) struct Driver {
     leaving: Vec<SharedUnit>,
 }
 
-impl Driver {
+impl LineTask {
     pub fn new(line: Arc<Line>) -> Self {
         Self { line, port: None, chooser: Chooser::default(), leaving: Vec::new() }
     }
@@ -87,7 +87,7 @@ impl Driver {
         let mut stations = lock(&self.line.stations);
         if result.is_err() {
             // A timeout has passed since the last feeds.
-            stations.iter_mut().for_each(|station| station.fresh = false);
+            stations.iter_mut().for_each(|station| station.just_fed = false);
         }
         // Only this task removes stations, so the index still holds.
         let station = &mut stations[station];
@@ -145,14 +145,14 @@ impl Driver {
         for station in stations.iter_mut() {
             // A handle that is opening holds the lock file too, before its unit counts as written.
             station.reservation.take_if(|file| {
-                Arc::strong_count(file) == 1 && !station.unit.read(Unit::is_written)
+                Arc::strong_count(file) == 1 && !station.unit.read(Unit::may_write)
             });
         }
         !stations.is_empty()
     }
 }
 
-impl Drop for Driver {
+impl Drop for LineTask {
     /// An in-memory line's task also ends with its runtime.
     fn drop(&mut self) {
         lock(&LINES).retain(|_, line| !Arc::ptr_eq(line, &self.line));
