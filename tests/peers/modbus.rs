@@ -1,4 +1,4 @@
-//! mbpoll and pymodbus.
+//! mbpoll, pymodbus and ser2net.
 
 use std::process::Command;
 
@@ -6,7 +6,7 @@ use softstart::params::{Block, ParameterFile};
 use softstart::{Controller, DateTime, Model, Monitor, Quantity, State};
 use softstart_sim::{Bus, Softstarter};
 
-use crate::peer::{Peer, RUNTIME, eventually, output, python, simulator};
+use crate::peer::{Peer, RUNTIME, eventually, loopback, output, python, simulator};
 
 /// A model's telegrams: function, address, and count or values.
 struct Manual {
@@ -191,4 +191,54 @@ for_each_model! {
     mbpoll_starts_and_stops_the_simulated: mbpoll;
     pymodbus_starts_and_stops_the_simulated: pymodbus_master;
     our_master_reads_and_commands_a_pymodbus: pymodbus_slave;
+}
+
+/// ser2net between a TCP port and the simulator's pty. Gives the URL that leads through it.
+fn ser2net(server: &softstart_sim::Server, accepter: &str) -> (Peer, String) {
+    let host = loopback();
+    let port = std::net::TcpListener::bind((host, 0)).unwrap().local_addr().unwrap().port();
+    let lines = [
+        "connection: &unit".to_owned(),
+        format!("  accepter: {accepter},{host},{port}"),
+        format!("  connector: serialdev,{},19200n81,local", server.target()),
+    ];
+    let mut command = Command::new("ser2net");
+    command.args(["-n", "-u"]).args(lines.iter().flat_map(|line| ["-Y", line]));
+    let peer = Peer::start(&mut command);
+    eventually("ser2net listens", || std::net::TcpListener::bind((host, port)).is_err());
+    (peer, format!("pstx+rtu-tcp://{host}:{port}?unit=47&watchdog=off&timeout=500ms"))
+}
+
+#[test]
+#[ignore = "cargo xtask peers"]
+fn a_motor_runs_through_ser2net_and_a_second_client_is_told_why_it_fails() {
+    let (unit, server) = simulator(Model::Pstx, Bus::Rtu);
+    let (_peer, url) = ser2net(&server, "tcp");
+    RUNTIME.block_on(async {
+        let motor = Controller::open(&url).await.unwrap();
+        motor.start().await.unwrap();
+        softstart_tests::reach(&motor, State::Running).await;
+
+        let endpoint =
+            softstart::modbus::Endpoint::rtu_over_tcp(motor.device().target(), Default::default());
+        let second = softstart::modbus::Line::open(endpoint)
+            .await
+            .unwrap()
+            .with_timeout(softstart_tests::secs(5));
+        let address = softstart::modbus::Unit::new(47).unwrap();
+        let error = second.read_input_registers(address, 1, 1).await.unwrap_err().to_string();
+        assert!(error.contains("another client"), "{error}");
+        motor.close().await.unwrap();
+    });
+    assert_eq!((unit.state().starts(), unit.state().is_energised()), (1, false));
+}
+
+#[test]
+#[ignore = "cargo xtask peers"]
+fn ser2nets_telnet_mode_is_named_when_it_makes_a_request_fail() {
+    let (_unit, server) = simulator(Model::Pstx, Bus::Rtu);
+    server.set_silent(0, true);
+    let (_peer, url) = ser2net(&server, "telnet(rfc2217),tcp");
+    let error = RUNTIME.block_on(Monitor::open(&url)).unwrap_err().to_string();
+    assert!(error.contains("telnet"), "{error}");
 }

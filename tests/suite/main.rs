@@ -39,6 +39,7 @@ macro_rules! on {
 mod crowded_line;
 mod enip_faults;
 mod errors;
+mod gateways;
 mod line_faults;
 mod looking;
 mod main_job;

@@ -6,6 +6,7 @@ use softstart::{
 };
 use softstart_analysis::recording::Sample;
 use softstart_analysis::starts;
+use softstart_sim::Bus;
 use softstart_tests::{Case, ms, reach, secs, until};
 use tokio::time::{Instant, sleep};
 
@@ -172,7 +173,10 @@ async fn a_silent_unit_fails_to_open_with_what_to_check(case: Case) {
     rig.set_silent(true);
     let began = Instant::now();
     let error = Controller::open(rig.device()).await.unwrap_err();
-    assert!(began.elapsed() < ms(2500));
+    // A server gets longer, since it may be deaf at first.
+    assert!(
+        began.elapsed() < ms(if matches!(case.bus, Bus::Tcp | Bus::RtuTcp) { 3500 } else { 2500 })
+    );
     assert_eq!(error.category(), Category::NoCommunication);
     let setting = match case.model {
         _ if case.own_bus => "no reply within 100ms",

@@ -72,6 +72,61 @@ async fn dropping_a_controller_waits_while_its_stop_is_repeated() {
     assert_eq!(unit.state().output_bits() & 0b11, 0, "Start is clear, and stop is asserted");
 }
 
+/// Linux gives a pty no parity and no modem lines, whatever is asked for.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_port_that_drops_the_parity_or_lacks_a_line_is_named() {
+    let (_unit, server) = serve(Bus::Rtu).await;
+    server.set_silent(0, true);
+    let open = async |options| {
+        let url = softstart_tests::with_options(server.url(), options);
+        softstart::Monitor::open(url).await.unwrap_err().to_string()
+    };
+    assert!(open("parity=odd").await.contains("has not taken the parity"));
+    assert!(!open("parity=none").await.contains("has not taken the parity"));
+    assert!(open("dtr=on").await.contains("DTR line cannot be set"));
+    assert!(open("rts=off").await.contains("RTS line cannot be set"));
+}
+
+#[tokio::test]
+async fn a_port_that_is_busy_for_a_moment_is_opened() {
+    let (_unit, server) = serve(Bus::Rtu).await;
+    let held = tokio_serial::new(server.target(), 19200).open_native_async().unwrap();
+    let release = async {
+        tokio::time::sleep(ms(30)).await;
+        drop(held);
+    };
+    tokio::join!(softstart::Monitor::open(server.url()), release).0.unwrap();
+}
+
+#[tokio::test]
+async fn an_adapter_with_two_names_is_one_line_also_if_it_is_plugged_in_late() {
+    let units =
+        [47, 48].map(|at| Softstarter::builder(Model::Pstx).address(at).watchdog(None).build());
+    let server = Server::builder(Bus::Rtu).unit(&units[0]).unit(&units[1]).start().await.unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let names = ["by-id", "by-path"].map(|name| folder.path().join(name));
+    let url = |name: usize, unit: u8| format!("pstx+rtu://{}?unit={unit}", names[name].display());
+    let first = softstart::Monitor::open_offline(url(0, 47)).await.unwrap();
+    let second = softstart::Monitor::open_offline(url(1, 48)).await.unwrap();
+    until(|| {
+        second.status().error().is_some_and(|error| error.to_string().contains("does not exist"))
+    })
+    .await;
+    for name in &names {
+        std::os::unix::fs::symlink(server.target(), name).unwrap();
+    }
+    until(|| first.status().is_online() && second.status().is_online()).await;
+
+    // Each unit is one unit, by whichever name it is asked for now.
+    for unit in [47, 48] {
+        let motor = Controller::open(url(0, unit)).await.unwrap();
+        let error = Controller::open(url(1, unit)).await.unwrap_err();
+        assert_eq!(error.kind(), softstart::ErrorKind::Conflict, "{error}");
+        motor.close().await.unwrap();
+    }
+}
+
 #[tokio::test]
 async fn a_missing_port_a_busy_port_and_a_refused_connection_differ() {
     let (_unit, server) = serve(Bus::Rtu).await;

@@ -30,6 +30,22 @@ pub struct Draw {
     pub queues_tasks: bool,
     pub no_read_back: bool,
     pub neighbours: usize,
+    pub gateway: Option<Gateway>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Gateway {
+    pub timeout: Duration,
+    pub reports_silence: bool,
+}
+
+impl Gateway {
+    /// It draws from numbers of its own, so that it leaves the other seeds as they are.
+    fn new(seed: u64) -> Option<Self> {
+        let mut rng = Rng::with_seed(!seed);
+        let timeout = ms(rng.choice([40, 150, 400, 1000]).unwrap());
+        (seed % 2 == 1).then(|| Self { timeout, reports_silence: rng.bool() })
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,6 +84,7 @@ impl Draw {
             auto_reset: rng.choice([None, None, Some(ms(0)), Some(secs(1))]).unwrap(),
             task_delay: ms(rng.choice([0, 0, 30, 100, 400]).unwrap()),
             neighbours: if on_enip { 0 } else { rng.choice([0, 0, 0, 1, 2]).unwrap() },
+            gateway: Gateway::new(seed).filter(|_| case.bus == Bus::Tcp),
         }
     }
 

@@ -4,7 +4,8 @@
 //! programs come, call, look, stop and are killed at random, while the plant trips, loses power and
 //! garbles or holds back frames.
 //!
-//! `SEEDS=10000` runs that many seeds, from `FIRST_SEED` on. `SEED=n` runs one and prints what it does.
+//! `SEEDS=10000` runs that many seeds, from `FIRST_SEED` on. `SEED_STEP=22` keeps to the first one's
+//! model and bus. `SEED=n` runs one and prints what it does.
 
 mod calls;
 mod draw;
@@ -31,9 +32,10 @@ fn number(variable: &str) -> Option<u64> {
 #[test]
 fn no_seed_breaks_a_rule() {
     let first = number("FIRST_SEED").unwrap_or(0);
+    let step = number("SEED_STEP").unwrap_or(1);
     let seeds: Vec<u64> = match (number("SEED"), number("SEEDS")) {
         (Some(seed), _) => vec![seed],
-        (None, Some(count)) => (first..first + count).collect(),
+        (None, Some(count)) => (0..count).map(|index| first + index * step).collect(),
         (None, None) => (0..SEEDS_IN_CI).chain(RARE_SEEDS.iter().copied()).collect(),
     };
     let run = |seed| {

@@ -92,6 +92,10 @@ impl Plant {
         let is_short = self.draw.case.model != Model::Pst || time < ms(1800);
         let can_stop_first = self.is_calm() && self.motor.is_some() && is_short;
         self.trouble(true);
+        if self.draw.gateway.is_some() && self.draw.neighbours > 0 && self.rng.bool() {
+            self.say(format_args!("a neighbour dies"));
+            return self.server.set_silent(1, true);
+        }
         // A reply that was late may still break the silence.
         if time > ms(1500) {
             self.wire.ended(Instant::now() + ms(1500));

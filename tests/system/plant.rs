@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use softstart::{Controller, Monitor};
-use softstart_sim::{Record, Server, Softstarter};
+use softstart_sim::{Habit, Record, Server, Softstarter};
 use softstart_tests::{ms, secs, stop, with_options};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -42,7 +42,13 @@ pub struct Plant {
 }
 
 async fn serve(draw: &Draw, unit: &Softstarter, neighbours: &[Softstarter], seed: u64) -> Server {
-    let server = Server::builder(draw.case.bus).in_memory().seed(seed).unit(unit);
+    let mut server = Server::builder(draw.case.bus).in_memory().seed(seed).unit(unit);
+    if let Some(gateway) = draw.gateway {
+        server = server.gateway(gateway.timeout);
+        if !gateway.reports_silence {
+            server = server.habit(Habit::NoException);
+        }
+    }
     neighbours.iter().fold(server, |server, other| server.unit(other)).start().await.unwrap()
 }
 
@@ -144,7 +150,16 @@ impl Plant {
 
     /// Whether the link has been faultless for so long that every promise of time holds.
     pub fn is_calm(&self) -> bool {
-        !self.troubled && Instant::now() >= self.calm_since + secs(6)
+        !self.troubled && Instant::now() >= self.calm_since + self.time_to_recover()
+    }
+
+    /// Behind a slow gateway, a unit that was silent is seldom asked while it has neighbours.
+    pub fn time_to_recover(&self) -> Duration {
+        match self.draw.gateway.filter(|gateway| gateway.timeout > ms(40)) {
+            Some(_) if self.draw.neighbours > 0 => secs(45),
+            Some(_) => secs(15),
+            None => secs(6),
+        }
     }
 
     pub fn trouble(&mut self, lasting: bool) {
@@ -154,7 +169,7 @@ impl Plant {
 
     pub fn heal(&mut self) {
         self.server.clear_faults();
-        self.server.set_silent(0, false);
+        (0..=self.neighbours.len()).for_each(|index| self.server.set_silent(index, false));
         self.server.plug_in();
         if self.troubled {
             (self.troubled, self.calm_since) = (false, Instant::now());
@@ -187,7 +202,7 @@ impl Plant {
             self.wire.status(&monitor.status());
         }
         if let (Some(motor), true) = (&self.motor, self.is_calm()) {
-            self.wire.at_rest(&self.unit.state(), self.calm_since + secs(6));
+            self.wire.at_rest(&self.unit.state(), self.calm_since + self.time_to_recover());
             let status = motor.status();
             assert!(status.is_online(), "the link has not come back: {:?}", status.error());
         }
@@ -201,7 +216,7 @@ impl Plant {
         self.motor = None;
         self.take_back();
         self.unit.set_welded_bypass(false);
-        self.wait(secs(8)).await;
+        self.wait(self.time_to_recover() + secs(2)).await;
         stop(&self.url()).await.unwrap();
         self.check();
         self.judge.called_stopped(&self.unit.state());

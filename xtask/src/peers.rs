@@ -8,7 +8,8 @@ use anyhow::{Context, Result, ensure};
 use crate::shell::{self, cargo, command};
 
 /// Each Debian package, and a command that succeeds if it is there.
-const PACKAGES: [(&str, &str, &str); 4] = [
+const PACKAGES: [(&str, &str, &str); 5] = [
+    ("ser2net", "ser2net", "-v"),
     ("mbpoll", "mbpoll", "-V"),
     ("tshark", "tshark", "--version"),
     ("npm", "npm", "--version"),

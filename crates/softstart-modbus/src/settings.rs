@@ -33,6 +33,8 @@ pub struct Settings {
     echo: Option<bool>,
     gap: Option<Duration>,
     late_limit: Duration,
+    dtr: Option<bool>,
+    rts: Option<bool>,
 }
 
 impl Default for Settings {
@@ -44,6 +46,8 @@ impl Default for Settings {
             echo: None,
             gap: None,
             late_limit: Duration::from_millis(500),
+            dtr: None,
+            rts: None,
         }
     }
 }
@@ -92,6 +96,31 @@ impl Settings {
     pub const fn with_late_limit(mut self, limit: Duration) -> Self {
         self.late_limit = limit;
         self
+    }
+
+    /// Holds a serial port's DTR line on or off, as a converter may need that draws its power from
+    /// the port. Unless this is set, DTR and RTS are on under Unix, and off under Windows.
+    #[must_use]
+    pub const fn with_dtr(mut self, on: bool) -> Self {
+        self.dtr = Some(on);
+        self
+    }
+
+    /// The same for the RTS line.
+    #[must_use]
+    pub const fn with_rts(mut self, on: bool) -> Self {
+        self.rts = Some(on);
+        self
+    }
+
+    /// What DTR is held at, if that was stated.
+    pub const fn dtr(&self) -> Option<bool> {
+        self.dtr
+    }
+
+    /// What RTS is held at, if that was stated.
+    pub const fn rts(&self) -> Option<bool> {
+        self.rts
     }
 
     /// The baud rate.

@@ -17,7 +17,7 @@ pub use builder::SoftstarterBuilder;
 pub use config::{Load, Reaction};
 pub use error::Error;
 pub use history::{Entry, Record};
-pub use server::{Bus, Fault, Server, ServerBuilder, Stats};
+pub use server::{Bus, Fault, Habit, Server, ServerBuilder, Stats};
 pub use softstart_codec::fbt::Task;
 pub use softstart_codec::pstx::{self, AnalogOutput};
 pub use softstart_codec::{DateTime, Event, Events, Flag, Mode, Model, Relay};

@@ -164,3 +164,14 @@ fn no_text_makes_the_parser_panic_and_what_it_takes_it_takes_again() {
         }
     }
 }
+
+#[test]
+fn an_ipv6_zone_is_taken_as_it_is_or_escaped() {
+    for (written, meant) in [("%eth0", "eth0"), ("%25eth0", "eth0"), ("%12", "12"), ("%25", "25")] {
+        let device = device(&format!("pstx+tcp://[fe80::1{written}]"));
+        assert_eq!(device.target(), format!("[fe80::1%{meant}]:502"));
+    }
+    for target in ["[fe80::1%]", "[fe80::1%a b]", "fe80::1"] {
+        assert!(format!("pstx+tcp://{target}").parse::<Device>().is_err(), "{target}");
+    }
+}

@@ -13,7 +13,7 @@ use tokio::net::TcpStream;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::Endpoint;
-use super::endpoint::Stream;
+use super::endpoint::{Findings, Stream};
 
 type Connecting = Pin<Box<dyn Future<Output = io::Result<Box<dyn Stream>>> + Send>>;
 type Connect = dyn Fn(Endpoint) -> Connecting + Send + Sync;
@@ -65,7 +65,7 @@ impl Connector {
         let wrap = Arc::new(wrap);
         Self::from_fn(move |endpoint| {
             let wrap = wrap.clone();
-            async move { wrap(endpoint.connect_tcp().await?).await }
+            async move { wrap(endpoint.connect_tcp(&mut Findings::default()).await?).await }
         })
     }
 

@@ -1,17 +1,19 @@
 //! Where a line is, and how it is opened.
 
 use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
-use super::{Connector, OpenError, memory, open_serial};
+use super::address::{self, within};
+use super::serial::open_patiently;
+use super::{Connector, OpenError, Timer, memory};
 use crate::Settings;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-/// A connector may have a handshake to do after that.
+/// A connector may have a handshake to do after it has connected.
 const CONNECTOR_TIMEOUT: Duration = Duration::from_secs(5);
 const KEEPALIVE: Duration = Duration::from_secs(10);
 
@@ -24,6 +26,14 @@ pub(super) enum Medium {
     Serial,
     RtuOverTcp,
     Tcp,
+}
+
+/// What opening an endpoint has found out.
+#[derive(Debug, Default)]
+pub(super) struct Findings {
+    /// The server's address that worked last.
+    address: Option<SocketAddr>,
+    pub has_dropped_parity: bool,
 }
 
 /// A serial port or a TCP server to talk Modbus through.
@@ -54,7 +64,7 @@ impl Endpoint {
 
     /// A Modbus TCP server at `host:port`.
     pub fn tcp(address: impl Into<String>) -> Self {
-        Self::new(Medium::Tcp, address.into(), Settings::default())
+        Self::new(Medium::Tcp, address.into(), Settings::default().with_gap(Duration::ZERO))
     }
 
     /// Keeps requests from arriving late over TCP. Without this, the system goes on sending what a
@@ -67,6 +77,25 @@ impl Endpoint {
     pub fn with_delivery_limit(mut self, limit: Duration) -> Self {
         self.delivery_limit = Some(limit);
         self
+    }
+
+    /// Keeps this silence between a reply and the next request, for a server or a unit that needs
+    /// one. The default is none on Modbus TCP, and that of the [settings](Settings::gap) otherwise.
+    #[must_use]
+    pub fn with_gap(mut self, gap: Duration) -> Self {
+        self.settings = self.settings.with_gap(gap);
+        self
+    }
+
+    /// The silence between a reply and the next request.
+    pub fn gap(&self) -> Duration {
+        self.settings.gap()
+    }
+
+    /// A timer that is as fine as this endpoint's frames need. Call it inside a tokio runtime.
+    pub fn timer(&self) -> Timer {
+        let needs_a_fine_one = self.medium != Medium::Tcp || !self.gap().is_zero();
+        if needs_a_fine_one && !self.is_in_memory() { Timer::system() } else { Timer::simulated() }
     }
 
     /// Carries the frames over a byte stream of your own.
@@ -96,7 +125,7 @@ impl Endpoint {
         self.name.starts_with(memory::PREFIX)
     }
 
-    pub(super) async fn open(&self) -> Result<Box<dyn Stream>, OpenError> {
+    pub(super) async fn open(&self, findings: &mut Findings) -> Result<Box<dyn Stream>, OpenError> {
         if let Some(connector) = &self.connector {
             if connector.reuses_its_stream && self.medium != Medium::Serial {
                 let cause = "Connector::from_stream is for serial ports; use Connector::over_tcp";
@@ -109,38 +138,40 @@ impl Endpoint {
             _ if self.is_in_memory() => {
                 Box::new(memory::open(&self.name, self.settings, self.delivery_limit)?)
             }
-            Medium::Serial => self.open_serial().await?,
+            Medium::Serial => self.open_serial(findings).await?,
             Medium::RtuOverTcp | Medium::Tcp => {
-                Box::new(self.connect_tcp().await.map_err(|error| self.open_error(&error))?)
+                let connected = self.connect_tcp(findings).await;
+                Box::new(connected.map_err(|error| self.open_error(&error))?)
             }
         })
     }
 
     /// A USB adapter's driver can take long over this, so it is kept off the executor.
-    async fn open_serial(&self) -> Result<Box<dyn Stream>, OpenError> {
+    async fn open_serial(&self, findings: &mut Findings) -> Result<Box<dyn Stream>, OpenError> {
         let (name, settings) = (self.name.clone(), self.settings);
-        match tokio::task::spawn_blocking(move || open_serial(&name, settings)).await {
-            Ok(port) => Ok(Box::new(port?)),
+        match tokio::task::spawn_blocking(move || open_patiently(&name, settings)).await {
+            Ok(opened) => {
+                let (port, has_parity) = opened?;
+                findings.has_dropped_parity = !has_parity;
+                Ok(Box::new(port))
+            }
             Err(error) => {
                 Err(OpenError::Other { name: self.name.clone(), cause: error.to_string() })
             }
         }
     }
 
-    pub(super) async fn connect_tcp(&self) -> io::Result<TcpStream> {
-        let connect = async {
-            let stream = TcpStream::connect(&self.name).await?;
-            stream.set_nodelay(true)?;
-            let socket = SockRef::from(&stream);
-            socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
-            if self.delivery_limit.is_some() {
-                socket.set_linger(Some(Duration::ZERO))?;
-                #[cfg(target_os = "linux")]
-                socket.set_tcp_user_timeout(self.delivery_limit)?;
-            }
-            Ok(stream)
-        };
-        within(CONNECT_TIMEOUT, connect).await
+    pub(super) async fn connect_tcp(&self, findings: &mut Findings) -> io::Result<TcpStream> {
+        let stream = address::connect(&self.name, &mut findings.address).await?;
+        stream.set_nodelay(true)?;
+        let socket = SockRef::from(&stream);
+        socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
+        if self.delivery_limit.is_some() {
+            socket.set_linger(Some(Duration::ZERO))?;
+            #[cfg(target_os = "linux")]
+            socket.set_tcp_user_timeout(self.delivery_limit)?;
+        }
+        Ok(stream)
     }
 
     fn open_error(&self, error: &io::Error) -> OpenError {
@@ -165,8 +196,4 @@ impl Endpoint {
     pub(super) fn needs_flushing(&self) -> bool {
         self.connector.is_some() && self.medium != Medium::Serial
     }
-}
-
-async fn within<T>(limit: Duration, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    tokio::time::timeout(limit, work).await.unwrap_or_else(|_| Err(ErrorKind::TimedOut.into()))
 }

@@ -1,16 +1,21 @@
 //! The tokio drivers around the state machines.
 
+mod address;
+mod backlog;
 mod connector;
 mod counters;
 mod endpoint;
 mod error;
 mod line;
 pub mod memory;
+mod peer;
 mod port;
 mod protocol;
 mod serial;
+mod tcp_master;
 mod timer;
 
+pub use backlog::Backlog;
 pub use connector::Connector;
 pub use counters::Counters;
 pub use endpoint::Endpoint;

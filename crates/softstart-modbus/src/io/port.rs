@@ -1,5 +1,6 @@
 //! A port and its master, driven by whoever holds it.
 
+use std::collections::BTreeMap;
 use std::pin::Pin;
 use std::time::Duration;
 use std::{fmt, io};
@@ -7,26 +8,30 @@ use std::{fmt, io};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, Sleep};
 
-use super::endpoint::{Medium, Stream};
+use super::endpoint::{Findings, Medium, Stream};
+use super::peer::Peer;
 use super::protocol::Protocol;
-use super::{Counters, Endpoint, Error, OpenError, Timer};
+use super::{Backlog, Counters, Endpoint, Error, OpenError, Timer};
+use crate::tcp::NotAFrame;
 use crate::{ReplyError, Request, Response, Unit, rtu};
 
-const FIRST_BACK_OFF: Duration = Duration::from_millis(50);
-const LONGEST_BACK_OFF: Duration = Duration::from_secs(1);
 /// A TCP peer that has lost power sends no reset, so a connection this silent is made anew.
 const HALF_OPEN: Duration = Duration::from_secs(3);
 /// At the highest baud rate. So soon after a read, another look at the port would find nothing.
 const ONE_CHARACTER: Duration = Duration::from_micros(87);
+/// A timeout this short gets the fine timer, since a coarse one would add much to it.
+const TIGHT_TIMEOUT: Duration = Duration::from_millis(50);
 /// Longer waits are cut to this, which keeps all deadlines within the clock's range.
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
 const STALLED: &str = "it takes no more bytes";
+const TELNET: &str = "it is in telnet or RFC 2217 mode, which changes the bytes of frames; set the server's port to raw TCP";
 
 /// The master of one line, for a program that decides itself what is sent when. To share a line
 /// between tasks, use [`Line`](super::Line).
 ///
-/// A port that fails is closed. Later calls open it again, 50 ms to 1 s apart.
+/// A port that fails is closed. Later calls open it again, 50 ms to 1 s apart. A server that
+/// closes its connection between transactions is connected to again at once, without an error.
 ///
 /// # Cancel safety
 /// Every call can be dropped. The next one finishes the frame and consumes its reply first.
@@ -40,21 +45,24 @@ pub struct Port {
     is_unflushed: bool,
     buffer: [u8; rtu::MAX_FRAME],
     timeout: Pin<Box<Sleep>>,
-    gap: Timer,
-    reopen_at: Instant,
-    back_off: Duration,
+    is_timeout_tight: bool,
+    fine: Timer,
+    peer: Peer,
+    findings: Findings,
     unanswered_since: Option<Instant>,
     /// When a read last took all that there was.
     emptied_at: Option<Instant>,
     counters: Counters,
+    /// By unit address.
+    late_replies: BTreeMap<u8, u64>,
 }
 
 impl Port {
     /// Opens the port or connects to the server.
     pub async fn open(endpoint: Endpoint) -> Result<Self, OpenError> {
-        let stream = Ok(endpoint.open().await?);
+        let mut findings = Findings::default();
+        let stream = Ok(endpoint.open(&mut findings).await?);
         let epoch = Instant::now();
-        let fine = endpoint.medium == Medium::Serial && !endpoint.is_in_memory();
         Ok(Self {
             stream,
             protocol: Protocol::new(&endpoint),
@@ -63,12 +71,14 @@ impl Port {
             is_unflushed: false,
             buffer: [0; rtu::MAX_FRAME],
             timeout: Box::pin(tokio::time::sleep_until(epoch)),
-            gap: if fine { Timer::system() } else { Timer::simulated() },
-            reopen_at: epoch,
-            back_off: FIRST_BACK_OFF,
+            is_timeout_tight: false,
+            fine: endpoint.timer(),
+            peer: Peer::new(endpoint.medium != Medium::Serial),
+            findings,
             unanswered_since: None,
             emptied_at: None,
             counters: Counters::default(),
+            late_replies: BTreeMap::new(),
             endpoint,
         })
     }
@@ -80,12 +90,27 @@ impl Port {
 
     /// What has happened so far.
     pub fn counters(&self) -> Counters {
-        Counters { late_replies: self.protocol.late_replies(), ..self.counters }
+        self.counters
+    }
+
+    /// The share of one unit in the [`counters`](Self::counters)' late replies.
+    pub fn late_replies(&self, unit: Unit) -> u64 {
+        self.late_replies.get(&unit.get()).copied().unwrap_or(0)
+    }
+
+    /// Whether the serial port has another parity than it was set to, since it does not have that.
+    pub fn has_dropped_parity(&self) -> bool {
+        self.findings.has_dropped_parity
+    }
+
+    /// What a Modbus TCP server may still be working on. `None` on an RTU line.
+    pub fn backlog(&self) -> Option<&Backlog> {
+        self.protocol.tcp().map(|master| &master.backlog)
     }
 
     /// While the port is closed: when opening it will be tried next.
     pub fn reopens_at(&self) -> Option<Instant> {
-        self.stream.is_err().then_some(self.reopen_at)
+        self.stream.is_err().then_some(self.peer.reopen_at)
     }
 
     /// From when on a reply of this unit and function cannot be a late one.
@@ -96,7 +121,8 @@ impl Port {
     }
 
     /// Sends a request and gives its reply. `timeout` counts on top of the time on the wire. After an
-    /// earlier timeout it first waits until [`trusted_at`](Self::trusted_at). It never repeats.
+    /// earlier timeout it first waits until [`trusted_at`](Self::trusted_at), or until a gateway's
+    /// [backlog](Backlog::clears_at) should have cleared. It never repeats.
     pub async fn transact(
         &mut self,
         unit: Unit,
@@ -116,9 +142,10 @@ impl Port {
             };
             self.transact_now(unit, &probe, timeout).await.ok();
         }
-        while self.stream.is_ok() && self.trusted_at(unit, request.function()) > Instant::now() {
-            self.listen_until(self.trusted_at(unit, request.function())).await.ok();
+        while let Some(until) = self.holds_back_until(unit, request.function()) {
+            self.listen_until(until).await.ok();
         }
+        self.ready(timeout).await?;
         self.transact_now(unit, request, timeout).await
     }
 
@@ -132,20 +159,22 @@ impl Port {
         timeout: Duration,
     ) -> Result<Response<'_>, Error> {
         let timeout = timeout.min(LONGEST_WAIT);
-        self.ready(timeout).await?;
+        self.finish().await.ok();
+        self.reopen().await?;
+        self.await_silence(timeout).await?;
         let now = Instant::now();
         self.protocol.begin(unit, request, timeout, now - self.epoch, &mut self.unsent)?;
+        self.is_timeout_tight = timeout < TIGHT_TIMEOUT;
         self.unanswered_since.get_or_insert(now);
         self.counters.requests += 1;
         self.trace("tx", &self.unsent);
         self.finish().await?;
-        if (self.endpoint.medium != Medium::Serial || self.endpoint.connector().is_some())
-            && self.unanswered_since.is_some_and(|since| now > since + HALF_OPEN)
-        {
-            return Err(self.close(&io::Error::other("the connection has gone silent")));
+        if let Some(error) = self.protocol.failure() {
+            self.take_failure(error, now)?;
+            return Err(error.into());
         }
-        let outcome = self.protocol.outcome().unwrap_or(Err(ReplyError::Timeout(timeout)));
-        Ok(outcome.inspect_err(|&error| self.counters.count(error))?)
+        self.peer.replied();
+        Ok(self.protocol.outcome().unwrap_or(Err(ReplyError::Timeout(timeout)))?)
     }
 
     /// Waits until a frame could leave at once: the port is open and the line has been silent for
@@ -153,19 +182,19 @@ impl Port {
     /// `patience` bounds the wait for silence.
     pub async fn ready(&mut self, patience: Duration) -> Result<(), Error> {
         self.finish().await.ok();
-        self.reopen().await?;
-        let (now, quiet_at) = (Instant::now(), self.quiet_at());
-        if quiet_at <= now && self.emptied_at.is_some_and(|at| now - at < ONE_CHARACTER) {
-            return Ok(());
-        }
-        let give_up = quiet_at.max(now) + patience.min(LONGEST_WAIT);
-        // Even on a line that is long quiet, one look takes the bytes that came meanwhile.
-        while self.listen_until(self.quiet_at()).await? {
-            if Instant::now() > give_up {
-                return Err(Error::NeverQuiet);
+        while let Some(until) = self.peer.closes_by() {
+            if self.listen_until(until).await.is_ok() && Instant::now() >= until {
+                self.peer.has_stayed_open();
             }
         }
-        Ok(())
+        self.reopen().await?;
+        match self.await_silence(patience).await {
+            Err(_) if self.reopens_at().is_some_and(|at| at <= Instant::now()) => {
+                self.reopen().await?;
+                self.await_silence(patience).await
+            }
+            result => result,
+        }
     }
 
     /// Listens to the line between transactions, so that a late reply or an unplugged adapter is
@@ -187,8 +216,59 @@ impl Port {
             self.close(&io::Error::other(
                 "it was reset on purpose, so that a request still waiting in it cannot arrive late",
             ));
-            self.reopen_at = Instant::now();
+            self.peer.reopen_at = Instant::now();
         }
+    }
+
+    fn holds_back_until(&self, unit: Unit, function: u8) -> Option<Instant> {
+        let until = match self.backlog() {
+            Some(backlog) => backlog.clears_at()?,
+            None => self.trusted_at(unit, function),
+        };
+        (self.stream.is_ok() && until > Instant::now()).then_some(until)
+    }
+
+    async fn await_silence(&mut self, patience: Duration) -> Result<(), Error> {
+        let (now, quiet_at) = (Instant::now(), self.quiet_at());
+        if quiet_at <= now && self.emptied_at.is_some_and(|at| now - at < ONE_CHARACTER) {
+            return Ok(());
+        }
+        let give_up = quiet_at.max(now) + patience.min(LONGEST_WAIT);
+        // Even on a line that is long quiet, one look takes the bytes that came meanwhile.
+        while self.listen_until(self.quiet_at()).await? {
+            if Instant::now() > give_up {
+                return Err(Error::NeverQuiet);
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes the stream if the request that left at `asked` has failed through a fault of that.
+    fn take_failure(&mut self, error: ReplyError, asked: Instant) -> Result<(), Error> {
+        self.counters.count(error);
+        if let ReplyError::Exception(_)
+        | ReplyError::AmbiguousException(_)
+        | ReplyError::Ambiguous = error
+        {
+            self.peer.replied();
+            return Ok(());
+        }
+        let can_be_half_open =
+            self.endpoint.medium != Medium::Serial || self.endpoint.connector().is_some();
+        let limit = HALF_OPEN + self.backlog().and_then(Backlog::hold).unwrap_or_default();
+        let has_no_frames = self.protocol.tcp().is_some_and(|master| master.has_only_skipped());
+        let fault = if self.peer.speaks_telnet() {
+            io::Error::other(TELNET)
+        } else if has_no_frames && self.peer.words().is_none() {
+            io::Error::other(NotAFrame)
+        } else if can_be_half_open
+            && self.unanswered_since.is_some_and(|since| asked > since + limit)
+        {
+            io::Error::other("the connection has gone silent")
+        } else {
+            return Ok(());
+        };
+        Err(self.close(&fault))
     }
 
     fn instant(&self, time: Duration) -> Instant {
@@ -196,7 +276,12 @@ impl Port {
     }
 
     fn quiet_at(&self) -> Instant {
-        self.instant(self.protocol.rtu().map_or(Duration::ZERO, rtu::Master::quiet_at))
+        self.instant(match &self.protocol {
+            Protocol::Rtu(master) => master.quiet_at(),
+            Protocol::Tcp(master) => {
+                master.last_byte.map_or(Duration::ZERO, |at| at.saturating_add(self.endpoint.gap()))
+            }
+        })
     }
 
     /// Returns whether bytes came.
@@ -205,7 +290,7 @@ impl Port {
         let read = tokio::select! {
             biased;
             read = stream.read(&mut self.buffer) => read,
-            () = self.gap.sleep_until(deadline) => return Ok(false),
+            () = self.fine.sleep_until(deadline) => return Ok(false),
         };
         self.take(read).map(|()| true)
     }
@@ -233,6 +318,7 @@ impl Port {
                 tokio::select! {
                     biased;
                     read = stream.read(&mut self.buffer) => self.take(read)?,
+                    () = self.fine.sleep_until(deadline), if self.is_timeout_tight => self.take_bytes(0)?,
                     () = &mut self.timeout => self.take_bytes(0)?,
                 }
                 continue;
@@ -245,7 +331,7 @@ impl Port {
             match written {
                 Ok(0) => return Err(self.close(&io::Error::other(STALLED))),
                 Ok(count) => drop(self.unsent.drain(..count)),
-                Err(error) => return Err(self.close(&error)),
+                Err(error) => return Err(self.hung_up(&error.to_string())),
             }
             self.is_unflushed = self.unsent.is_empty() && self.endpoint.needs_flushing();
         }
@@ -254,49 +340,61 @@ impl Port {
 
     fn take(&mut self, read: io::Result<usize>) -> Result<(), Error> {
         match read {
-            Ok(0) => Err(self.close(&io::Error::other("the other end has closed it"))),
+            Ok(0) => Err(self.hung_up("the other end has closed it")),
             Ok(count) => {
                 self.trace("rx", &self.buffer[..count]);
                 self.unanswered_since = None;
-                self.back_off = FIRST_BACK_OFF;
+                self.peer.heard(&self.buffer[..count]);
                 self.emptied_at = (count < self.buffer.len()).then(Instant::now);
                 self.take_bytes(count)
             }
-            Err(error) => Err(self.close(&error)),
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => Err(self.close(&error)),
+            Err(error) => Err(self.hung_up(&error.to_string())),
         }
     }
 
     fn take_bytes(&mut self, count: usize) -> Result<(), Error> {
         let received = self.protocol.receive(&self.buffer[..count], self.epoch.elapsed());
+        let (late, unit) = self.protocol.late_replies();
+        if late > self.counters.late_replies {
+            *self.late_replies.entry(unit).or_default() += late - self.counters.late_replies;
+            self.counters.late_replies = late;
+        }
         received.map_err(|error| self.close(&io::Error::other(error)))
     }
 
+    /// The other end has closed or reset the stream.
+    fn hung_up(&mut self, how: &str) -> Error {
+        let cause = self.peer.explain_hang_up(how);
+        let reopens_at_once = self.peer.hung_up();
+        self.end_stream(cause, reopens_at_once)
+    }
+
     fn close(&mut self, error: &io::Error) -> Error {
-        let (name, cause) = (self.endpoint.name().to_owned(), error.to_string());
+        self.end_stream(error.to_string(), false)
+    }
+
+    fn end_stream(&mut self, cause: String, reopens_at_once: bool) -> Error {
+        let name = self.endpoint.name().to_owned();
         tracing::debug!(port = name, cause, "closed");
         self.stream = Err(OpenError::Other { name: name.clone(), cause: cause.clone() });
         self.protocol.disconnected(self.epoch.elapsed());
         self.unsent.clear();
         self.is_unflushed = false;
         self.unanswered_since = None;
-        self.back_off();
+        self.peer.lost(reopens_at_once);
         Error::Disconnected { name, cause }
     }
 
     async fn reopen(&mut self) -> Result<(), OpenError> {
-        if self.stream.is_err() && Instant::now() >= self.reopen_at {
-            self.stream = self.endpoint.open().await;
+        if self.stream.is_err() && Instant::now() >= self.peer.reopen_at {
+            self.stream = self.endpoint.open(&mut self.findings).await;
             match self.stream {
                 Ok(_) => self.counters.reopens += 1,
-                Err(_) => self.back_off(),
+                Err(_) => self.peer.lost(false),
             }
         }
         self.stream.as_ref().map(drop).map_err(Clone::clone)
-    }
-
-    fn back_off(&mut self) {
-        self.reopen_at = Instant::now() + self.back_off;
-        self.back_off = LONGEST_BACK_OFF.min(self.back_off * 2);
     }
 
     fn trace(&self, direction: &'static str, frame: &[u8]) {

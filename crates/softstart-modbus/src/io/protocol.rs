@@ -3,39 +3,21 @@
 use std::time::Duration;
 
 use super::Endpoint;
-use crate::request::Head;
-use crate::tcp::{self, NotAFrame};
+use super::tcp_master::TcpMaster;
+use crate::tcp::NotAFrame;
 use crate::{ReplyError, Request, RequestError, Response, Unit, rtu};
 
 #[derive(Debug)]
 pub(super) enum Protocol {
     Rtu(Box<rtu::Master>),
-    Tcp(TcpMaster),
-}
-
-#[derive(Debug, Default)]
-pub(super) struct TcpMaster {
-    number: u16,
-    asked: Option<Asked>,
-    stream: Vec<u8>,
-    reply: Vec<u8>,
-    late_replies: u64,
-}
-
-#[derive(Debug)]
-struct Asked {
-    unit: Unit,
-    head: Head,
-    timeout: Duration,
-    /// `None` once the transaction has ended.
-    deadline: Option<Duration>,
+    Tcp(Box<TcpMaster>),
 }
 
 impl Protocol {
     pub fn new(endpoint: &Endpoint) -> Self {
         match endpoint.settings() {
             Some(settings) => Self::Rtu(Box::new(rtu::Master::new(settings))),
-            None => Self::Tcp(TcpMaster::default()),
+            None => Self::Tcp(Box::default()),
         }
     }
 
@@ -43,6 +25,13 @@ impl Protocol {
         match self {
             Self::Rtu(master) => Some(master),
             Self::Tcp(_) => None,
+        }
+    }
+
+    pub fn tcp(&self) -> Option<&TcpMaster> {
+        match self {
+            Self::Rtu(_) => None,
+            Self::Tcp(master) => Some(master),
         }
     }
 
@@ -57,22 +46,7 @@ impl Protocol {
     ) -> Result<(), RequestError> {
         match self {
             Self::Rtu(master) => out.extend_from_slice(master.begin(unit, request, timeout, now)?),
-            Self::Tcp(master) => {
-                master.number = master.number.wrapping_add(1);
-                out.extend_from_slice(tcp::encode_request(
-                    master.number,
-                    unit,
-                    request,
-                    &mut [0; tcp::MAX_FRAME],
-                )?);
-                master.reply.clear();
-                master.asked = Some(Asked {
-                    unit,
-                    head: request.head(),
-                    timeout,
-                    deadline: Some(now.saturating_add(timeout)),
-                });
-            }
+            Self::Tcp(master) => master.begin(unit, request, timeout, now, out)?,
         }
         Ok(())
     }
@@ -80,7 +54,7 @@ impl Protocol {
     pub fn deadline(&self) -> Option<Duration> {
         match self {
             Self::Rtu(master) => master.deadline(),
-            Self::Tcp(master) => master.asked.as_ref()?.deadline,
+            Self::Tcp(master) => master.deadline(),
         }
     }
 
@@ -95,14 +69,13 @@ impl Protocol {
     pub fn outcome(&self) -> Option<Result<Response<'_>, ReplyError>> {
         match self {
             Self::Rtu(master) => master.outcome(),
-            Self::Tcp(master) => {
-                let asked = master.asked.as_ref().filter(|asked| asked.deadline.is_none())?;
-                Some(match &master.reply[..] {
-                    [] => Err(ReplyError::Timeout(asked.timeout)),
-                    frame => tcp::parse_reply(master.number, asked.unit, asked.head, frame),
-                })
-            }
+            Self::Tcp(master) => master.outcome(),
         }
+    }
+
+    /// Why the last transaction has no regular reply.
+    pub fn failure(&self) -> Option<ReplyError> {
+        self.outcome()?.err()
     }
 
     /// Forgets what belongs to a stream that is gone. An RTU master still reckons with the reply,
@@ -110,40 +83,15 @@ impl Protocol {
     pub fn disconnected(&mut self, now: Duration) {
         match self {
             Self::Rtu(master) => master.abandon(now),
-            Self::Tcp(master) => {
-                master.asked = None;
-                master.stream.clear();
-            }
+            Self::Tcp(master) => master.disconnected(),
         }
     }
 
-    pub fn late_replies(&self) -> u64 {
+    /// How many replies were late, and the unit address of the last.
+    pub fn late_replies(&self) -> (u64, u8) {
         match self {
-            Self::Rtu(master) => master.late_replies(),
-            Self::Tcp(master) => master.late_replies,
+            Self::Rtu(master) => (master.late_replies(), master.last_late_unit),
+            Self::Tcp(master) => (master.late_replies, master.last_late_unit),
         }
-    }
-}
-
-impl TcpMaster {
-    fn receive(&mut self, bytes: &[u8], now: Duration) -> Result<(), NotAFrame> {
-        self.stream.extend_from_slice(bytes);
-        while let Some(frame) = tcp::split(&self.stream)? {
-            match &mut self.asked {
-                Some(asked)
-                    if asked.deadline.is_some() && tcp::transaction(frame) == Some(self.number) =>
-                {
-                    asked.deadline = None;
-                    self.reply.extend_from_slice(frame);
-                }
-                _ => self.late_replies += 1,
-            }
-            let length = frame.len();
-            self.stream.drain(..length);
-        }
-        if let Some(asked) = &mut self.asked {
-            asked.deadline.take_if(|deadline| now >= *deadline);
-        }
-        Ok(())
     }
 }

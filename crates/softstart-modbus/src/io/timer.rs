@@ -1,31 +1,40 @@
 //! Waits that are finer than tokio's millisecond.
 
+use std::time::Duration;
+
 use tokio::time::Instant;
 
+/// Tokio's timer may be this late: Windows' own ticks every 15.6 ms.
+const COARSE_TICK: Duration = Duration::from_millis(17);
+
 /// A timer for the gaps of a serial line. Tokio's own rounds up to a millisecond, which is half
-/// the gap at 19200 baud; on Linux this one does not.
+/// the gap at 19200 baud, and on Windows to 15.6 ms. This one does not.
 #[derive(Debug)]
-pub struct Timer {
+pub struct Timer(Clock);
+
+#[derive(Debug)]
+enum Clock {
+    Tokio,
+    /// A thread's sleep, which is fine on every system.
+    Thread,
     #[cfg(target_os = "linux")]
-    fine: Option<linux::TimerFd>,
+    Descriptor(linux::TimerFd),
 }
 
 impl Timer {
     /// A timer on the system's clock, as fine as the system allows. Call it inside a tokio runtime
     /// whose time is not paused.
     pub fn system() -> Self {
-        Self {
-            #[cfg(target_os = "linux")]
-            fine: linux::TimerFd::new().ok(),
+        #[cfg(target_os = "linux")]
+        if let Ok(descriptor) = linux::TimerFd::new() {
+            return Self(Clock::Descriptor(descriptor));
         }
+        Self(Clock::Thread)
     }
 
     /// A timer on tokio's clock, which follows simulated time.
     pub fn simulated() -> Self {
-        Self {
-            #[cfg(target_os = "linux")]
-            fine: None,
-        }
+        Self(Clock::Tokio)
     }
 
     /// Returns at `deadline`, and never earlier.
@@ -37,15 +46,27 @@ impl Timer {
         if left.is_zero() {
             return;
         }
-        #[cfg(target_os = "linux")]
-        if let Some(fine) = &mut self.fine
-            && fine.sleep(left).await.is_ok()
-            && Instant::now() >= deadline
-        {
-            return;
+        match &mut self.0 {
+            Clock::Tokio => {}
+            Clock::Thread => sleep_on_a_thread(deadline).await,
+            #[cfg(target_os = "linux")]
+            Clock::Descriptor(descriptor) => descriptor.sleep(left).await.unwrap_or_default(),
         }
-        tokio::time::sleep_until(deadline).await;
+        if Instant::now() < deadline {
+            tokio::time::sleep_until(deadline).await;
+        }
     }
+}
+
+/// Only the last tick is slept on a thread, so a wait that is dropped holds none for long.
+async fn sleep_on_a_thread(deadline: Instant) {
+    if deadline > Instant::now() + COARSE_TICK {
+        tokio::time::sleep_until(deadline - COARSE_TICK).await;
+    }
+    let deadline = deadline.into_std();
+    let sleep =
+        move || std::thread::sleep(deadline.saturating_duration_since(std::time::Instant::now()));
+    tokio::task::spawn_blocking(sleep).await.ok();
 }
 
 #[cfg(target_os = "linux")]
@@ -74,5 +95,25 @@ mod linux {
             rustix::time::timerfd_settime(&self.0, TimerfdTimerFlags::empty(), &once)?;
             self.0.read(&mut [0; 8]).await.map(drop)
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// This runtime has no timer, so any use of tokio's coarse one would panic.
+    #[test]
+    fn a_gap_is_waited_for_without_tokios_timer_and_never_ends_early() {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().unwrap();
+        runtime.block_on(async {
+            for mut timer in [Timer(Clock::Thread), Timer::system()] {
+                for micros in [1, 1750, 4000, 16_000] {
+                    let deadline = Instant::now() + Duration::from_micros(micros);
+                    timer.sleep_until(deadline).await;
+                    assert!(Instant::now() >= deadline);
+                }
+            }
+        });
     }
 }

@@ -46,6 +46,7 @@ pub struct Master {
     sending_until: Duration,
     echo_heard: Option<bool>,
     late_replies: u64,
+    pub(crate) last_late_unit: u8,
 }
 
 impl Master {
@@ -62,6 +63,7 @@ impl Master {
             sending_until: Duration::ZERO,
             echo_heard: None,
             late_replies: 0,
+            last_late_unit: 0,
         }
     }
 
@@ -219,7 +221,10 @@ impl Master {
             self.transaction.as_mut().filter(|open| open.outcome.is_none() && open.kind == kind)
         else {
             let late = self.overdue.arrived(kind, now);
-            self.late_replies += u64::from(late);
+            if late {
+                self.late_replies += 1;
+                self.last_late_unit = kind.unit;
+            }
             if let Some(open) = self.transaction.as_mut().filter(|open| open.kind.unit == kind.unit)
             {
                 open.mismatch |= !late;
@@ -229,7 +234,10 @@ impl Master {
         let reply = parse_sound(kind.unit, open.head, bytes).map(drop);
         if reply == Err(ReplyError::Mismatch) {
             let late = self.overdue.arrived(kind, now);
-            self.late_replies += u64::from(late);
+            if late {
+                self.late_replies += 1;
+                self.last_late_unit = kind.unit;
+            }
             open.mismatch |= !late;
             return false;
         }

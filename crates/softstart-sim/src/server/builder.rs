@@ -7,7 +7,7 @@ use softstart_codec::{Model, plug, pstx};
 use softstart_modbus::{Parity, Settings};
 use tokio::task::JoinSet;
 
-use super::{Bus, Server, Side, enip, modbus, url};
+use super::{Bus, Habit, Server, Side, enip, modbus, url};
 use crate::config::LONGEST;
 use crate::error::require;
 use crate::{Error, Softstarter};
@@ -37,6 +37,8 @@ pub struct ServerBuilder {
     pub(super) paced: Option<bool>,
     pub(super) turnaround: Option<Duration>,
     pub(super) strict_baud: bool,
+    pub(super) gateway_timeout: Option<Duration>,
+    pub(super) habits: Vec<Habit>,
     pub(super) seed: u64,
     pub(super) first_sequence: Option<u32>,
 }
@@ -52,6 +54,8 @@ impl ServerBuilder {
             paced: None,
             turnaround: None,
             strict_baud: false,
+            gateway_timeout: None,
+            habits: Vec::new(),
             seed: 0,
             first_sequence: None,
         }
@@ -90,7 +94,7 @@ impl ServerBuilder {
         Self { parity: Some(parity), ..self }
     }
 
-    /// Whether RTU frames take their time on the wire. Default only in memory.
+    /// Whether RTU frames take their time on the wire. Default only in memory and behind a gateway.
     pub fn paced(self, paced: bool) -> Self {
         Self { paced: Some(paced), ..self }
     }
@@ -104,6 +108,19 @@ impl ServerBuilder {
     /// On a pty, a unit hears only a master that has set its baud rate, as it always does in memory.
     pub fn strict_baud(self) -> Self {
         Self { strict_baud: true, ..self }
+    }
+
+    /// Makes [`Bus::Tcp`] a gateway with the units on its serial side. It queues the requests of all
+    /// masters, and serves one at a time at the line's baud rate. It waits `timeout` for a unit that
+    /// is silent, and then answers with exception 0Bh.
+    pub fn gateway(self, timeout: Duration) -> Self {
+        Self { gateway_timeout: Some(timeout.min(LONGEST)), ..self }
+    }
+
+    /// Adds a habit of a gateway or a device server.
+    pub fn habit(mut self, habit: Habit) -> Self {
+        self.habits.push(habit);
+        self
     }
 
     /// The seed of standing faults and of noise. Default 0.
@@ -132,7 +149,8 @@ impl ServerBuilder {
             self.units.iter().for_each(|unit| unit.unit().baud = settings.baud());
         }
         let url = |(unit, target): (&Softstarter, &String)| {
-            url::url(unit.config(), self.bus, target, settings, self.is_in_memory())
+            let line = self.has_line().then_some(settings);
+            url::url(unit.config(), self.bus, target, line, self.is_in_memory())
         };
         Ok(Server {
             bus: self.bus,
@@ -148,7 +166,7 @@ impl ServerBuilder {
     }
 
     fn has_line(&self) -> bool {
-        matches!(self.bus, Bus::Rtu | Bus::RtuTcp)
+        matches!(self.bus, Bus::Rtu | Bus::RtuTcp) || self.gateway_timeout.is_some()
     }
 
     fn check(&self) -> Result<(), Error> {
@@ -162,6 +180,17 @@ impl ServerBuilder {
         require(bus != Bus::Rtu || !matches!(self.place, Place::Listen(_)), || {
             "the bus rtu has no address to listen on: use the bus rtu-tcp, or a serial port".into()
         })?;
+        require(bus == Bus::Tcp || self.gateway_timeout.is_none(), || {
+            format!("a gateway speaks the bus tcp, and not {bus}")
+        })?;
+        for &habit in &self.habits {
+            require(matches!(bus, Bus::Tcp | Bus::RtuTcp), || {
+                format!("the habit {habit} needs the bus tcp or rtu-tcp, and not {bus}")
+            })?;
+            require(habit != Habit::NoException || self.gateway_timeout.is_some(), || {
+                format!("the habit {habit} needs a gateway")
+            })?;
+        }
         let mut taken = [false; 256];
         for unit in &self.units {
             unit.config().check()?;

@@ -10,12 +10,15 @@ use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::fault::Faults;
-use super::{Bus, Fault, Stats};
+use super::habit::GREETING;
+use super::{Bus, Fault, Habit, Stats};
 use crate::config::LONGEST;
 use crate::{Softstarter, lock};
 
 /// The latency timer of a USB serial adapter.
 const PIECE_INTERVAL: Duration = Duration::from_millis(16);
+/// By how much a Modbus TCP frame is longer than the same frame on a gateway's serial side.
+const TCP_OVERHEAD: usize = 4;
 const PIECES: usize = 3;
 const STRAY_DELAY: Duration = Duration::from_millis(10);
 
@@ -27,6 +30,9 @@ pub(super) struct Line {
     pub paced: bool,
     pub in_memory: bool,
     pub turnaround: Duration,
+    /// How long a gateway waits for a silent unit; `None` if the server is no gateway.
+    pub gateway_timeout: Option<Duration>,
+    pub habits: Vec<Habit>,
     /// Whether the network holds back what masters send.
     pub holding: watch::Sender<bool>,
     pub state: Mutex<LineState>,
@@ -36,6 +42,8 @@ pub(super) struct LineState {
     pub faults: Faults,
     pub silent: Vec<bool>,
     pub plugged: bool,
+    /// When a gateway's serial side can take the next request.
+    pub gateway_free_at: Instant,
     pub stats: Stats,
 }
 
@@ -46,6 +54,8 @@ impl Line {
 }
 
 enum Action {
+    /// This request waits in a gateway's queue.
+    Forward(Vec<u8>),
     /// The last byte of this request has reached the units.
     Hear(Vec<u8>),
     /// Bytes that the master waits for.
@@ -74,6 +84,7 @@ pub(super) struct Conversation {
     /// What is left of [`Action::Segments`]. The agenda waits for it.
     segments: VecDeque<(Instant, Vec<u8>)>,
     last_byte: Option<Instant>,
+    has_replied: bool,
     /// When the master's own bytes will have left the wire.
     pub sent_until: Instant,
 }
@@ -81,13 +92,16 @@ pub(super) struct Conversation {
 impl Conversation {
     pub fn new(line: Arc<Line>, now: Instant) -> Self {
         line.state().stats.sessions += 1;
+        let greets = line.habits.contains(&Habit::Greets);
+        let greeting = greets.then(|| (now, Action::Intrude(GREETING.to_vec())));
         Self {
             master: None,
             epoch: now,
             reader: RequestReader::new(line.settings),
             bad_frames: 0,
             stream: Vec::new(),
-            agenda: VecDeque::new(),
+            agenda: greeting.into_iter().collect(),
+            has_replied: false,
             segments: VecDeque::new(),
             last_byte: None,
             sent_until: now,
@@ -109,14 +123,36 @@ impl Conversation {
         self.agenda.len() >= 1024
     }
 
+    pub fn has_requests_to_serve(&self) -> bool {
+        self.agenda.iter().any(|entry| matches!(entry.1, Action::Forward(_) | Action::Hear(_)))
+    }
+
+    fn drops_requests(&self, now: Instant) -> bool {
+        self.line.habits.iter().any(|habit| match *habit {
+            Habit::DeafAtFirst(time) => now - self.epoch < time,
+            Habit::NeedsGap(gap) => self.last_byte.is_some_and(|last| now - last < gap),
+            _ => false,
+        })
+    }
+
     /// Takes up to [`rtu::MAX_FRAME`] bytes from the master.
     pub fn receive(&mut self, bytes: &[u8], now: Instant) -> Result<(), HangUp> {
+        if self.drops_requests(now) {
+            return Ok(());
+        }
         if self.line.bus == Bus::Tcp {
             self.stream.extend_from_slice(bytes);
             while let Some(frame) = tcp::split(&self.stream).map_err(|_| HangUp)? {
                 let frame = frame.to_vec();
                 self.stream.drain(..frame.len());
-                self.plan(now, Action::Hear(frame));
+                if self.line.gateway_timeout.is_some() {
+                    let mut state = self.line.state();
+                    state.stats.queued += u64::from(now < state.gateway_free_at);
+                    drop(state);
+                    self.plan(now, Action::Forward(frame));
+                } else {
+                    self.plan(now, Action::Hear(frame));
+                }
             }
             return Ok(());
         }
@@ -146,8 +182,10 @@ impl Conversation {
             && let Some((at, action)) = self.agenda.pop_front_if(|entry| entry.0 <= now)
         {
             match action {
+                Action::Forward(frame) => self.forward(frame, at),
                 Action::Hear(frame) => self.hear(&frame, at)?,
                 Action::Send(bytes) => {
+                    self.has_replied = true;
                     self.last_byte = Some(now);
                     return Ok(Some(bytes));
                 }
@@ -161,7 +199,34 @@ impl Conversation {
                 }
             }
         }
+        let closes = self.has_replied && self.line.habits.contains(&Habit::ClosesAfterReply);
+        if closes && self.deadline().is_none() {
+            return Err(HangUp);
+        }
         Ok(self.segments.pop_front_if(|entry| entry.0 <= now).map(|entry| entry.1))
+    }
+
+    /// Puts a request on a gateway's serial side, or back into its queue.
+    fn forward(&mut self, frame: Vec<u8>, at: Instant) {
+        let line = Arc::clone(&self.line);
+        let mut state = line.state();
+        if at < state.gateway_free_at {
+            return self.plan(state.gateway_free_at, Action::Forward(frame));
+        }
+        let heard = at + self.gap() + self.wire_time(frame.len());
+        // Whether a reply follows is known only then.
+        state.gateway_free_at = heard + Duration::from_nanos(1);
+        self.plan(heard, Action::Hear(frame));
+    }
+
+    /// No unit's reply has come to a gateway, which is busy until its timeout has passed.
+    fn give_up(&mut self, incoming: &Incoming<'_>, free_at: Instant) {
+        let mut buffer = [0; tcp::MAX_FRAME];
+        if !self.line.habits.contains(&Habit::NoException)
+            && let Ok(reply) = incoming.reply(Err(Exception::GatewayTargetSilent), &mut buffer)
+        {
+            self.plan(free_at, Action::Send(reply.to_vec()));
+        }
     }
 
     fn hear(&mut self, frame: &[u8], at: Instant) -> Result<(), HangUp> {
@@ -197,9 +262,19 @@ impl Conversation {
         } else if faults.contains(&Fault::Echo) {
             self.plan(at, Action::Intrude(frame.to_vec()));
         }
+        let mut replied_at = None;
         for unit in hearers {
-            if let Some(reply) = answer(unit, &incoming, &faults).filter(|_| !broadcast) {
+            let reply = answer(unit, &incoming, &faults);
+            if let Some(reply) = reply.filter(|_| !broadcast && !faults.contains(&Fault::LostReply))
+            {
+                replied_at = Some(at + self.reply_delay() + self.wire_time(reply.len()));
                 self.deliver(reply, at, &faults, &mut state.faults.random);
+            }
+        }
+        if let Some(timeout) = line.gateway_timeout {
+            state.gateway_free_at = replied_at.unwrap_or(at + timeout);
+            if replied_at.is_none() {
+                self.give_up(&incoming, state.gateway_free_at);
             }
         }
         Ok(())
@@ -222,16 +297,12 @@ impl Conversation {
         random: &mut fastrand::Rng,
     ) {
         let has = |fault| faults.contains(&fault);
-        if has(Fault::LostReply) {
-            return;
-        }
-        let gap = if self.is_paced() { self.settings().gap() } else { Duration::ZERO };
-        let mut at = heard + gap.max(self.line.turnaround);
+        let mut at = heard + self.reply_delay();
         if has(Fault::ForeignFrame) {
             let foreign = self.foreign(&reply);
             at += self.wire_time(foreign.len());
             self.plan(at, Action::Intrude(foreign));
-            at += gap;
+            at += self.gap();
         }
         if has(Fault::BadCrc) {
             let byte = random.u32(3..reply.len() as u32) as usize;
@@ -301,11 +372,21 @@ impl Conversation {
     }
 
     fn is_paced(&self) -> bool {
-        self.line.paced && self.line.bus != Bus::Tcp
+        self.line.paced && (self.line.bus != Bus::Tcp || self.line.gateway_timeout.is_some())
     }
 
-    fn wire_time(&self, characters: usize) -> Duration {
-        if self.is_paced() { self.settings().wire_time(characters) } else { Duration::ZERO }
+    fn gap(&self) -> Duration {
+        if self.is_paced() { self.settings().gap() } else { Duration::ZERO }
+    }
+
+    fn reply_delay(&self) -> Duration {
+        self.gap().max(self.line.turnaround)
+    }
+
+    fn wire_time(&self, bytes: usize) -> Duration {
+        let overhead = if self.line.bus == Bus::Tcp { TCP_OVERHEAD } else { 0 };
+        let characters = if self.is_paced() { bytes.saturating_sub(overhead) } else { 0 };
+        self.settings().wire_time(characters)
     }
 }
 

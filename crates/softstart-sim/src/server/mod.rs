@@ -5,6 +5,7 @@ mod builder;
 mod command;
 mod enip;
 mod fault;
+mod habit;
 mod hold;
 mod line;
 mod modbus;
@@ -18,6 +19,7 @@ use tokio::task::JoinSet;
 
 pub use builder::ServerBuilder;
 pub use fault::Fault;
+pub use habit::Habit;
 
 use crate::error::require;
 use crate::{Error, Softstarter};
@@ -56,6 +58,8 @@ pub struct Stats {
     pub requests: u64,
     /// RTU requests that began less than 3.5 characters after the last byte on the line.
     pub gap_violations: u64,
+    /// Requests that had to wait because a gateway was still busy with an earlier one.
+    pub queued: u64,
     /// Open TCP connections and ports in memory. A pty or serial port counts as one.
     pub sessions: usize,
     /// Open EtherNet/IP class 1 connections of any kind.

@@ -68,7 +68,8 @@ pub(super) async fn start(
     settings: Settings,
     tasks: &mut JoinSet<()>,
 ) -> Result<(Front, String), Error> {
-    let paced = builder.paced.unwrap_or(builder.is_in_memory());
+    let paced =
+        builder.paced.unwrap_or(builder.is_in_memory() || builder.gateway_timeout.is_some());
     let line = Arc::new(Line {
         bus: builder.bus,
         units: builder.units.clone(),
@@ -76,11 +77,14 @@ pub(super) async fn start(
         paced,
         in_memory: builder.is_in_memory(),
         turnaround: builder.turnaround.unwrap_or(Duration::from_millis(paced.into())),
+        gateway_timeout: builder.gateway_timeout,
+        habits: builder.habits.clone(),
         holding: watch::Sender::new(false),
         state: Mutex::new(LineState {
             faults: Faults::new(builder.seed),
             silent: vec![false; builder.units.len()],
             plugged: true,
+            gateway_free_at: Instant::now(),
             stats: Stats::default(),
         }),
     });
@@ -257,8 +261,15 @@ pub(super) async fn serve(
 
 impl Conversation {
     /// Lets requests that are still on the wire reach their units: a master's last is often a stop.
+    /// A gateway goes on with its queue as well.
     async fn finish(&mut self, timer: &mut Timer) {
         timer.sleep_until(self.sent_until).await;
-        while let Ok(Some(_)) = self.transmit(Instant::now()) {}
+        loop {
+            while let Ok(Some(_)) = self.transmit(Instant::now()) {}
+            match self.deadline().filter(|_| self.has_requests_to_serve()) {
+                Some(deadline) => timer.sleep_until(deadline).await,
+                None => return,
+            }
+        }
     }
 }

@@ -14,7 +14,7 @@ pub(super) fn url(
     config: &Config,
     bus: Bus,
     target: &str,
-    settings: Settings,
+    line: Option<Settings>,
     in_memory: bool,
 ) -> String {
     let mut options = Vec::new();
@@ -24,12 +24,14 @@ pub(super) fn url(
         // A scanner on this host cannot have UDP 2222 as well.
         options.push("io-port=0".to_owned());
     }
-    if matches!(bus, Bus::Rtu | Bus::RtuTcp) {
+    if let Some(settings) = line {
         let by_address = plug::baud_rate(config.address).filter(|_| config.has_plug());
         if settings.baud() != by_address.unwrap_or(Settings::default().baud()) {
             options.push(format!("baud={}", settings.baud()));
         }
         match settings.parity() {
+            // A gateway keeps its parity to itself.
+            _ if bus == Bus::Tcp => {}
             Parity::Even => {}
             Parity::Odd => options.push("parity=odd".to_owned()),
             Parity::None => options.push("parity=none".to_owned()),

@@ -104,6 +104,7 @@ pub(crate) type OwnTransport = Arc<AssertUnwindSafe<Arc<dyn Transport>>>;
 pub(crate) struct ModbusSpec {
     pub unit: Option<Unit>,
     pub baud: Option<u32>,
+    pub gap: Option<Duration>,
     pub settings: Settings,
     pub map: RegisterMap,
     pub configuration_address: u16,
@@ -321,12 +322,19 @@ impl Device {
 
     /// The same for all devices on one port or server, also through a symbolic link.
     pub(crate) fn line_key(&self) -> String {
-        let target = self.target();
         match self.bus() {
-            Bus::Rtu if cfg!(all(unix, not(fuzzing))) => std::fs::canonicalize(target)
-                .map_or_else(|_| target.to_owned(), |path| path.display().to_string()),
-            _ => target.to_ascii_lowercase(),
+            Bus::Rtu => port_key(self.target()),
+            _ => self.target().to_ascii_lowercase(),
         }
+    }
+}
+
+/// The same for all names that lead to one serial port just now.
+pub(crate) fn port_key(path: &str) -> String {
+    if cfg!(all(unix, not(fuzzing))) {
+        std::fs::canonicalize(path).map_or_else(|_| path.to_owned(), |to| to.display().to_string())
+    } else {
+        path.trim_start_matches(r"\\.\").to_ascii_lowercase()
     }
 }
 

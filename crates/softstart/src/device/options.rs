@@ -19,6 +19,7 @@ const MODBUS_OR_CUSTOM: Scope =
     Scope { text: "Modbus and custom", covers: |_, bus| bus != Bus::Enip };
 const SERIAL: Scope =
     Scope { text: "rtu and rtu-tcp", covers: |_, bus| matches!(bus, Bus::Rtu | Bus::RtuTcp) };
+const PORT: Scope = Scope { text: "rtu", covers: |_, bus| bus == Bus::Rtu };
 const ENIP: Scope = Scope { text: "enip", covers: |_, bus| bus == Bus::Enip };
 const SLOTS: Scope = Scope { text: "a PSTX", covers: |model, _| model.has_slots() };
 const TASKS: Scope = Scope { text: "a PSTX", covers: |model, _| model.has_tasks() };
@@ -80,9 +81,9 @@ impl UrlOption {
     /// Every option.
     #[rustfmt::skip]
     pub const ALL: &'static [Self] = &[
-        option("unit", MODBUS, "required; 1 on tcp", "The unit's fieldbus address, 1 to 247",
-            |spec, text| state(&mut spec.modbus.unit, values::unit(text))),
-        option("baud", SERIAL, "19200; on a PSE or PST, that of its address", "The line's baud rate, 1200 to 115200",
+        option("unit", MODBUS, "required; 1 on tcp", "The unit's fieldbus address, 1 to 247. On tcp, 255 and 0 name the server itself",
+            |spec, text| state(&mut spec.modbus.unit, values::unit(text, spec.bus))),
+        option("baud", MODBUS, "19200; on a PSE or PST, that of its address", "The line's baud rate, 1200 to 115200. On tcp, that of the line behind a gateway",
             |spec, text| state(&mut spec.modbus.baud, values::baud(text))),
         option("parity", SERIAL, "even", "even, odd or none",
             |spec, text| line(spec, Settings::with_parity, one_of(text, &[("even", Parity::Even), ("odd", Parity::Odd), ("none", Parity::None)]))),
@@ -90,6 +91,12 @@ impl UrlOption {
             |spec, text| line(spec, Settings::with_stop_bits, one_of(text, &[("1", StopBits::One), ("2", StopBits::Two)]))),
         option("echo", SERIAL, "false", "true if the adapter hears its own transmission",
             |spec, text| boolean(text).map(|echo| if echo { spec.modbus.settings = spec.modbus.settings.with_echo(true) })),
+        option("dtr", PORT, "on; off under Windows", "on or off: the port's DTR line, which powers some converters",
+            |spec, text| line(spec, Settings::with_dtr, values::switch(text))),
+        option("rts", PORT, "on; off under Windows", "on or off: the port's RTS line, likewise",
+            |spec, text| line(spec, Settings::with_rts, values::switch(text))),
+        option("gap", MODBUS, "3.5 characters; none on tcp", "The pause between a reply and the next request, up to 1s",
+            |spec, text| state(&mut spec.modbus.gap, duration(text, 1..=1000))),
         option("timeout", ALL, "100ms; 1s on enip", "The wait for a reply, on top of the time on the wire. A crowded line may cut it to 40ms",
             |spec, text| put(&mut spec.timeout, duration(text, 1..=60_000))),
         option("late", SERIAL, "500ms", "How long after its timeout a reply is still told from the next one",

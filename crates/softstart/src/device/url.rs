@@ -1,7 +1,7 @@
 //! The syntax of device URLs.
 
 use std::borrow::Cow;
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
@@ -54,7 +54,7 @@ pub(super) fn parse<'a>(
     })?;
     let (model, bus) = scheme_of(scheme)?;
     let (target, query) = rest.split_once('?').unwrap_or((rest, ""));
-    let mut spec = defaults(url, model, bus, target_of(bus, &decode(target)?)?);
+    let mut spec = defaults(url, model, bus, target_of(bus, &decode_target(target)?)?);
 
     let mut seen = Vec::new();
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
@@ -93,6 +93,18 @@ fn decode(text: &str) -> Result<Cow<'_, str>, String> {
     decoded.ok_or_else(|| format!("{text:?} has a % escape that is not printable UTF-8"))
 }
 
+/// An IPv6 address's zone follows a `%`, which may be written as it is or as `%25`.
+fn decode_target(target: &str) -> Result<Cow<'_, str>, String> {
+    match target.split_once('%') {
+        Some((address, zone)) if target.starts_with('[') => {
+            let zone =
+                zone.strip_prefix("25").filter(|rest| !rest.starts_with(']')).unwrap_or(zone);
+            Ok(format!("{address}%{zone}").into())
+        }
+        _ => decode(target),
+    }
+}
+
 fn scheme_of(scheme: &str) -> Result<(Model, Bus), String> {
     let (model, bus) = scheme.split_once('+').ok_or_else(|| {
         format!("{scheme:?} must name both model and bus, as in pstx+rtu: the model is never guessed, since one's reset bit is another's start bit")
@@ -126,7 +138,7 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
         Bus::Enip => Some(44818),
     };
     let target = target.strip_suffix('/').unwrap_or(target);
-    if bus != Bus::Enip && target.parse::<std::net::Ipv6Addr>().is_ok() {
+    if bus != Bus::Enip && is_ipv6(target) {
         return Err(format!("an IPv6 address needs brackets: write [{target}]"));
     }
     let (host, port) = match target.rsplit_once(':') {
@@ -142,12 +154,9 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
         }
         _ => (target, default_port),
     };
-    let ipv6 = host
-        .strip_prefix('[')
-        .and_then(|host| host.strip_suffix(']'))
-        .is_some_and(|host| host.parse::<std::net::Ipv6Addr>().is_ok());
+    let ipv6 = host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).is_some_and(is_ipv6);
     let numeric = host.chars().all(|c| c.is_ascii_digit() || c == '.');
-    let name = !numeric && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+    let name = !numeric && is_name(host);
     if !(name || host.parse::<Ipv4Addr>().is_ok() || ipv6 && bus != Bus::Enip) {
         let hint = if host.starts_with('/') { "; a serial port needs the bus rtu" } else { "" };
         return Err(format!(
@@ -157,6 +166,17 @@ fn target_of(bus: Bus, target: &str) -> Result<String, String> {
     let port = port
         .ok_or_else(|| format!("rtu-tcp needs the device server's TCP port, as in {host}:4001"))?;
     Ok(format!("{host}:{port}"))
+}
+
+fn is_name(text: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+}
+
+fn is_ipv6(host: &str) -> bool {
+    match host.split_once('%') {
+        Some((address, zone)) => address.parse::<Ipv6Addr>().is_ok() && is_name(zone),
+        None => host.parse::<Ipv6Addr>().is_ok(),
+    }
 }
 
 fn serial_port(target: &str) -> Result<String, String> {
@@ -193,6 +213,7 @@ fn defaults(url: &str, model: Model, bus: Bus, target: String) -> Spec {
         modbus: ModbusSpec {
             unit: if bus == Bus::Tcp { Unit::new(1).ok() } else { None },
             baud: None,
+            gap: None,
             settings: Settings::default(),
             map: model.register_map(),
             configuration_address: pst::CONFIGURATION.address(),
@@ -219,6 +240,9 @@ fn finish(mut spec: Spec) -> Result<Spec, UrlError> {
         let from_address = if spec.model.has_plug() { plug::baud_rate(unit.get()) } else { None };
         if let Some(baud) = modbus.baud.or(from_address) {
             modbus.settings = modbus.settings.with_baud(baud);
+        }
+        if let Some(gap) = modbus.gap {
+            modbus.settings = modbus.settings.with_gap(gap);
         }
     }
     Ok(spec)

@@ -7,7 +7,7 @@ use softstart_codec::pstx::{self, AnalogFunction, AnalogOutput, DIGITAL_FUNCTION
 use softstart_codec::{Decimal, Flag, same_name};
 use softstart_modbus::Unit;
 
-use super::{Key, Spec};
+use super::{Bus, Key, Spec};
 use crate::suggest::did_you_mean;
 
 type Parsed<T> = Result<T, String>;
@@ -34,6 +34,10 @@ pub(super) fn boolean(text: &str) -> Parsed<bool> {
     one_of(text, &[("true", true), ("false", false)])
 }
 
+pub(super) fn switch(text: &str) -> Parsed<bool> {
+    one_of(text, &[("on", true), ("off", false)]).or_else(|error| boolean(text).or(Err(error)))
+}
+
 pub(super) fn duration(text: &str, milliseconds: RangeInclusive<u64>) -> Parsed<Duration> {
     let range =
         Duration::from_millis(*milliseconds.start())..=Duration::from_millis(*milliseconds.end());
@@ -52,8 +56,12 @@ pub(super) fn amperes(text: &str) -> Parsed<Decimal> {
         .ok_or_else(|| "expected amperes from 0 to 100, such as 2.5".to_owned())
 }
 
-pub(super) fn unit(text: &str) -> Parsed<Unit> {
-    let unit = number(text, 0..=255).ok().and_then(|address| Unit::new(address).ok());
+pub(super) fn unit(text: &str, bus: Bus) -> Parsed<Unit> {
+    let unit = number(text, 0..=255).ok().and_then(|address| match address {
+        0 if bus == Bus::Tcp => Some(Unit::BROADCAST),
+        255 if bus == Bus::Tcp => Some(Unit::TCP_SERVER),
+        _ => Unit::new(address).ok(),
+    });
     unit.ok_or_else(|| {
         let hint = match text {
             "0" => "; 0 is a broadcast, which is never sent to motors",

@@ -98,6 +98,13 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
     use softstart_codec::Keypad;
     use softstart_modbus::{Error, Exception, OpenError, ReplyError};
 
+    use crate::Bus;
+
+    const GATEWAY_HAS_GIVEN_UP: &str = "Also check the gateway's baud rate, parity and timeout";
+    const NO_REPLY_ON_TCP: &str = "A device server that only passes bytes on needs the bus rtu-tcp. A slow link, or a server that is deaf at first, needs a longer timeout, as in timeout=5s. One that wants pauses needs the option gap";
+    const NO_REPLY_ON_RTU_TCP: &str = "A gateway that speaks Modbus TCP needs the bus tcp. A slow link, or a server that is deaf at first, needs a longer timeout, as in timeout=5s. One that wants pauses needs the option gap";
+    const NO_REPLY_ON_A_COM_PORT: &str = "A converter that the port powers needs dtr=on and rts=on. A slow link needs the option timeout";
+
     let model = device.model();
     let unit = device.unit()?;
     let wiring = device.line_settings().map_or_else(String::new, |settings| {
@@ -114,10 +121,18 @@ fn modbus(error: &softstart_modbus::Error, device: &Device) -> Option<String> {
             } else {
                 ""
             };
-            format!(
-                "Check that the unit has power; that {keypad}{wiring}{configuration}. A slow link needs the option timeout"
-            )
+            let link = match (device.bus(), error) {
+                (_, Error::Reply(ReplyError::Exception(_))) => GATEWAY_HAS_GIVEN_UP,
+                (Bus::Tcp, _) => NO_REPLY_ON_TCP,
+                (Bus::RtuTcp, _) => NO_REPLY_ON_RTU_TCP,
+                _ if cfg!(windows) => NO_REPLY_ON_A_COM_PORT,
+                _ => "A slow link needs the option timeout",
+            };
+            format!("Check that the unit has power; that {keypad}{wiring}{configuration}. {link}")
         }
+        Error::Reply(ReplyError::Exception(Exception::GatewayPathUnavailable)) => format!(
+            "Check that the gateway routes unit {unit} to a serial port, that this port is set to Modbus RTU master, and that the gateway is not overloaded"
+        ),
         Error::Reply(ReplyError::Exception(
             Exception::IllegalFunction
             | Exception::IllegalDataAddress

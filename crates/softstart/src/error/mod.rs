@@ -42,6 +42,8 @@ struct Details {
     cause: Cause,
     device: Option<Device>,
     overload: Option<Overload>,
+    /// Advice that only the transport can give. It goes before the usual.
+    note: Option<String>,
     /// An error is only ever read, so no panic can leave it half changed.
     source: Option<Arc<AssertUnwindSafe<Box<Source>>>>,
 }
@@ -87,7 +89,11 @@ impl Error {
 
     /// What to check, where the cause does not say it. The error prints with it.
     pub fn advice(&self) -> Option<String> {
-        advice::on(self.cause(), self.device()?)
+        let usual = advice::on(self.cause(), self.device()?);
+        match (&self.0.note, usual) {
+            (Some(note), Some(usual)) => Some(format!("{note}. {usual}")),
+            (note, usual) => usual.or(note.clone()),
+        }
     }
 
     /// The cause and the advice without the device, for a place that already names it.
@@ -103,7 +109,14 @@ impl Error {
 impl Error {
     /// An error of a more exact kind than `From<Cause>` would give it.
     pub fn new(kind: ErrorKind, cause: Cause) -> Self {
-        Self(Arc::new(Details { kind, cause, device: None, overload: None, source: None }))
+        Self(Arc::new(Details {
+            kind,
+            cause,
+            device: None,
+            overload: None,
+            note: None,
+            source: None,
+        }))
     }
 
     /// Keeps the error that has led to this one, for [`source`](std::error::Error::source).
@@ -116,7 +129,11 @@ impl Error {
     #[must_use]
     pub fn unconfirmed(self, command: &'static str) -> Self {
         let cause = Cause::Unconfirmed { command, cause: Box::new(self.cause().clone()) };
-        Self::from(cause).with_source(self)
+        Self::from(cause).with_note(self.0.note.clone()).with_source(self)
+    }
+
+    pub(crate) fn with_note(self, note: Option<String>) -> Self {
+        self.changed(|details| details.note = note)
     }
 
     pub(crate) fn offline(kind: ErrorKind, text: impl Into<String>) -> Self {

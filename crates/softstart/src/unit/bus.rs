@@ -2,7 +2,7 @@
 //! the other half. Together they are all of a unit that is public.
 
 use softstart_codec::fbt::Handshake;
-use softstart_codec::{Mode, Output};
+use softstart_codec::{Flag, Mode, Output};
 use tokio::time::Instant;
 
 use super::life::Life;
@@ -155,7 +155,17 @@ impl Unit {
         !matches!(self.restraint, Restraint::Free)
     }
 
-    /// Until when such a unit must get no request at all.
+    /// Whether the motor may stop or start if the unit's watchdog runs out. Without a run request,
+    /// that is known only of a PSE, whose watchdog even a reader arms.
+    pub fn silence_may_move_the_motor(&self, now: Instant) -> bool {
+        let is_at_rest = self.fresh(now).is_some_and(|reading| {
+            reading.inputs.is_energised() == Some(false)
+                && reading.inputs.flag(Flag::HwDiStartStatus) != Some(true)
+        });
+        self.life.holds_start() || self.device.model().watchdog().is_some() && !is_at_rest
+    }
+
+    /// Until when a [restrained](Self::is_restrained) unit must get no request at all.
     pub fn paused_until(&self) -> Option<Instant> {
         match self.restraint {
             Restraint::Pause { until } => Some(until),

@@ -14,7 +14,7 @@ use super::run_down::not_seen_off;
 use super::tasks::Job;
 use super::{CONFIRM_LIMIT, REACTION, SILENCE_LIMIT, Unit, Withdrawal};
 use crate::error::advice;
-use crate::{Cause, Error, ErrorKind};
+use crate::{Bus, Cause, Error, ErrorKind};
 
 /// The longest wait for an owner connection: the old owner's timeout, and some tries.
 const CONNECT_LIMIT: Duration = Duration::from_secs(20);
@@ -248,10 +248,17 @@ impl Unit {
             return Next::Finish(Reply::Done);
         }
         let waited = now - since;
+        // A server may be deaf at first, or a gateway busy, so they get longer than a serial line.
+        let is_behind_a_server = matches!(self.device.bus(), Bus::Tcp | Bus::RtuTcp);
         // A PST's third try is the first after its configuration telegram.
-        let is_silent = !self.link.is_up()
-            && (self.link.misses >= 3 && waited >= SILENCE_LIMIT || waited >= CONFIRM_LIMIT);
-        let is_failing = self.link.failure.is_some() && (is_silent || waited >= 2 * CONFIRM_LIMIT);
+        let has_had_its_tries = match self.link.misses {
+            0 | 1 => false,
+            3.. if !is_behind_a_server => waited >= SILENCE_LIMIT,
+            _ => waited >= CONFIRM_LIMIT,
+        };
+        let is_silent = !self.link.is_up() && has_had_its_tries;
+        let is_failing = self.link.failure.is_some()
+            && (is_silent || waited >= 2 * CONFIRM_LIMIT + self.device.timeout());
         if is_failing || waited >= READING_LIMIT + 3 * self.device.timeout() {
             return Next::Fail(self.restraint.error().unwrap_or_else(|| self.link.failure()));
         }

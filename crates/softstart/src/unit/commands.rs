@@ -86,6 +86,7 @@ impl Unit {
     /// Withdraws the run request. The call ends when the unit has the stop.
     pub(crate) fn stop(&mut self, now: Instant) -> Ticket {
         self.withdraw(Withdrawal::Stopped, now);
+        self.try_a_pending_stop_anew();
         self.calls.begin(Step::StopSent, now)
     }
 
@@ -200,11 +201,17 @@ impl Unit {
             return;
         }
         self.withdraw(Withdrawal::Stopped, now);
+        self.try_a_pending_stop_anew();
         self.outputs.unhold(self.mask(Output::EmergencyMode) | self.mask(Output::UserTrip));
         match self.life {
             Life::Opening { .. } => self.enter(Life::Uncontrolled),
             _ => self.enter(Life::Stopping { then, tried_at: Some(now) }),
         }
+    }
+
+    /// Repeats use only the time that a line has to spare, but each call for a stop gets a try.
+    fn try_a_pending_stop_anew(&mut self) {
+        self.controller.stop_is_new |= self.stop_is_pending();
     }
 
     /// Auto mode must not be cleared at some later time, when nobody expects it any more.

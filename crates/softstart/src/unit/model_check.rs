@@ -4,7 +4,7 @@
 use softstart_codec::{Model, pstx};
 
 use super::WordBytes;
-use crate::{Cause, Device, Error};
+use crate::{Cause, Device, Error, ErrorKind};
 
 /// A stop is written after this many requests have failed, so that it never waits for a reading.
 const TRIES: u8 = 2;
@@ -28,6 +28,8 @@ pub(super) struct ModelCheck {
     /// How often the unit has said that it has no such telegram, and the last such answer.
     refusals: u8,
     refusal: Option<Error>,
+    /// The address is 0, and no reading has shown yet that one unit has it.
+    may_be_a_broadcast: bool,
 }
 
 impl ModelCheck {
@@ -36,7 +38,8 @@ impl ModelCheck {
         let is_anybus = device.spec.modbus.map == pstx::ANYBUS_MAP;
         let finding =
             if is_anybus || !device.spec.checks_model { Finding::Passed } else { Finding::Open };
-        Self { finding, bits: None, failures: 0, refusals: 0, refusal: None }
+        let may_be_a_broadcast = device.unit() == Some(0);
+        Self { finding, bits: None, failures: 0, refusals: 0, refusal: None, may_be_a_broadcast }
     }
 
     pub fn repeat(&mut self, device: &Device) {
@@ -62,6 +65,7 @@ impl ModelCheck {
     }
 
     pub fn bits_read(&mut self, bits: u64) {
+        self.may_be_a_broadcast = false;
         self.bits = if self.has_passed() { None } else { Some(bits) };
     }
 
@@ -110,6 +114,10 @@ impl ModelCheck {
 
     /// Whether a stop may be written. `None` while the check goes on.
     pub fn lets_a_stop_pass(&self, device: &Device) -> Option<Result<(), Error>> {
+        if self.may_be_a_broadcast {
+            let text = "unit 0 does not answer, so the stop was not sent: a gateway may pass it to all its units as a broadcast. Give the unit's own address, or 255";
+            return (self.failures >= TRIES).then(|| Err(Error::offline(ErrorKind::NoReply, text)));
+        }
         if self.has_passed() {
             return Some(Ok(()));
         }

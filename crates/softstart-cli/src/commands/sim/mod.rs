@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::json;
 use softstart::Model;
-use softstart_sim::{Bus, Parity, Server, ServerBuilder};
+use softstart_sim::{Bus, Habit, Parity, Server, ServerBuilder};
 use tokio::sync::mpsc;
 
 use crate::context::Context;
@@ -59,6 +59,12 @@ pub struct Args {
     /// The time from a Modbus request to its reply
     #[arg(long, value_name = "D", value_parser = parse::duration)]
     turnaround: Option<Duration>,
+    /// With --bus tcp, be a gateway to a serial line, which waits this long for a silent unit
+    #[arg(long, value_name = "D", value_parser = parse::duration)]
+    gateway: Option<Duration>,
+    /// A habit of the gateway or device server: no_exception, closes_after_reply, greets, deaf_at_first=D or needs_gap=D. May be repeated
+    #[arg(long, value_name = "NAME[=D]")]
+    habit: Vec<Habit>,
     /// A fault that keeps occurring on the bus, with its probability, such as bad_crc=5%. May be repeated
     #[arg(long, value_name = "NAME=P", value_parser = fault)]
     fault: Vec<String>,
@@ -128,7 +134,8 @@ impl Args {
             "none" => Parity::None,
             _ => Parity::Even,
         };
-        let mut server = Server::builder(bus).parity(parity).paced(self.paced).seed(self.seed);
+        let is_paced = self.paced || self.gateway.is_some();
+        let mut server = Server::builder(bus).parity(parity).paced(is_paced).seed(self.seed);
         if let Some(listen) = self.listen {
             server = server.listen(listen.or_port(usual_port));
         }
@@ -140,6 +147,12 @@ impl Args {
         }
         if let Some(time) = self.turnaround {
             server = server.turnaround(time);
+        }
+        if let Some(timeout) = self.gateway {
+            server = server.gateway(timeout);
+        }
+        for &habit in &self.habit {
+            server = server.habit(habit);
         }
         if self.strict_baud {
             server = server.strict_baud();

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use softstart_codec::Model;
-use softstart_modbus::Settings;
 
 use super::schedule::reserve;
-use super::timing::wire_time;
+use super::timing::Wire;
 use crate::transport::MEASUREMENT_LIMIT;
 use crate::{Error, Overload};
 
@@ -17,6 +16,7 @@ const STATE_PERIOD: Duration = Duration::from_millis(1400);
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Demand {
     pub model: Model,
+    pub wire: Wire,
     pub watchdog: Option<Duration>,
     /// The size of its output write, if it is controlled; else any read feeds it.
     pub image: Option<usize>,
@@ -32,14 +32,15 @@ struct Shortfall {
     text: String,
 }
 
-/// Says, with the numbers, why the line is too slow and what would do.
-pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<(), Error> {
-    let Err(Shortfall { needed, available, text: numbers }) = fits(demands, settings) else {
+/// Says, with the numbers, why the line is too slow and what would do. The newcomer stands last.
+pub(super) fn check(demands: &[Demand]) -> Result<(), Error> {
+    let Err(Shortfall { needed, available, text: numbers }) = fits(demands) else {
         return Ok(());
     };
-    let sufficient_baud = settings.and_then(|settings| sufficient_baud(demands, settings));
+    let baud = demands.last().and_then(|demand| demand.wire.baud());
+    let sufficient_baud = baud.and_then(|baud| sufficient_baud(demands, baud));
     let overload = Overload { needed, available: Some(available), sufficient_baud };
-    let Some(settings) = settings else {
+    let Some(baud) = baud else {
         let text = format!("the connection cannot keep its deadlines: {numbers}");
         return Err(Error::overloaded(text, overload));
     };
@@ -51,25 +52,26 @@ pub(super) fn check(demands: &[Demand], settings: Option<Settings>) -> Result<()
     };
     let units = demands.len();
     let text = format!(
-        "the line cannot keep its deadlines with {units} unit{} at {} baud: {numbers}; {remedy}. If a unit's watchdog is longer or off, say so with the option watchdog",
+        "the line cannot keep its deadlines with {units} unit{} at {baud} baud: {numbers}; {remedy}. If a unit's watchdog is longer or off, say so with the option watchdog",
         if units == 1 { "" } else { "s" },
-        settings.baud()
     );
     Err(Error::overloaded(text, overload))
 }
 
 /// The lowest baud rate that all the units have, and at which they fit.
-fn sufficient_baud(demands: &[Demand], settings: Settings) -> Option<u32> {
+fn sufficient_baud(demands: &[Demand], present: u32) -> Option<u32> {
     let would_do = |baud: u32| {
-        baud > settings.baud()
+        let faster = |demand: &Demand| Demand { wire: demand.wire.with_baud(baud), ..*demand };
+        baud > present
             && demands.iter().all(|demand| demand.model.baud_rates().contains(&baud))
-            && fits(demands, Some(settings.with_baud(baud))).is_ok()
+            && fits(&demands.iter().map(faster).collect::<Vec<_>>()).is_ok()
     };
     demands.first()?.model.baud_rates().iter().copied().find(|&baud| would_do(baud))
 }
 
-fn fits(demands: &[Demand], settings: Option<Settings>) -> Result<(), Shortfall> {
-    let cost = |demand: &Demand, size| wire_time(settings, size) + demand.turnaround;
+fn fits(demands: &[Demand]) -> Result<(), Shortfall> {
+    let cost =
+        |demand: &Demand, size| demand.wire.gap() + demand.wire.time(size) + demand.turnaround;
     let feed = |demand: &Demand| cost(demand, demand.image.unwrap_or(demand.state));
     let watched = || demands.iter().filter_map(|demand| Some((demand, demand.watchdog?)));
     let reserve = reserve(watched().map(|(demand, _)| feed(demand)));

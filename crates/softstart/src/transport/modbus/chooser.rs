@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
+use softstart_modbus::Backlog;
 use tokio::time::Instant;
 
 use super::claims::Claims;
+use super::gateway::{self, Toll, Turn};
 use super::schedule::{self, Decision, Feed, Rank};
 use super::station::Station;
 use super::stuck::{Remedy, StuckStarts};
@@ -42,29 +44,65 @@ pub(super) struct Chooser {
     /// A unit that answered a moment ago has missed a reply. Others may have died with it.
     has_new_failure: bool,
     pub stuck: StuckStarts,
+    pub toll: Toll,
+}
+
+/// What a station is to be sent.
+enum Choice {
+    Claimed(Work),
+    Feeding,
+    Harmless,
 }
 
 impl Chooser {
-    pub fn choose(&mut self, stations: &mut [Station], trusted_at: TrustedAt<'_>) -> Step {
+    pub fn choose(
+        &mut self,
+        stations: &mut [Station],
+        trusted_at: TrustedAt<'_>,
+        backlog: Option<&Backlog>,
+    ) -> Step {
         let now = Instant::now();
+        if backlog.is_some_and(Backlog::is_empty) {
+            self.stuck.clear();
+        }
+        self.toll = Toll::new(stations, backlog, &self.feeds);
         let claims = self.gather(stations, trusted_at, now);
         match self.stuck.remedy(stations) {
             Some(Remedy::Abort) => return Step::Abort,
             Some(Remedy::Probe(neighbour)) => {
-                return self.send(&mut stations[neighbour], neighbour, None, trusted_at);
+                return self.send(
+                    &mut stations[neighbour],
+                    neighbour,
+                    Choice::Harmless,
+                    trusted_at,
+                );
             }
             None => {}
+        }
+        match backlog.map(|backlog| gateway::turn(stations, backlog, self.feed_due(now), now)) {
+            None | Some(Turn::Usual) => {}
+            Some(Turn::Wait(until)) => return Step::Wait(until.min(now + TICK)),
+            Some(Turn::Harmless(index)) => {
+                return self.send(&mut stations[index], index, Choice::Harmless, trusted_at);
+            }
         }
         let decision =
             schedule::decide(&self.feeds, claims.best.as_ref().map(|(claim, _)| claim), now);
         match (decision, claims.best) {
-            (Decision::Feed(index), _) => self.send(&mut stations[index], index, None, trusted_at),
+            (Decision::Feed(index), _) => {
+                self.send(&mut stations[index], index, Choice::Feeding, trusted_at)
+            }
             (Decision::Grant, Some((claim, work))) => {
                 if matches!(claim.rank, Rank::OverdueMeasurements | Rank::Command) {
                     self.commands_turn = claim.rank == Rank::OverdueMeasurements;
                 }
                 stations.iter_mut().for_each(|station| station.just_fed = false);
-                self.send(&mut stations[claim.station], claim.station, Some(work), trusted_at)
+                self.send(
+                    &mut stations[claim.station],
+                    claim.station,
+                    Choice::Claimed(work),
+                    trusted_at,
+                )
             }
             (Decision::Refuse(spare), Some((claim, _))) => {
                 stations[claim.station].refuse_job(claim.cost, Some(spare));
@@ -83,14 +121,27 @@ impl Chooser {
         }
     }
 
+    /// When the next watchdog has to be fed, if the line does nothing else.
+    fn feed_due(&self, now: Instant) -> Option<Instant> {
+        match schedule::decide(&self.feeds, None, now) {
+            Decision::Idle(due) => due,
+            _ => Some(now),
+        }
+    }
+
     fn gather(
         &mut self,
         stations: &mut [Station],
         trusted_at: TrustedAt<'_>,
         now: Instant,
     ) -> Claims {
-        let mut claims =
-            Claims { best: None, next_due: None, now, measurements_turn: !self.commands_turn };
+        let mut claims = Claims {
+            best: None,
+            next_due: None,
+            now,
+            measurements_turn: !self.commands_turn,
+            toll: self.toll,
+        };
         let mut has_untried_stop = false;
         self.has_new_failure = false;
         self.feeds.clear();
@@ -120,23 +171,25 @@ impl Chooser {
         claims
     }
 
-    /// Makes the transaction of `claimed` work, or else of what feeds the station's watchdog.
     fn send(
         &mut self,
         station: &mut Station,
         index: usize,
-        claimed: Option<Work>,
+        choice: Choice,
         trusted_at: TrustedAt<'_>,
     ) -> Step {
-        station.just_fed = claimed.is_none();
+        station.just_fed = matches!(choice, Choice::Feeding);
         let address = station.address;
         station.unit.clone().update(|unit, now| {
             let trust = |function| trusted_at(address, function);
-            let work = match claimed {
+            let work = match choice {
                 // A handle on another thread may have changed the outputs since the claim was made.
-                Some(work) if !Station::is_current(unit, &work) => return Step::Wait(now),
-                Some(work) => work,
-                None => Station::feeding(unit, &trust, now),
+                Choice::Claimed(work) if !Station::is_current(unit, &work) => {
+                    return Step::Wait(now);
+                }
+                Choice::Claimed(work) => work,
+                Choice::Feeding => Station::feeding(unit, &trust, now),
+                Choice::Harmless => Station::harmless(unit, &trust, now),
             };
             let device = unit.device().clone();
             let own = station.runs_out_at(unit).filter(|&at| at > now);
@@ -145,7 +198,11 @@ impl Chooser {
             if !self.has_new_failure {
                 spare.with_the_reserve = Duration::MAX;
             }
-            let timeout = station.timeout(&device, spare);
+            // Behind a slow gateway, a wait that is cut short gains the other units nothing.
+            if self.toll.is_high() {
+                spare.beside_the_reserve = Duration::MAX;
+            }
+            let timeout = station.port_timeout(&device, &work, spare);
             station.sending(unit, &work, trust(work.function(&device)), now);
             let can_be_held_back = device.bus() != Bus::Rtu || device.connector().is_some();
             if can_be_held_back && work.is_cyclic_write() && unit.request().is_some() {

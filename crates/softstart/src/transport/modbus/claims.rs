@@ -7,6 +7,7 @@ use softstart_codec::fbt::Need;
 use softstart_codec::pstx::AnalogOutput;
 use tokio::time::Instant;
 
+use super::gateway::Toll;
 use super::schedule::{Claim, Lateness, Rank, Spare};
 use super::station::{Station, Trust, toggle_mask};
 use super::work::{Kind, Work};
@@ -43,6 +44,7 @@ pub(super) struct Claims {
     pub now: Instant,
     /// Overdue measurements and commands take turns, so that neither starves the other.
     pub measurements_turn: bool,
+    pub toll: Toll,
 }
 
 /// One unit, while it enters its work into the claims.
@@ -91,7 +93,8 @@ impl Claimant<'_> {
         let device = self.unit.device();
         claim.cost = self.station.cost(device, &work);
         if !Station::answers(self.unit) {
-            claim.cost += self.station.timeout(device, Spare::ONLY_THE_RESERVE);
+            claim.cost +=
+                self.station.timeout(device, Spare::ONLY_THE_RESERVE).max(self.claims.toll.hold);
         }
         self.claims.best = Some((claim, work));
     }
@@ -133,12 +136,18 @@ impl Claimant<'_> {
         };
         let tries = Lateness::Tries(Reverse(misses));
         let waited = self.now - station.missed_at;
+        let toll = self.claims.toll;
         match unit.stop_need() {
-            StopNeed::FirstTry if unit.link_is_up() => {
+            StopNeed::FirstTry if unit.link_is_up() && !toll.is_high_for(station) => {
                 self.offer(Rank::Stop, Lateness::Waited(self.unwritten_for()), self.now, work)
             }
             StopNeed::FirstTry | StopNeed::Check(_) => {
                 self.offer(Rank::FirstContact, tries, self.now, work)
+            }
+            _ if toll.is_high_for(station) => {
+                if let Some(due) = toll.next_try(station, unit) {
+                    self.offer(Rank::Reading, Lateness::periods(waited, toll.hold), due, work);
+                }
             }
             _ if misses <= 1 && !station.turnaround.is_measured() => {
                 self.offer(Rank::FirstContact, tries, self.now, work)

@@ -1,13 +1,16 @@
 //! The task that owns a line's port and carries out the scheduler's decisions.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use softstart_modbus::{Error, Port, ReplyError};
+use softstart_modbus::{Backlog, Error, Port, ReplyError};
 use tokio::time::Instant;
 
 use super::chooser::{Chooser, Step, TICK, Transaction};
 use super::lines::{LINES, Line};
+use super::outcome::is_silence;
+use super::station::{SLOP, Station};
 use super::timing::SHORT_TIMEOUT;
 use crate::Cause;
 use crate::shared::lock;
@@ -16,25 +19,40 @@ use crate::transport::{SharedUnit, Unit};
 /// The longest pause while the port is closed.
 const CLOSED_PAUSE: Duration = TICK.saturating_mul(5);
 
+const PARITY_DROPPED: &str = "The port has not taken the parity setting, and runs without parity. A Raspberry Pi's mini UART does that, and any pty. Use another UART, or set the unit to no parity and give parity=none";
+
 pub(super) struct LineTask {
     line: Arc<Line>,
     port: Option<Port>,
     chooser: Chooser,
     /// Units that have left. They are dropped once the port no longer serves them.
     leaving: Vec<SharedUnit>,
+    /// The port's count of new streams, as far as the units have been told.
+    reopens: u64,
 }
 
 impl LineTask {
     pub fn new(line: Arc<Line>) -> Self {
-        Self { line, port: None, chooser: Chooser::default(), leaving: Vec::new() }
+        Self { line, port: None, chooser: Chooser::default(), leaving: Vec::new(), reopens: 0 }
     }
 
     pub async fn run(mut self) {
+        let mut timer = self.line.endpoint.timer();
         while self.keep_line().await {
-            let until = match self.serve().await {
-                Ok(None) => continue,
-                Ok(Some(until)) => until,
-                Err(error) => self.port_failed(&error),
+            let is_closed = self.port.as_ref().is_none_or(|port| port.reopens_at().is_some());
+            self.line.has_port.store(!is_closed, Ordering::Relaxed);
+            let merged = if is_closed { self.line.merge_into_the_holder() } else { Ok(false) };
+            let until = match merged {
+                Ok(true) => return,
+                Err(refusal) => {
+                    self.tell_units(&refusal, true);
+                    Instant::now() + CLOSED_PAUSE
+                }
+                Ok(false) => match self.serve().await {
+                    Ok(None) => continue,
+                    Ok(Some(until)) => until,
+                    Err(error) => self.port_failed(&error),
+                },
             };
             let listen = async {
                 match &mut self.port {
@@ -46,7 +64,7 @@ impl LineTask {
                 biased;
                 () = self.line.wake.notified() => {}
                 () = listen => {}
-                () = tokio::time::sleep_until(until) => {}
+                () = timer.sleep_until(until) => {}
             }
         }
     }
@@ -64,10 +82,17 @@ impl LineTask {
             }
         }
         // The choice is made after the gap, so that a stop which comes during it goes first.
+        let (waiting_since, was_open) = (Instant::now(), port.reopens_at().is_none());
         port.ready(SHORT_TIMEOUT).await?;
-        let step = self.chooser.choose(&mut lock(&self.line.stations), &|address, function| {
-            port.trusted_at(address, function)
-        });
+        self.line.has_port.store(true, Ordering::Relaxed);
+        let planned = port.endpoint().gap() + SLOP;
+        let overshoot = waiting_since.elapsed().saturating_sub(planned);
+        let step = {
+            let mut stations = lock(&self.line.stations);
+            count_for_the_units(port, &mut stations, &mut self.reopens);
+            let trusted_at = |address, function| port.trusted_at(address, function);
+            self.chooser.choose(&mut stations, &trusted_at, port.backlog())
+        };
         let Transaction { station, address, device, work, timeout } = match step {
             Step::Wait(until) => return Ok(Some(until)),
             Step::Abort => {
@@ -80,6 +105,8 @@ impl LineTask {
         let Some(request) = work.request(&device) else {
             return Ok(Some(asked + TICK));
         };
+        let goes_alone = port.backlog().is_some_and(Backlog::is_empty);
+        let has_dropped_parity = port.has_dropped_parity();
         let result = port.transact_now(address, &request, timeout).await;
         if matches!(result, Ok(_) | Err(Error::Reply(ReplyError::Exception(_)))) {
             self.chooser.stuck.clear();
@@ -91,6 +118,13 @@ impl LineTask {
         }
         // Only this task removes stations, so the index still holds.
         let station = &mut stations[station];
+        station.overshoot = if was_open { overshoot } else { Duration::ZERO };
+        station.strikes += u32::from(goes_alone && result.as_ref().is_err_and(is_silence));
+        if result.is_err() && has_dropped_parity {
+            station.note = Some(PARITY_DROPPED.to_owned());
+        } else if result.is_err() && self.chooser.toll.is_high_for(station) {
+            station.note = Some(self.chooser.toll.explain());
+        }
         station.unit.clone().update(|unit, now| station.ended(unit, &work, result, asked, now));
         Ok(None)
     }
@@ -98,11 +132,16 @@ impl LineTask {
     /// Tells every unit, and says when to try again.
     fn port_failed(&mut self, error: &Error) -> Instant {
         let cause = crate::Error::from(Cause::Modbus(error.clone()));
+        self.tell_units(&cause, matches!(error, Error::Open(_)));
+        if self.port.is_some() { Instant::now() } else { Instant::now() + CLOSED_PAUSE }
+    }
+
+    fn tell_units(&self, cause: &crate::Error, stays_down: bool) {
         for station in lock(&self.line.stations).iter_mut() {
             station.port_has_failed = true;
             station.unit.update(|unit, now| {
                 unit.bus_failed(cause.clone(), now);
-                if matches!(error, Error::Open(_)) {
+                if stays_down {
                     unit.bus_stays_down(cause.clone(), now);
                 }
                 if !unit.link_is_up() {
@@ -110,7 +149,6 @@ impl LineTask {
                 }
             });
         }
-        if self.port.is_some() { Instant::now() } else { Instant::now() + CLOSED_PAUSE }
     }
 
     /// Removes the units that nobody wants, and the line with the last. Returns whether it goes on.
@@ -149,6 +187,25 @@ impl LineTask {
             });
         }
         !stations.is_empty()
+    }
+}
+
+/// Adds what only the port has seen to each unit's counters.
+fn count_for_the_units(port: &Port, stations: &mut [Station], told_reopens: &mut u64) {
+    let reopens =
+        port.counters().reopens - std::mem::replace(told_reopens, port.counters().reopens);
+    for station in stations {
+        let late = port.late_replies(station.address);
+        let new_late = late.saturating_sub(std::mem::replace(&mut station.late_replies, late));
+        if reopens > 0 || new_late > 0 {
+            station.unit.update_quietly(|unit, _| {
+                unit.count(|link| {
+                    link.discarded += new_late;
+                    // A unit that was lost counts its return by itself.
+                    link.reconnects += if link.up { reopens } else { 0 };
+                });
+            });
+        }
     }
 }
 

@@ -1,16 +1,18 @@
 //! The lines that this process has open. Units that name the same port share it.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, OnceLock};
 
 use softstart_modbus::{Endpoint, Settings};
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
-use super::admission;
+use super::admission::{self, Demand};
 use super::jobs::Job;
 use super::line_task::LineTask;
 use super::station::Station;
+use super::timing::Wire;
 use crate::shared::lock;
 use crate::transport::registry::{BETWEEN_LOOKS, LEAVING_LIMIT};
 use crate::transport::{Role, SILENCE_LIMIT, SharedUnit, Unit};
@@ -27,6 +29,10 @@ pub(super) struct Line {
     pub wake: Notify,
     /// Held while a lock file is taken.
     pub reserving: Mutex<()>,
+    pub is_serial: bool,
+    pub has_port: AtomicBool,
+    /// The line that has taken this one's units, since it holds the same port by another name.
+    pub successor: OnceLock<Arc<Line>>,
 }
 
 /// Fails if the device's line is open in another way. If that line has no handle left, this waits
@@ -71,7 +77,7 @@ impl Line {
         let settings = device.line_settings().unwrap_or_default();
         let mut endpoint = match device.bus() {
             Bus::RtuTcp => Endpoint::rtu_over_tcp(device.target(), settings),
-            Bus::Tcp => Endpoint::tcp(device.target()),
+            Bus::Tcp => Endpoint::tcp(device.target()).with_gap(Wire::of(device).gap()),
             _ => Endpoint::serial(device.target(), settings),
         };
         // A start must not wait in a TCP connection for longer than its request can stand unanswered.
@@ -85,6 +91,9 @@ impl Line {
             stations: Mutex::default(),
             wake: Notify::new(),
             reserving: Mutex::default(),
+            is_serial: device.bus() == Bus::Rtu,
+            has_port: AtomicBool::new(false),
+            successor: OnceLock::new(),
         }
     }
 
@@ -95,6 +104,11 @@ impl Line {
             let asked = describe(device.line_settings());
             format!(
                 "{target} is already open as {open}, and this unit asks for {asked}; all units on a line need the same settings"
+            )
+        } else if self.endpoint.gap() != Wire::of(device).gap() {
+            let gap = self.endpoint.gap();
+            format!(
+                "{target} is already open with gap={gap:?}; all units on a line need the same gap"
             )
         } else if self.endpoint.connector() != device.connector() {
             format!(
@@ -116,6 +130,27 @@ impl Line {
         Ok(())
     }
 
+    /// Takes all the stations of another line, or none.
+    pub fn adopt(&self, newcomers: &mut Vec<Station>) -> Result<(), Error> {
+        let mut stations = lock(&self.stations);
+        for newcomer in newcomers.iter() {
+            let device = newcomer.unit.read(|unit| unit.device().clone());
+            self.check_fits(&device)?;
+            if position(&stations, &device).is_some() {
+                let text = format!(
+                    "the unit at this address is already open through {}, which is the same port",
+                    self.endpoint.name()
+                );
+                return Err(Cause::Conflict(text).into());
+            }
+        }
+        let demands: Vec<_> =
+            stations.iter().chain(newcomers.iter()).filter_map(admitted_demand).collect();
+        admission::check(&demands)?;
+        stations.append(newcomers);
+        Ok(())
+    }
+
     fn check_room(
         &self,
         stations: &[Station],
@@ -123,16 +158,10 @@ impl Line {
         device: &Device,
         controlled: bool,
     ) -> Result<(), Error> {
-        let others = stations
-            .iter()
-            .filter(|station| station.admitted.is_some() && station.address != newcomer.address);
-        let demand = |station: &Station| {
-            let writes = station.admitted != Some(Role::Reader);
-            station.unit.read(|unit| station.demand(unit.device(), writes && unit.is_controlled()))
-        };
-        let mut demands: Vec<_> = others.map(demand).collect();
+        let others = stations.iter().filter(|station| station.address != newcomer.address);
+        let mut demands: Vec<_> = others.filter_map(admitted_demand).collect();
         demands.push(newcomer.demand(device, controlled));
-        admission::check(&demands, self.endpoint.settings())
+        admission::check(&demands)
     }
 
     pub fn admit(&self, device: &Device, role: Role) -> Result<(), Error> {
@@ -165,6 +194,11 @@ impl Line {
     }
 }
 
+fn admitted_demand(station: &Station) -> Option<Demand> {
+    let writes = station.admitted? != Role::Reader;
+    Some(station.unit.read(|unit| station.demand(unit.device(), writes && unit.is_controlled())))
+}
+
 fn position(stations: &[Station], device: &Device) -> Option<usize> {
     stations.iter().position(|station| Some(station.address.get()) == device.unit())
 }
@@ -172,7 +206,13 @@ fn position(stations: &[Station], device: &Device) -> Option<usize> {
 fn describe(settings: Option<Settings>) -> String {
     match settings {
         Some(line) => {
-            format!("{line}, echo={}, late={:?}", line.echo() == Some(true), line.late_limit())
+            let (echo, late) = (line.echo() == Some(true), line.late_limit());
+            let level = |name, on: Option<bool>| match on {
+                Some(on) => format!(", {name}={}", if on { "on" } else { "off" }),
+                None => String::new(),
+            };
+            let levels = level("dtr", line.dtr()) + &level("rts", line.rts());
+            format!("{line}, echo={echo}, late={late:?}, gap={:?}{levels}", line.gap())
         }
         None => "Modbus TCP".to_owned(),
     }

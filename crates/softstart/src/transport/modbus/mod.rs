@@ -1,8 +1,10 @@
 //! Modbus: many units on one line, served by one task under one scheduler.
 
 mod admission;
+mod aliases;
 mod chooser;
 mod claims;
+mod gateway;
 mod jobs;
 mod line_task;
 mod lines;

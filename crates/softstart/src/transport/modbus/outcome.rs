@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::refusal;
 use super::station::{LastCoils, Station, toggle_mask};
-use super::timing::wire_time;
+use super::timing::Wire;
 use super::work::Work;
 use crate::transport::{Telegram, Unit};
 use crate::{Cause, Diagnostics};
@@ -64,6 +64,7 @@ impl Station {
         unit.answered(asked, now);
         self.fed_at = asked;
         self.unconfigured = false;
+        self.strikes = 0;
     }
 
     fn succeeded(
@@ -75,10 +76,8 @@ impl Station {
         now: Instant,
     ) {
         self.answered(unit, asked, now);
-        let settings = unit.device().line_settings();
-        let on_wire = wire_time(settings, work.size(unit.device()))
-            - settings.map_or(Duration::ZERO, |line| line.gap());
-        self.turnaround.record((now - asked).saturating_sub(on_wire));
+        let on_wire = Wire::of(unit.device()).time(work.size(unit.device()));
+        self.turnaround.record((now - asked).saturating_sub(on_wire) + self.overshoot);
         unit.count(|link| link.round_trip = Some(now - asked));
 
         let data = match response {
@@ -124,7 +123,8 @@ impl Station {
             Work::Job(..) => self.fail_job(&error),
             _ => {}
         }
-        let cause = crate::Error::from(Cause::Modbus(error.clone()));
+        let note = self.note.take().filter(|_| refusal(&error).is_none());
+        let cause = crate::Error::from(Cause::Modbus(error.clone())).with_note(note);
         let needs_configuration = unit.device().model().needs_configuration();
         let reads_inputs = *work == Work::STATE || *work == Work::MEASUREMENTS;
         if needs_configuration
@@ -152,18 +152,21 @@ impl Station {
                 unit.missed(if exception(&error).is_some() { cause } else { unit.failure() }, now);
             }
             _ => {
-                let is_silent = matches!(
-                    error,
-                    Error::Reply(
-                        ReplyError::Timeout(_)
-                            | ReplyError::Exception(Exception::GatewayTargetSilent)
-                    )
-                );
-                self.unconfigured = needs_configuration && is_silent;
+                self.unconfigured = needs_configuration && is_silence(&error);
                 unit.missed(cause, now);
             }
         }
     }
+}
+
+/// Whether nothing at all has come from the unit.
+pub(super) fn is_silence(error: &Error) -> bool {
+    matches!(
+        error,
+        Error::Reply(
+            ReplyError::Timeout(_) | ReplyError::Exception(Exception::GatewayTargetSilent)
+        )
+    )
 }
 
 fn exception(error: &Error) -> Option<Exception> {

@@ -10,14 +10,14 @@ use tokio::time::Instant;
 use super::admission::Demand;
 use super::jobs::Job;
 use super::schedule::{Feed, Spare};
-use super::timing::{SHORT_TIMEOUT, SHORTEST_WAIT, Turnaround, wire_time};
+use super::timing::{SHORT_TIMEOUT, SHORTEST_WAIT, Turnaround, Wire};
 use super::work::{Kind, Work};
-use crate::Device;
 use crate::transport::{Reservation, Role, SharedUnit};
 use crate::transport::{SILENCE_LIMIT, StopNeed, Unit, cyclic_mask};
+use crate::{Bus, Device};
 
 /// Added to every planned transaction, for this machine's own delays.
-const SLOP: Duration = Duration::from_millis(1);
+pub(super) const SLOP: Duration = Duration::from_millis(1);
 
 /// Says from when on a reply to a function is trusted.
 pub(super) type Trust<'a> = &'a dyn Fn(u8) -> Instant;
@@ -25,6 +25,8 @@ pub(super) type Trust<'a> = &'a dyn Fn(u8) -> Instant;
 #[derive(Debug)]
 pub(super) struct Station {
     pub address: softstart_modbus::Unit,
+    /// What the driver knows the unit by. It stays when the station moves to another line.
+    pub key: String,
     pub unit: SharedUnit,
     pub jobs: VecDeque<Job>,
     pub turnaround: Turnaround,
@@ -38,6 +40,14 @@ pub(super) struct Station {
     pub just_fed: bool,
     /// When the last failed transaction ended.
     pub missed_at: Instant,
+    /// How many requests in a row a Modbus TCP server has had to itself, and got no reply to.
+    pub strikes: u32,
+    /// What else the line knows of why the unit may be silent.
+    pub note: Option<String>,
+    /// How much later than planned this machine ended the gap before the last request.
+    pub overshoot: Duration,
+    /// The port's count of this unit's late replies, as far as the unit has been told.
+    pub late_replies: u64,
     /// The port has failed since then, so the unit's misses are not its own.
     pub port_has_failed: bool,
     /// A PST has been silent or refused a function, and has not been sent its configuration since.
@@ -65,6 +75,7 @@ impl Station {
     pub fn new(address: softstart_modbus::Unit, unit: SharedUnit, now: Instant) -> Self {
         Self {
             address,
+            key: String::new(),
             unit,
             jobs: VecDeque::new(),
             turnaround: Turnaround::default(),
@@ -74,6 +85,10 @@ impl Station {
             written_at: None,
             just_fed: false,
             missed_at: now,
+            strikes: 0,
+            note: None,
+            overshoot: Duration::ZERO,
+            late_replies: 0,
             port_has_failed: false,
             unconfigured: false,
             last_coils: None,
@@ -135,6 +150,14 @@ impl Station {
         [Work::STATE, Work::MEASUREMENTS].into_iter().find(is_trusted).unwrap_or(Work::STATE)
     }
 
+    /// A request that does no harm if it arrives late: what a pending stop needs, or else a read.
+    pub fn harmless(unit: &Unit, trust: Trust<'_>, now: Instant) -> Work {
+        match unit.stop_need() {
+            StopNeed::Nothing => Work::STATE,
+            _ => Self::feeding(unit, trust, now),
+        }
+    }
+
     /// A controlled unit is also written often enough never to seem lost.
     fn watchdog(device: &Device, controlled: bool) -> Option<Duration> {
         let watchdog = device.watchdog();
@@ -146,7 +169,7 @@ impl Station {
     }
 
     /// The watchdog time that the line keeps for this unit just now.
-    fn kept_watchdog(&self, unit: &Unit) -> Option<Duration> {
+    pub fn kept_watchdog(&self, unit: &Unit) -> Option<Duration> {
         if self.admitted.is_none() || unit.is_restrained() {
             return None;
         }
@@ -161,6 +184,7 @@ impl Station {
     pub fn demand(&self, device: &Device, controlled: bool) -> Demand {
         Demand {
             model: device.model(),
+            wire: Wire::of(device),
             watchdog: Self::watchdog(device, controlled),
             image: controlled.then(|| Work::coils(cyclic_mask(device.model()), 0).size(device)),
             state: Work::STATE.size(device),
@@ -174,12 +198,13 @@ impl Station {
     }
 
     pub fn cost(&self, device: &Device, work: &Work) -> Duration {
-        wire_time(device.line_settings(), work.size(device)) + self.turnaround.typical() + SLOP
+        let wire = Wire::of(device);
+        wire.gap() + wire.time(work.size(device)) + self.turnaround.typical() + SLOP
     }
 
-    /// The timeout, given how long the line can spare.
+    /// The wait for a reply beyond the time on the wire, given how long the line can spare.
     pub fn timeout(&self, device: &Device, spare: Spare) -> Duration {
-        let turnaround = self.turnaround.typical();
+        let (wire, turnaround) = (Wire::of(device), self.turnaround.typical());
         let shortest = match self.turnaround.is_measured() {
             true => {
                 device.line_settings().map_or(Duration::ZERO, |line| line.gap())
@@ -190,7 +215,16 @@ impl Station {
         };
         let short = spare.with_the_reserve.saturating_add(turnaround).min(SHORT_TIMEOUT);
         let ample = spare.beside_the_reserve.saturating_add(turnaround);
-        ample.max(short).max(shortest).max(2 * turnaround).min(device.timeout())
+        ample.max(short).max(shortest).max(2 * turnaround).min(device.timeout() + wire.allowance())
+    }
+
+    /// The timeout as the port takes it. On Modbus TCP it does not know of the wire behind a gateway.
+    pub fn port_timeout(&self, device: &Device, work: &Work, spare: Spare) -> Duration {
+        let behind_a_gateway = match device.bus() {
+            Bus::Tcp => Wire::of(device).time(work.size(device)),
+            _ => Duration::ZERO,
+        };
+        behind_a_gateway + self.timeout(device, spare)
     }
 
     /// When the watchdog of a unit that is not lost runs out, if it hears nothing more.

@@ -6,8 +6,10 @@ use softstart_codec::Block;
 use softstart_codec::plug::{self, Field};
 use tokio::time::Instant;
 
-use super::lines::{self, Line};
+use super::aliases;
+use super::lines::{self, LINES, Line};
 use super::station::Station;
+use crate::shared::lock;
 use crate::transport::{Pending, Reservation, Role, SharedUnit, Transport};
 use crate::{Cause, Device, Error, ErrorKind, Identity};
 
@@ -16,6 +18,7 @@ struct ModbusTransport {
     device: Device,
     address: softstart_modbus::Unit,
     line_key: String,
+    key: String,
     /// Set when the unit is opened.
     line: OnceLock<Arc<Line>>,
 }
@@ -26,25 +29,25 @@ pub(in crate::transport) async fn transport(
 ) -> Result<(String, Arc<dyn Transport>), Error> {
     let address = device.spec.modbus.unit;
     let address = address.ok_or_else(|| Cause::Conflict("the unit has no address".to_owned()))?;
-    let line_key = device.line_key();
+    let line_key = aliases::line_key(device);
     lines::await_fitting_line(&line_key, device).await?;
-    let key = format!("modbus://{line_key}#{address}");
-    Ok((
-        key,
-        Arc::new(ModbusTransport {
-            device: device.clone(),
-            address,
-            line_key,
-            line: OnceLock::new(),
-        }),
-    ))
+    let line = lock(&LINES).get(&line_key).cloned();
+    let known = line.and_then(|line| line.with_station(device, |station| station.key.clone()));
+    let key = known.unwrap_or_else(|| format!("modbus://{line_key}#{address}"));
+    let line = OnceLock::new();
+    let transport =
+        ModbusTransport { device: device.clone(), address, line_key, key: key.clone(), line };
+    Ok((key, Arc::new(transport)))
 }
 
 impl ModbusTransport {
     fn line(&self) -> Result<&Arc<Line>, Error> {
-        self.line
-            .get()
-            .ok_or_else(|| Error::offline(ErrorKind::Unreachable, "the line is not open"))
+        let not_open = || Error::offline(ErrorKind::Unreachable, "the line is not open");
+        let mut line = self.line.get().ok_or_else(not_open)?;
+        while let Some(successor) = line.successor.get() {
+            line = successor;
+        }
+        Ok(line)
     }
 
     /// Reads the fields one by one, which keeps each read short and clear of the reserved words.
@@ -87,7 +90,8 @@ impl ModbusTransport {
 
 impl Transport for ModbusTransport {
     fn open(self: Arc<Self>, unit: SharedUnit, role: Role) -> Result<(), Error> {
-        let station = Station::new(self.address, unit, Instant::now());
+        let mut station = Station::new(self.address, unit, Instant::now());
+        station.key = self.key.clone();
         let line = lines::join(&self.line_key, &self.device, station, role)?;
         self.line.set(line).ok();
         Ok(())
@@ -98,7 +102,7 @@ impl Transport for ModbusTransport {
     }
 
     fn wake(&self) {
-        if let Some(line) = self.line.get() {
+        if let Ok(line) = self.line() {
             line.wake.notify_one();
         }
     }

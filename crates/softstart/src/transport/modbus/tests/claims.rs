@@ -61,7 +61,7 @@ impl Line {
     /// Lets the next transaction take 1 ms. Gives its station and its work, unless the line is idle.
     async fn step(&mut self, is_answered: bool) -> Option<(usize, Work)> {
         let asked = Instant::now();
-        let step = self.chooser.choose(&mut lock(&self.stations.0), &|_, _| asked);
+        let step = self.chooser.choose(&mut lock(&self.stations.0), &|_, _| asked, None);
         advance(ms(1)).await;
         let Step::Send(Transaction { station: index, work, .. }) = step else { return None };
         let unit = softstart_modbus::Unit::new(1).unwrap();
@@ -167,4 +167,20 @@ async fn a_start_goes_before_another_units_command() {
     assert!(starting.as_mut().now_or_never().is_none());
     let (station, work) = line.step(true).await.unwrap();
     assert_eq!((station, work.written_bits().unwrap().1 & 0b1111), (1, 0b1011));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_time_by_which_this_machine_oversleeps_counts_in_admission() {
+    let mut line = Line::default();
+    let _monitors = line.monitors(1).await;
+    let pse: Device = "pse+rtu://memory/0?unit=47".parse().unwrap();
+    for (overshoot, fits) in [(ms(0), true), (ms(13), false)] {
+        lock(&line.stations.0)[0].overshoot = overshoot;
+        for _ in 0..10 {
+            advance(ms(100)).await;
+            line.settle().await;
+        }
+        let demand = lock(&line.stations.0)[0].demand(&pse, true);
+        assert_eq!(super::super::admission::check(&[demand; 10]).is_ok(), fits);
+    }
 }

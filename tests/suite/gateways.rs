@@ -1,0 +1,313 @@
+//! Behind Modbus TCP gateways and serial device servers.
+
+use std::time::Duration;
+
+use softstart::params::{Block, ParameterFile};
+use softstart::{Configurator, Controller, Model, Monitor, State};
+use softstart_sim::{Bus, Fault, Habit, Server, ServerBuilder, Softstarter};
+use softstart_tests::{Case, ms, reach, secs, simulate, stop, until, with_options};
+use tokio::time::{Instant, sleep};
+
+/// A gateway that answers for a silent unit, and one that does not.
+const KINDS: [&[Habit]; 2] = [&[], &[Habit::NoException]];
+
+fn units(model: Model, count: u8) -> Vec<Softstarter> {
+    let unit = |address| Case::new(model, Bus::Tcp).unit().address(address).build();
+    (33..33 + count).map(unit).collect()
+}
+
+async fn serve(server: ServerBuilder, units: &[Softstarter], habits: &[Habit]) -> Server {
+    let server = units.iter().fold(server.in_memory(), |server, unit| server.unit(unit));
+    habits.iter().fold(server, |server, &habit| server.habit(habit)).start().await.unwrap()
+}
+
+async fn gateway(timeout: Duration, units: &[Softstarter], habits: &[Habit]) -> Server {
+    serve(Server::builder(Bus::Tcp).gateway(timeout), units, habits).await
+}
+
+async fn start(url: &str) -> Controller {
+    let motor = Controller::open(url).await.unwrap_or_else(|error| panic!("{error}"));
+    motor.start().await.unwrap_or_else(|error| panic!("{error}"));
+    reach(&motor, State::Running).await;
+    motor
+}
+
+fn has_start(unit: &Softstarter) -> bool {
+    unit.state().output_bits() & Case::new(unit.model(), Bus::Tcp).wiring().energising != 0
+}
+
+async fn stays_online(monitor: &Monitor, time: Duration) {
+    let began = Instant::now();
+    while began.elapsed() < time {
+        let status = monitor.status();
+        assert!(status.is_online(), "after {:?}: {:?}", began.elapsed(), status.error());
+        sleep(ms(20)).await;
+    }
+}
+
+#[test]
+fn a_stop_waits_for_one_request_to_a_dead_neighbour_and_no_more() {
+    for (habits, timeout) in KINDS.into_iter().flat_map(|it| [(it, ms(500)), (it, secs(2))]) {
+        for called_after in (0..1000).step_by(150).map(ms) {
+            simulate(async {
+                let units = units(Model::Pstx, 3);
+                let server = gateway(timeout, &units, habits).await;
+                let urls = server.urls();
+                let motors = [start(&urls[0]).await, start(&urls[1]).await, start(&urls[2]).await];
+                sleep(called_after / 7).await;
+                server.set_silent(0, true);
+                sleep(called_after).await;
+                let called = Instant::now();
+                let _stops = motors.each_ref().map(Controller::stop);
+                until(|| !has_start(&units[1]) && !has_start(&units[2])).await;
+                let took = called.elapsed();
+                assert!(
+                    took < timeout + ms(150),
+                    "{took:?}: {habits:?} {timeout:?} {called_after:?}"
+                );
+            });
+        }
+    }
+}
+
+#[test]
+fn a_healthy_unit_stays_online_beside_a_dead_one_which_is_seldom_asked() {
+    for habits in KINDS {
+        simulate(async {
+            let server = gateway(secs(1), &units(Model::Pstx, 2), habits).await;
+            server.set_silent(0, true);
+            let dead = Monitor::open_offline(&server.urls()[0]).await.unwrap();
+            let healthy = Monitor::open(&server.urls()[1]).await.unwrap();
+            sleep(secs(20)).await;
+            let (queued, asked) = (server.stats().queued, dead.link().sent);
+            stays_online(&healthy, secs(120)).await;
+            assert!(dead.link().sent - asked <= 14, "{}", dead.link().sent - asked);
+            if habits.is_empty() {
+                assert_eq!(server.stats().queued, queued, "a request was sent behind another");
+            }
+            server.set_silent(0, false);
+            let mended = Instant::now();
+            reach(&dead, State::Stopped).await;
+            assert!(mended.elapsed() < secs(13));
+        });
+    }
+}
+
+#[test]
+fn a_motor_is_not_interrupted_for_a_dead_neighbour_unless_that_is_to_be_stopped() {
+    for habits in KINDS {
+        simulate(async {
+            let units = units(Model::Pstx, 2);
+            let server = gateway(secs(1), &units, habits).await;
+            let dead = start(&server.urls()[0]).await;
+            let healthy = Monitor::open(&server.urls()[1]).await.unwrap();
+            server.set_silent(0, true);
+            sleep(secs(30)).await;
+            healthy.refresh().await.unwrap();
+            let motor = start(&server.urls()[1]).await;
+            sleep(secs(120)).await;
+            assert_eq!(motor.withdrawal(), None);
+            let why = dead.status().error().unwrap().to_string();
+            assert!(why.contains("Shorten the gateway's timeout"), "{why}");
+
+            server.set_silent(0, false);
+            dead.stop().await.unwrap();
+            assert!(!has_start(&units[0]));
+        });
+    }
+}
+
+#[test]
+fn a_reader_does_not_trip_a_pse_that_runs_from_its_wiring_for_a_dead_neighbour() {
+    simulate(async {
+        let units = units(Model::Pse, 2);
+        let server = gateway(secs(1), &units, &[]).await;
+        server.set_silent(0, true);
+        let _dead = Monitor::open_offline(&server.urls()[0]).await.unwrap();
+        let _healthy = Monitor::open(&server.urls()[1]).await.unwrap();
+        sleep(secs(16)).await;
+        units[1].reset();
+        units[1].set_hardwired_start(true);
+        sleep(secs(100)).await;
+        assert!(units[1].state().is_at_top_of_ramp(), "{}", units[1].state());
+        assert_eq!(units[1].state().starts(), 1);
+    });
+}
+
+#[test]
+fn a_dead_unit_without_a_watchdog_gets_its_stop_whatever_that_costs() {
+    simulate(async {
+        let units =
+            [33, 34].map(|at| Softstarter::builder(Model::Pstx).address(at).watchdog(None).build());
+        let server = gateway(secs(1), &units, &[]).await;
+        let _dead = start(&with_options(&server.urls()[0], "watchdog=off")).await;
+        let healthy = Controller::open(&server.urls()[1]).await.unwrap();
+        server.set_silent(0, true);
+        sleep(secs(8)).await;
+        healthy.start().await.unwrap();
+        server.set_silent(0, false);
+        until(|| !has_start(&units[0])).await;
+    });
+}
+
+#[test]
+fn with_the_timeout_that_the_manual_asks_for_no_pse_misses_its_watchdog() {
+    for habits in KINDS {
+        for dies_after in (0..200).step_by(45).map(ms) {
+            simulate(async {
+                let units = units(Model::Pse, 5);
+                let server = gateway(ms(40), &units, habits).await;
+                let mut motors = Vec::new();
+                for url in server.urls() {
+                    motors.push(start(url).await);
+                }
+                sleep(dies_after).await;
+                server.set_silent(2, true);
+                sleep(secs(20)).await;
+                server.set_silent(2, false);
+                until(|| motors[2].status().is_online()).await;
+                for index in [0, 1, 3, 4] {
+                    let gap = units[index].state().longest_output_gap();
+                    assert_eq!(motors[index].withdrawal(), None, "{habits:?} {dies_after:?}");
+                    assert!(gap < ms(300), "{gap:?} {habits:?} {dies_after:?}");
+                }
+            });
+        }
+    }
+}
+
+#[test]
+fn a_server_that_closes_after_each_reply_causes_no_miss() {
+    for bus in [Bus::Tcp, Bus::RtuTcp] {
+        simulate(async {
+            let units = units(Model::Pse, 1);
+            let server = serve(Server::builder(bus), &units, &[Habit::ClosesAfterReply]).await;
+            let motor = start(server.url()).await;
+            stays_online(&motor, secs(10)).await;
+            let link = motor.link();
+            assert!(link.sent - link.received <= 1 && link.reconnects > 100, "{link:?}");
+            motor.close().await.unwrap();
+        });
+    }
+}
+
+#[test]
+fn a_parameter_block_gets_its_time_on_the_gateways_serial_side() {
+    // Address 33 means 19200 baud, and address 12 means 9600.
+    for (address, baud) in [(33, 19200), (12, 9600), (33, 2400)] {
+        simulate(async {
+            let unit = Softstarter::builder(Model::Pst).address(address).watchdog(None).build();
+            let server = Server::builder(Bus::Tcp).gateway(secs(1)).baud(baud);
+            let server = serve(server, std::slice::from_ref(&unit), &[]).await;
+            let url = with_options(server.url(), "watchdog=off");
+            let configurator = Configurator::open(url).await.unwrap();
+            let timeouts = configurator.link().timeouts;
+            let text = "format = 1\nmodel = \"pst\"\n[parameters]\nsetting_ie = 100\n";
+            let file = ParameterFile::parse(text, None).unwrap();
+            Block::with_defaults(&file).unwrap().send(&configurator).await.unwrap();
+            assert_eq!(configurator.link().timeouts, timeouts, "{baud}");
+        });
+    }
+}
+
+#[test]
+fn a_stated_baud_rate_counts_in_admission() {
+    simulate(async {
+        let server = gateway(ms(40), &units(Model::Pse, 1), &[]).await;
+        let error = Controller::open(with_options(server.url(), "baud=1200")).await.unwrap_err();
+        assert!(error.overload().unwrap().sufficient_baud.is_some(), "{error}");
+    });
+}
+
+#[test]
+fn units_255_and_0_name_the_server_itself() {
+    for address in ["unit=255", "unit=0"] {
+        simulate(async {
+            let units = units(Model::Pstx, 1);
+            let server = serve(Server::builder(Bus::Tcp), &units, &[]).await;
+            let url = server.url().replace("unit=33", address);
+            start(&url).await.close().await.unwrap();
+            assert_eq!(stop(&url).await.unwrap().state(), State::Stopped);
+            assert_eq!(units[0].state().starts(), 1);
+        });
+    }
+}
+
+/// A gateway may pass address 0 on as a broadcast, which every unit obeys and none answers.
+#[test]
+fn nothing_is_written_to_unit_0_until_it_has_answered() {
+    simulate(async {
+        let units = units(Model::Pstx, 1);
+        let server = serve(Server::builder(Bus::Tcp), &units, &[]).await;
+        server.set_fault(Fault::LostReply, 1.0).unwrap();
+        let error = stop(server.url().replace("unit=33", "unit=0")).await.unwrap_err();
+        assert!(error.to_string().contains("broadcast"), "{error}");
+        assert_eq!(units[0].state().writes(), 0);
+    });
+}
+
+#[test]
+fn each_habit_is_borne_or_named_with_the_option_that_bears_it() {
+    let cases = [
+        (Habit::Greets, None),
+        (Habit::DeafAtFirst(secs(2)), None),
+        (Habit::DeafAtFirst(secs(4)), Some("timeout=5s")),
+        (Habit::NeedsGap(ms(30)), Some("gap=30ms")),
+    ];
+    for (bus, (habit, option)) in
+        [Bus::Tcp, Bus::RtuTcp].into_iter().flat_map(|bus| cases.map(|it| (bus, it)))
+    {
+        simulate(async {
+            let server = serve(Server::builder(bus), &units(Model::Pstx, 1), &[habit]).await;
+            if let (Habit::DeafAtFirst(_), Some(option)) = (habit, option) {
+                let error = Monitor::open(server.url()).await.unwrap_err().to_string();
+                assert!(error.contains(option) && error.contains("option gap"), "{error}");
+                sleep(secs(1)).await;
+            }
+            let motor = start(&with_options(server.url(), option.unwrap_or_default())).await;
+            let timeouts = motor.link().timeouts;
+            stays_online(&motor, secs(10)).await;
+            assert_eq!(motor.link().timeouts, timeouts, "{habit} on {bus}");
+            motor.close().await.unwrap();
+        });
+    }
+}
+
+#[test]
+fn the_other_framing_and_a_missing_path_each_have_their_advice() {
+    simulate(async {
+        let units = units(Model::Pstx, 1);
+        let server = serve(Server::builder(Bus::RtuTcp), &units, &[]).await;
+        let error = Monitor::open(server.url().replace("+rtu-tcp:", "+tcp:")).await.unwrap_err();
+        assert!(error.to_string().contains("the bus rtu-tcp"), "{error}");
+
+        let server = serve(Server::builder(Bus::Tcp), &units, &[]).await;
+        let error = Monitor::open(server.url().replace("+tcp:", "+rtu-tcp:")).await.unwrap_err();
+        assert!(error.to_string().contains("framing"), "{error}");
+
+        server.set_fault(Fault::Exception(0x0A), 1.0).unwrap();
+        let error = Monitor::open(server.url()).await.unwrap_err();
+        assert!(error.to_string().contains("routes unit 33"), "{error}");
+    });
+}
+
+#[test]
+fn late_replies_and_new_connections_are_counted_for_their_unit() {
+    for bus in [Bus::Tcp, Bus::RtuTcp] {
+        simulate(async {
+            let server = serve(Server::builder(bus), &units(Model::Pstx, 2), &[]).await;
+            let first = Monitor::open(&server.urls()[0]).await.unwrap();
+            let second = Monitor::open(&server.urls()[1]).await.unwrap();
+            for _ in 0..5 {
+                server.inject(Fault::Late(ms(200))).unwrap();
+                sleep(ms(2030)).await;
+            }
+            let links = [first.link(), second.link()];
+            assert_eq!(links.map(|link| link.discarded), links.map(|link| link.timeouts));
+            assert_eq!(links[0].discarded + links[1].discarded, 5);
+            server.inject(Fault::SessionsClosed).unwrap();
+            sleep(secs(2)).await;
+            assert_eq!([first.link().reconnects, second.link().reconnects], [1, 1]);
+        });
+    }
+}
