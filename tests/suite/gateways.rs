@@ -54,6 +54,11 @@ fn a_stop_waits_for_one_request_to_a_dead_neighbour_and_no_more() {
                 let server = gateway(timeout, &units, habits).await;
                 let urls = server.urls();
                 let motors = [start(&urls[0]).await, start(&urls[1]).await, start(&urls[2]).await];
+                if called_after.as_millis() % 300 == 0 {
+                    // A gateway gives up at once on a damaged reply, which tells nothing of its timeout.
+                    server.inject(Fault::Exception(0x0B)).unwrap();
+                    sleep(secs(1)).await;
+                }
                 sleep(called_after / 7).await;
                 server.set_silent(0, true);
                 sleep(called_after).await;

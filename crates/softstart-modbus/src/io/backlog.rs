@@ -64,6 +64,11 @@ impl Backlog {
         self.hold
     }
 
+    /// Whether the server has been seen to give up on a unit without a word.
+    pub fn gives_up_silently(&self) -> bool {
+        self.reports_silence == Some(false)
+    }
+
     /// Until when it is worth waiting for the server to get through the open requests. `None` if
     /// there are none, or if it has never been seen to give up on a unit.
     pub fn clears_at(&self) -> Option<Instant> {

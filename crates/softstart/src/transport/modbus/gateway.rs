@@ -14,7 +14,7 @@ use super::schedule::{Feed, reserve};
 use super::station::Station;
 use crate::transport::{StopNeed, Unit};
 
-/// A server whose timeout has not been seen yet is waited for this long. Many have 1 s.
+/// An unanswered request is reckoned with for at least this long. Many gateways wait for 1 s.
 const ASSUMED_HOLD: Duration = Duration::from_millis(1200);
 /// Up to this, a silent unit costs no more than it does on a serial line.
 const SHORT_HOLD: Duration = Duration::from_millis(100);
@@ -60,18 +60,21 @@ pub(super) fn turn(
         return Turn::Usual;
     }
 
-    let given_up_at = match (backlog.hold(), backlog.requests().last()) {
-        (None, Some((_, last_sent))) if is_shared => last_sent + ASSUMED_HOLD,
-        _ => backlog.clears_at().unwrap_or(now),
+    // What was measured may be too short, so that alone never lets a queue build up.
+    let clears_at = backlog.clears_at().unwrap_or(now);
+    let given_up_at = match backlog.requests().last() {
+        Some((_, last_sent)) if is_shared => clears_at.max(last_sent + ASSUMED_HOLD),
+        _ => clears_at,
     };
-    // A server that is not known to be slow may long be free, so no stop or watchdog waits for it.
-    let mut test_at = backlog.clears_at().unwrap_or(given_up_at);
-    if backlog.hold().is_none() {
+    let test_at = if backlog.gives_up_silently() {
+        clears_at
+    } else {
+        // Its reply is waited for, unless a stop or a watchdog cannot wait that long.
         let suspects = stations.iter().filter(|station| station.strikes > 0);
         let needs =
             suspects.filter_map(|it| if has_new_stop(it) { Some(now) } else { retry_due(it) });
-        test_at = needs.chain(feed_due).fold(test_at, Instant::min);
-    }
+        needs.chain(feed_due).fold(given_up_at, Instant::min).max(clears_at)
+    };
     if now < test_at {
         return Turn::Wait(test_at);
     }
