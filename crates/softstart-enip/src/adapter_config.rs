@@ -7,6 +7,10 @@ use crate::config::{INPUT_OVERHEAD, IO_DSCP, OUTPUT_OVERHEAD, check_dscp, check_
 use crate::wire::{IO_PORT, Identity};
 use crate::{Error, Rpi};
 
+/// Keeps the 16 bits that the adapter has for connection IDs from running out.
+const MAX_CONNECTIONS: usize = 10_000;
+pub(crate) const LONGEST_IDLE_TIMEOUT: Duration = Duration::from_secs(365 * 86_400);
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Input,
@@ -31,12 +35,14 @@ pub struct AdapterConfig {
     pub(crate) assemblies: Vec<Assembly>,
     pub(crate) rpi_range: (Rpi, Rpi),
     pub(crate) max_connections: usize,
+    pub(crate) max_message_connections: usize,
     pub(crate) max_sessions: usize,
     pub(crate) max_frame: usize,
     pub(crate) idle_timeout: Duration,
     pub(crate) io_port: u16,
     pub(crate) discovery: bool,
-    pub(crate) netmask: Ipv4Addr,
+    pub(crate) netmask: Option<Ipv4Addr>,
+    pub(crate) two_ports: bool,
     pub(crate) dscp: u8,
 }
 
@@ -48,12 +54,14 @@ impl AdapterConfig {
             assemblies: Vec::new(),
             rpi_range: (Rpi::MIN, Rpi::from_millis(3200)),
             max_connections: 4,
+            max_message_connections: 6,
             max_sessions: 16,
             max_frame: 1024,
             idle_timeout: Duration::from_secs(120),
             io_port: IO_PORT,
             discovery: true,
-            netmask: Ipv4Addr::new(255, 255, 255, 0),
+            netmask: None,
+            two_ports: false,
             dscp: IO_DSCP,
         }
     }
@@ -79,7 +87,7 @@ impl AdapterConfig {
         self.assembly(instance, Role::Output, size)
     }
 
-    /// Adds an empty configuration assembly. With none, a scanner may name any.
+    /// Adds an empty configuration assembly. With none, a scanner may name any. It may always name 0.
     pub fn configuration(self, instance: u16) -> Self {
         self.assembly(instance, Role::Configuration, 0)
     }
@@ -100,9 +108,15 @@ impl AdapterConfig {
         self
     }
 
-    /// The most class 1 connections at a time. Default 4.
+    /// The most class 1 connections at a time. Default 4, at most 10,000.
     pub fn max_connections(mut self, connections: usize) -> Self {
-        self.max_connections = connections;
+        self.max_connections = connections.min(MAX_CONNECTIONS);
+        self
+    }
+
+    /// The most class 3 connections, which carry explicit messages. Default 6, at most 10,000.
+    pub fn max_message_connections(mut self, connections: usize) -> Self {
+        self.max_message_connections = connections.min(MAX_CONNECTIONS);
         self
     }
 
@@ -119,8 +133,10 @@ impl AdapterConfig {
     }
 
     /// Closes a session with no whole frame for this long. Default 120 s, at most a year.
+    ///
+    /// A scanner may change it, by attribute 13 of the TCP/IP object.
     pub fn idle_timeout(mut self, timeout: Duration) -> Self {
-        self.idle_timeout = timeout.min(Duration::from_secs(365 * 86_400));
+        self.idle_timeout = timeout.min(LONGEST_IDLE_TIMEOUT);
         self
     }
 
@@ -138,9 +154,20 @@ impl AdapterConfig {
         self
     }
 
-    /// The mask that the TCP/IP object shows and multicast groups follow from. Default 255.255.255.0.
+    /// The mask that the TCP/IP object shows and multicast groups follow from. A scanner outside
+    /// that subnet is refused multicast.
+    ///
+    /// The default is the mask of the host's interface. In memory it is 255.255.255.0, and no
+    /// scanner is refused.
     pub fn netmask(mut self, mask: Ipv4Addr) -> Self {
-        self.netmask = mask;
+        self.netmask = Some(mask);
+        self
+    }
+
+    /// Whether the objects describe a device with a built-in switch: three Ethernet Link instances,
+    /// and a DLR object that is in no ring. It is for imitating such a device. Default off.
+    pub fn two_ports(mut self, two: bool) -> Self {
+        self.two_ports = two;
         self
     }
 

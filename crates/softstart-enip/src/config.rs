@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::Error;
-use crate::wire::{ElectronicKey, IO_PORT, NetworkParameters};
+use crate::wire::{ElectronicKey, IO_PORT, NetworkParameters, Path, RunIdle, Segment, class};
 
 /// What a connection's size holds besides inputs: the sequence count.
 pub(crate) const INPUT_OVERHEAD: u16 = 2;
@@ -91,6 +91,10 @@ pub struct ConnectionConfig {
     pub(crate) output: u16,
     pub(crate) output_size: u16,
     pub(crate) configuration: u16,
+    /// The path, where it is not the [usual](Self::usual_path) one.
+    pub(crate) path: Option<Vec<u8>>,
+    /// Whether inputs come after a run/idle header.
+    pub(crate) input_header: bool,
     pub(crate) rpi: Rpi,
     pub(crate) timeout: Option<Duration>,
     pub(crate) first_input_timeout: Duration,
@@ -112,9 +116,11 @@ impl ConnectionConfig {
             output,
             output_size,
             configuration: 1,
+            path: None,
+            input_header: false,
             rpi: Rpi::default(),
             timeout: None,
-            first_input_timeout: Duration::from_secs(2),
+            first_input_timeout: Duration::from_secs(10),
             io_port: IO_PORT,
             device_io_port: IO_PORT,
             multicast: false,
@@ -141,9 +147,10 @@ impl ConnectionConfig {
         }
     }
 
-    /// The configuration assembly named in the path. Default 1.
+    /// The configuration assembly named in the path. Default 1. It replaces an EDS file's path.
     pub fn configuration(mut self, instance: u16) -> Self {
         self.configuration = instance;
+        self.path = None;
         self
     }
 
@@ -161,7 +168,7 @@ impl ConnectionConfig {
         self
     }
 
-    /// The wait for the first input, where that is longer than the timeout. Default 2 s.
+    /// The wait for the first input, where that is longer than the timeout. Default 10 s.
     pub fn first_input_timeout(mut self, wait: Duration) -> Self {
         self.first_input_timeout = wait;
         self
@@ -205,13 +212,28 @@ impl ConnectionConfig {
 
     /// Checks the settings as opening does, without a device.
     pub fn validate(&self) -> Result<(), Error> {
-        check_size("input", self.input_size, INPUT_OVERHEAD)?;
+        check_size("input", self.input_size, self.input_overhead())?;
         check_size("output", self.output_size, OUTPUT_OVERHEAD)?;
         check_dscp(self.dscp)?;
         if self.key.is_some_and(|key| key.major_revision > 127) {
             return Err(Error::invalid("a key's major revision is at most 127"));
         }
         self.multiplier().map(drop)
+    }
+
+    /// What the connection's size holds besides inputs.
+    pub(crate) fn input_overhead(&self) -> u16 {
+        if self.input_header { INPUT_OVERHEAD + RunIdle::SIZE as u16 } else { INPUT_OVERHEAD }
+    }
+
+    /// The path to the three assemblies, in the form that nearly all devices have.
+    pub(crate) fn usual_path(&self) -> Vec<u8> {
+        Path::build(&[
+            Segment::Class(class::ASSEMBLY),
+            Segment::Instance(self.configuration),
+            Segment::ConnectionPoint(self.output),
+            Segment::ConnectionPoint(self.input),
+        ])
     }
 
     /// The code of the smallest multiplier that gives the timeout.

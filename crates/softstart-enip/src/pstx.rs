@@ -67,6 +67,8 @@ pub fn adapter() -> AdapterConfig {
         .listen_only(LISTEN_ONLY_EXTENDED)
         .rpi_range(Rpi::from_millis(1), Rpi::from_millis(3200))
         .max_connections(4)
+        .max_message_connections(6)
+        .two_ports(true)
 }
 
 /// Views the data of the input assembly; none if it has another size.

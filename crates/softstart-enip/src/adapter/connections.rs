@@ -3,25 +3,43 @@
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::{Duration, Instant};
 
-use super::admission::{Admitted, require};
-use crate::adapter_config::{AdapterConfig, Assembly};
+use super::admission::{IoTerms, require};
+use super::session_tie::SessionTie;
+use crate::adapter_config::Assembly;
 use crate::cyclic::{FIRST_OUTPUT_WAIT, Order, Schedule, Sequence};
-use crate::wire::{Datagram, ForwardOpen, ForwardOpenReply, IO_PORT, Status, Triad};
+use crate::wire::{AnyOpen, Datagram, Status, Triad};
 use crate::{ConnectionKind, RunIdle};
 
 /// One scanner's connection. It consumes outputs or heartbeats, and subscribes to a stream.
 #[derive(Debug)]
 pub(super) struct Consumer {
-    pub(super) kind: ConnectionKind,
-    pub(super) output: Assembly,
+    terms: IoTerms,
+    pub(super) session: SessionTie,
     triad: Triad,
     peer: Ipv4Addr,
     id: u32,
-    stream: u32,
+    /// None if the direction of inputs is null.
+    stream: Option<u32>,
     sequence: Sequence,
     timeout: Duration,
-    expiry: Instant,
+    /// None if the direction of outputs is null. The connection then ends with its session.
+    expiry: Option<Instant>,
     mode: RunIdle,
+    /// The last outputs, and the sequence count that they came with.
+    outputs: Vec<u8>,
+    count: Option<u16>,
+}
+
+impl Consumer {
+    /// The instance of its outputs or its heartbeat.
+    pub(super) fn consumed(&self) -> Option<u16> {
+        self.terms.output.map(|output| output.instance)
+    }
+
+    /// The output assembly, if this is its owner.
+    pub(super) fn owned(&self) -> Option<u16> {
+        self.consumed().filter(|_| self.terms.kind == ConnectionKind::ExclusiveOwner)
+    }
 }
 
 /// Inputs on their way to one scanner, or to a group.
@@ -39,10 +57,11 @@ struct Stream {
 
 /// Where a Forward_Open came from, and when.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Origin {
+pub(super) struct Origin<'a> {
     pub(super) local: Ipv4Addr,
     /// The scanner, with the port at which it takes point-to-point inputs.
     pub(super) scanner: SocketAddrV4,
+    pub(super) session: &'a SessionTie,
     pub(super) now: Instant,
 }
 
@@ -78,93 +97,77 @@ impl Connections {
         Self { tag, last_id: 0, consumers: Vec::new(), streams: Vec::new(), first_sequence: 1 }
     }
 
-    fn new_id(&mut self) -> u32 {
+    pub(super) fn new_id(&mut self) -> u32 {
         loop {
             self.last_id = self.last_id.wrapping_add(1);
             let id = u32::from(self.tag) << 16 | u32::from(self.last_id);
-            if self.consumers.iter().all(|it| it.id != id && it.stream != id) {
+            if self.consumers.iter().all(|it| it.id != id && it.stream != Some(id)) {
                 return id;
             }
         }
     }
 
-    /// Returns the reply, and the group if the inputs are multicast. `phase` gives the instant that
-    /// a new stream counts its intervals from.
+    /// Returns the IDs of outputs and inputs. Inputs go to the `group` if there is one. `phase`
+    /// gives the instant that a new stream counts its intervals from.
     pub(super) fn open(
         &mut self,
-        config: &AdapterConfig,
-        open: &ForwardOpen<'_>,
-        admitted: Admitted,
-        origin: Origin,
+        limit: usize,
+        open: &AnyOpen<'_>,
+        terms: IoTerms,
+        origin: &Origin<'_>,
+        group: Option<SocketAddrV4>,
         phase: impl FnOnce(Duration) -> Instant,
-    ) -> Result<(ForwardOpenReply, Option<SocketAddrV4>), Status> {
-        /// Keeps the 16 bits of `new_id` from running out.
-        const MAX_CONNECTIONS: usize = 10_000;
-        let Admitted { kind, input, output, multicast } = admitted;
-        require(self.consumers.iter().all(|it| it.triad != open.triad), Status::CONNECTION_IN_USE)?;
-        require(!self.is_owned(output.instance), Status::OWNERSHIP_CONFLICT)?;
-        let limit = config.max_connections.min(MAX_CONNECTIONS);
+    ) -> Result<(u32, u32), Status> {
+        let is_taken = terms.output.is_some_and(|output| self.is_owned(output.instance));
+        require(!is_taken, Status::OWNERSHIP_CONFLICT)?;
         require(self.consumers.len() < limit, Status::OUT_OF_CONNECTIONS)?;
-        let running = |it: &Stream| {
-            multicast
-                && it.input == input
-                && it.local == origin.local
-                && it.destination.ip().is_multicast()
-        };
-        let index = match self.streams.iter().position(running) {
-            Some(index) => {
-                require(
-                    self.streams[index].rpi == open.input_rpi,
-                    Status::INCOMPATIBLE_MULTICAST_RPI,
-                )?;
-                index
-            }
-            None => {
-                require(kind != ConnectionKind::ListenOnly, Status::NOTHING_TO_LISTEN_TO)?;
-                let key = self.new_id();
-                let (id, destination) = if multicast {
-                    (key, group(config, origin.local, input))
-                } else {
-                    (open.input_id, origin.scanner)
-                };
-                let interval = Duration::from_micros(open.input_rpi.into());
+        let mut stream = None;
+        let mut input_id = open.fields.input_id;
+        if let Some(input) = terms.input {
+            let rpi = open.fields.input_rpi;
+            let shared = self.streams.iter().find(|it| {
+                Some(it.destination) == group && it.input == input && it.local == origin.local
+            });
+            if let Some(shared) = shared {
+                require(shared.rpi == rpi, Status::INCOMPATIBLE_MULTICAST_RPI)?;
+                stream = Some(shared.key);
+                input_id = shared.id;
+            } else {
+                require(terms.kind != ConnectionKind::ListenOnly, Status::NOTHING_TO_LISTEN_TO)?;
+                let key = *stream.insert(self.new_id());
+                if group.is_some() {
+                    input_id = key;
+                }
+                let interval = Duration::from_micros(rpi.into());
                 self.streams.push(Stream {
                     key,
-                    id,
+                    id: input_id,
                     input,
                     local: origin.local,
-                    destination,
-                    rpi: open.input_rpi,
+                    destination: group.unwrap_or(origin.scanner),
+                    rpi,
                     schedule: Schedule::new(phase(interval), interval, origin.now),
                     sequence: self.first_sequence,
                 });
-                self.streams.len() - 1
             }
-        };
+        }
         let id = self.new_id();
-        let stream = &self.streams[index];
-        let timeout =
-            Duration::from_micros(open.output_rpi.into()) * (4 << open.timeout_multiplier);
+        let timeout = open.output_timeout();
         self.consumers.push(Consumer {
-            kind,
-            output,
-            triad: open.triad,
+            terms,
+            session: origin.session.clone(),
+            triad: open.fields.triad,
             peer: *origin.scanner.ip(),
             id,
-            stream: stream.key,
+            stream,
             sequence: Sequence::default(),
             timeout,
-            expiry: origin.now + timeout.max(FIRST_OUTPUT_WAIT),
+            expiry: terms.output.map(|_| origin.now + timeout.max(FIRST_OUTPUT_WAIT)),
             mode: RunIdle::Idle,
+            outputs: Vec::new(),
+            count: None,
         });
-        let reply = ForwardOpenReply {
-            output_id: id,
-            input_id: stream.id,
-            triad: open.triad,
-            output_api: open.output_rpi,
-            input_api: open.input_rpi,
-        };
-        Ok((reply, multicast.then_some(stream.destination)))
+        Ok((id, input_id))
     }
 
     /// Closes a connection, but only for the host that opened it.
@@ -172,19 +175,35 @@ impl Connections {
         self.remove(|it| it.triad == triad && it.peer == peer)
     }
 
-    /// Removes one connection that has timed out.
+    /// Removes one connection that has timed out. Those that only watch an owner's inputs go too.
     pub(super) fn expire(&mut self, now: Instant) -> Option<Consumer> {
-        self.remove(|it| it.expiry <= now)
+        let ended = self.remove(|it| it.expiry.is_some_and(|expiry| expiry <= now))?;
+        // One that has fallen silent itself stays, to be reported in its turn.
+        let watches = |it: &Consumer| {
+            it.terms.kind == ConnectionKind::InputOnly
+                && it.terms.input == ended.terms.input
+                && it.expiry.is_none_or(|expiry| expiry > now)
+        };
+        while ended.owned().is_some() && self.remove(watches).is_some() {}
+        Some(ended)
+    }
+
+    /// Ends the connections of this session that nothing else would end: those without outputs.
+    pub(super) fn end_session(&mut self, session: &SessionTie) {
+        while self.remove(|it| it.session == *session && it.expiry.is_none()).is_some() {}
     }
 
     fn remove(&mut self, which: impl Fn(&Consumer) -> bool) -> Option<Consumer> {
         let removed = self.consumers.remove(self.consumers.iter().position(which)?);
         // Listeners do not keep a stream going, and end with it.
-        let keeps =
-            |it: &Consumer| it.stream == removed.stream && it.kind != ConnectionKind::ListenOnly;
-        if !self.consumers.iter().any(keeps) {
-            self.consumers.retain(|it| it.stream != removed.stream);
-            self.streams.retain(|it| it.key != removed.stream);
+        let keeps = |it: &Consumer| {
+            it.stream == removed.stream && it.terms.kind != ConnectionKind::ListenOnly
+        };
+        if let Some(key) = removed.stream
+            && !self.consumers.iter().any(keeps)
+        {
+            self.consumers.retain(|it| it.stream != Some(key));
+            self.streams.retain(|it| it.key != key);
         }
         Some(removed)
     }
@@ -194,12 +213,7 @@ impl Connections {
         self.streams.clear();
     }
 
-    pub(super) fn receive<'a>(
-        &mut self,
-        now: Instant,
-        from: Ipv4Addr,
-        bytes: &'a [u8],
-    ) -> Received<'a> {
+    pub(super) fn receive(&mut self, now: Instant, from: Ipv4Addr, bytes: &[u8]) -> Received<'_> {
         let Ok(datagram) = Datagram::parse(bytes) else {
             return Received::Dropped;
         };
@@ -209,21 +223,27 @@ impl Connections {
         else {
             return Received::Dropped;
         };
-        let received = match RunIdle::parse(datagram.data) {
-            _ if consumer.kind != ConnectionKind::ExclusiveOwner => Received::Heartbeat,
-            Ok((mode, data)) if data.len() == usize::from(consumer.output.size) => {
-                Received::Outputs(consumer.output.instance, data, mode)
-            }
+        let Some(output) = consumer.terms.output else {
+            return Received::Dropped;
+        };
+        let outputs = match RunIdle::parse(datagram.data) {
+            _ if consumer.owned().is_none() => None,
+            Ok((mode, data)) if data.len() == usize::from(output.size) => Some((mode, data)),
             _ => return Received::Dropped,
         };
         if !matches!(consumer.sequence.accept(datagram.sequence), Order::Newer { .. }) {
             return Received::Dropped;
         }
-        consumer.expiry = now + consumer.timeout;
-        if let Received::Outputs(_, _, mode) = received {
-            consumer.mode = mode;
+        consumer.expiry = Some(now + consumer.timeout);
+        let Some((mode, data)) = outputs else {
+            return Received::Heartbeat;
+        };
+        consumer.mode = mode;
+        // An unchanged count says that the scanner is alive, and has no new outputs.
+        if consumer.count.replace(datagram.count) != Some(datagram.count) {
+            data.clone_into(&mut consumer.outputs);
         }
-        received
+        Received::Outputs(output.instance, &consumer.outputs, mode)
     }
 
     /// Takes one input datagram that is due.
@@ -247,7 +267,7 @@ impl Connections {
 
     pub(super) fn deadline(&self) -> Option<Instant> {
         let sends = self.streams.iter().map(|it| it.schedule.next());
-        sends.chain(self.consumers.iter().map(|it| it.expiry)).min()
+        sends.chain(self.consumers.iter().filter_map(|it| it.expiry)).min()
     }
 
     /// The ID and destination of each stream of inputs.
@@ -256,14 +276,19 @@ impl Connections {
     }
 
     pub(super) fn count(&self, kind: ConnectionKind) -> usize {
-        self.consumers.iter().filter(|it| it.kind == kind).count()
+        self.consumers.iter().filter(|it| it.terms.kind == kind).count()
     }
 
     pub(super) fn is_owned(&self, output: u16) -> bool {
-        let owns = |it: &Consumer| {
-            it.kind == ConnectionKind::ExclusiveOwner && it.output.instance == output
-        };
-        self.consumers.iter().any(owns)
+        self.consumers.iter().any(|it| it.owned() == Some(output))
+    }
+
+    pub(super) fn has_triad(&self, triad: Triad) -> bool {
+        self.consumers.iter().any(|it| it.triad == triad)
+    }
+
+    pub(super) fn has_session(&self, session: &SessionTie) -> bool {
+        self.consumers.iter().any(|it| it.session == *session)
     }
 
     /// The Identity object's status: the owned bit, and the extended device status in bits 4 to 7.
@@ -278,15 +303,4 @@ impl Connections {
         };
         state | u16::from(self.count(ConnectionKind::ExclusiveOwner) > 0)
     }
-}
-
-/// EtherNet/IP gives each host of a subnet 32 groups, from 239.192.1.0 on.
-pub(super) fn first_group(local: Ipv4Addr, netmask: Ipv4Addr) -> u32 {
-    let host = local.to_bits() & !netmask.to_bits();
-    Ipv4Addr::new(239, 192, 1, 0).to_bits() + (host.wrapping_sub(1) & 0x3FF) * 32
-}
-
-fn group(config: &AdapterConfig, local: Ipv4Addr, input: Assembly) -> SocketAddrV4 {
-    let index = config.assemblies.iter().position(|it| *it == input).unwrap_or(0) % 32;
-    SocketAddrV4::new(Ipv4Addr::from(first_group(local, config.netmask) + index as u32), IO_PORT)
 }

@@ -9,6 +9,7 @@ use tokio::task::JoinSet;
 use super::connections::Connections;
 use super::faults::{DatagramFaults, Faults, Mangler, Segmenting};
 use super::io::Io;
+use super::messaging::Messaging;
 use super::{AdapterConfig, Device, Shared, State, server};
 use crate::memory::Host;
 use crate::net::{Attachment, Datagrams, Listener, Side, lock};
@@ -103,6 +104,9 @@ impl Adapter {
             turn: Mutex::default(),
             state: Mutex::new(State {
                 connections: Connections::new(tag),
+                messaging: Messaging::default(),
+                manager_counts: [0; 8],
+                idle_timeout: Some(config.idle_timeout),
                 faults: Faults::default(),
                 counts: Counts::default(),
                 last_session: 0,
@@ -160,6 +164,8 @@ impl Adapter {
         state.faults.boot += 1;
         state.counts.sessions = 0;
         state.connections.clear();
+        state.messaging.clear();
+        state.manager_counts = [0; 8];
     }
 
     /// Answers again. A session from before is closed when its peer next uses it.

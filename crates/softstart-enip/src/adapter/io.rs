@@ -6,12 +6,12 @@ use std::time::Instant;
 
 use super::Shared;
 use super::connections::{Due, Received};
-use crate::ConnectionKind;
 use crate::net::{Endpoint, Outbox, lock};
 use crate::wire::Datagram;
 
 pub(super) struct Io {
     shared: Arc<Shared>,
+    /// The assembly that is on its way to or from the device.
     data: Vec<u8>,
     /// The last input datagram, and its ID and destination.
     datagram: Vec<u8>,
@@ -34,15 +34,16 @@ impl Io {
         }
     }
 
-    fn consume(&self, now: Instant, from: SocketAddrV4, bytes: &[u8]) {
+    fn consume(&mut self, now: Instant, from: SocketAddrV4, bytes: &[u8]) {
         let mut state = lock(&self.shared.state);
         match state.connections.receive(now, *from.ip(), bytes) {
             Received::Dropped => state.counts.datagrams_dropped += 1,
             Received::Heartbeat => state.counts.datagrams_received += 1,
             Received::Outputs(instance, data, mode) => {
+                data.clone_into(&mut self.data);
                 state.counts.datagrams_received += 1;
                 drop(state);
-                self.shared.device.outputs(instance, data, mode);
+                self.shared.device.outputs(instance, &self.data, mode);
             }
         }
     }
@@ -73,6 +74,27 @@ impl Io {
         }
     }
 
+    /// Ends the connections that have timed out, and tells the device.
+    fn expire(&self, now: Instant) {
+        loop {
+            let mut state = lock(&self.shared.state);
+            if let Some(session) = state.messaging.expire(now) {
+                state.timed_out(&session);
+                continue;
+            }
+            let Some(ended) = state.connections.expire(now) else {
+                return;
+            };
+            state.timed_out(&ended.session);
+            drop(state);
+            if let Some(instance) = ended.owned() {
+                self.shared.device.owner_timed_out(instance);
+            } else if let Some(instance) = ended.consumed() {
+                self.shared.device.heartbeat_timed_out(instance);
+            }
+        }
+    }
+
     /// Keeps the last datagram if its connection has ended, and sends the kept one if asked to.
     fn replay(&mut self, outbox: &mut dyn Outbox) {
         let mut state = lock(&self.shared.state);
@@ -93,7 +115,8 @@ impl Io {
 
 impl Endpoint for Io {
     fn receive(&mut self, now: Instant, from: SocketAddrV4, bytes: &[u8]) -> bool {
-        let _turn = lock(&self.shared.turn);
+        let shared = Arc::clone(&self.shared);
+        let _turn = lock(&shared.turn);
         let mangled = {
             let faults = &mut lock(&self.shared.state).faults;
             if faults.is_offline() || faults.ignore_outputs {
@@ -106,28 +129,20 @@ impl Endpoint for Io {
             Some(all) => all.iter().for_each(|(from, bytes)| self.consume(now, *from, bytes)),
         }
         // The first output shortens the wait from 10 s to the connection's timeout.
-        lock(&self.shared.state).connections.deadline() < self.deadline
+        lock(&self.shared.state).deadline() < self.deadline
     }
 
     fn poll(&mut self, now: Instant, outbox: &mut dyn Outbox) -> Option<Instant> {
         let shared = Arc::clone(&self.shared);
         let _turn = lock(&shared.turn);
-        // As closures, so that the lock is let go before the device is called.
-        let expire = || lock(&shared.state).connections.expire(now);
+        self.expire(now);
+        // As a closure, so that the lock is let go before the device is called.
         let transmit = || lock(&shared.state).connections.transmit(now);
-        while let Some(ended) = expire() {
-            match ended.kind {
-                ConnectionKind::ExclusiveOwner => {
-                    shared.device.owner_timed_out(ended.output.instance)
-                }
-                _ => shared.device.heartbeat_timed_out(ended.output.instance),
-            }
-        }
         self.replay(outbox);
         while let Some(due) = transmit() {
             self.produce(due, outbox);
         }
-        self.deadline = lock(&shared.state).connections.deadline();
+        self.deadline = lock(&shared.state).deadline();
         self.deadline
     }
 }

@@ -1,21 +1,30 @@
 //! The adapter: the device's end of EtherNet/IP, for any [`Device`].
 
 mod admission;
+mod attributes;
 mod connections;
 mod faults;
 mod handle;
+mod interface;
 mod io;
+mod manager;
+mod messaging;
 mod objects;
 mod responder;
+mod router;
 mod server;
+mod session_tie;
+mod subnet;
 
 use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
 pub use faults::{DatagramFaults, Segmenting};
 pub use handle::{Adapter, Counts};
 
+use self::session_tie::SessionTie;
 use crate::net::Poker;
-use crate::wire::Status;
+use crate::wire::{Status, Triad};
 use crate::{AdapterConfig, Network, RunIdle};
 
 /// The application behind an [`Adapter`].
@@ -35,6 +44,7 @@ pub trait Device: Send + Sync + 'static {
     }
 
     /// Takes the outputs of each accepted datagram from the owner, never older after newer.
+    /// If a datagram repeats the last one's sequence count, `data` is the last one's too.
     fn outputs(&self, instance: u16, data: &[u8], mode: RunIdle);
 
     /// Takes an explicit write, of the right size, to an output assembly that has no owner.
@@ -83,7 +93,40 @@ struct Shared {
 
 struct State {
     connections: connections::Connections,
+    messaging: messaging::Messaging,
+    /// By [`manager::Counter`].
+    manager_counts: [u16; 8],
+    /// None if a scanner has turned it off.
+    idle_timeout: Option<Duration>,
     faults: faults::Faults,
     counts: Counts,
     last_session: u32,
+}
+
+/// What concerns the connections of both classes.
+impl State {
+    fn has_triad(&self, triad: Triad) -> bool {
+        self.connections.has_triad(triad) || self.messaging.has_triad(triad)
+    }
+
+    fn has_session(&self, session: &SessionTie) -> bool {
+        self.connections.has_session(session) || self.messaging.has_session(session)
+    }
+
+    fn end_session(&mut self, session: &SessionTie) {
+        self.connections.end_session(session);
+        self.messaging.end_session(session);
+    }
+
+    /// One of this session's connections has timed out. With the last, its peer is taken for gone.
+    fn timed_out(&mut self, session: &SessionTie) {
+        self.count(manager::Counter::Timeouts);
+        if !self.has_session(session) {
+            session.abandon();
+        }
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.connections.deadline().into_iter().chain(self.messaging.deadline()).min()
+    }
 }

@@ -2,47 +2,44 @@
 
 use std::cmp::Ordering;
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
-use bytes::BufMut;
-
-use super::Shared;
 use super::admission::require;
-use super::connections::first_group;
+use super::attributes::{Attributes, word};
+use super::router::Address;
+use super::{Shared, interface};
 use crate::adapter_config::Role;
 use crate::net::lock;
-use crate::wire::{Identity, Path, Request, Segment, Service, Status, class, encoded};
+use crate::wire::{Identity, Request, Service, Status, class, encoded};
 
-/// The object that a request is for.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Address {
-    pub(super) class: u16,
-    pub(super) instance: u16,
-    attribute: Option<u16>,
-}
+/// Each class, its revision, and the last attribute of its instances.
+const CLASSES: [(u16, u16, u16); 8] = [
+    (class::IDENTITY, 1, 7),
+    (class::MESSAGE_ROUTER, 1, 2),
+    (class::ASSEMBLY, 2, 4),
+    (class::CONNECTION_MANAGER, 1, 8),
+    (class::DEVICE_LEVEL_RING, 3, 12),
+    (class::QOS, 1, 8),
+    (class::TCP_IP, 4, 13),
+    (class::ETHERNET_LINK, 4, 11),
+];
 
-impl Address {
-    pub(super) fn parse(path: Path<'_>) -> Result<Self, Status> {
-        let (mut class, mut instance, mut attribute) = (None, None, None);
-        for segment in path.segments() {
-            let earlier = match segment {
-                Ok(Segment::Class(value)) => class.replace(value),
-                Ok(Segment::Instance(value)) => instance.replace(value),
-                Ok(Segment::Attribute(value)) => attribute.replace(value),
-                _ => return Err(Status::PATH_SEGMENT_ERROR),
-            };
-            require(earlier.is_none(), Status::PATH_SEGMENT_ERROR)?;
-        }
-        let (class, instance) = class.zip(instance).ok_or(Status::PATH_SEGMENT_ERROR)?;
-        Ok(Self { class, instance, attribute })
+/// A service of the Ethernet Link object.
+const GET_AND_CLEAR: Service = Service(0x4C);
+/// An attribute of the TCP/IP Interface object, in seconds. 0 turns it off.
+const INACTIVITY_TIMEOUT: u16 = 13;
+const LONGEST_INACTIVITY_TIMEOUT: u16 = 3600;
+
+fn check_size(data: &[u8], size: u16) -> Result<(), Status> {
+    match data.len().cmp(&size.into()) {
+        Ordering::Less => Err(Status::NOT_ENOUGH_DATA),
+        Ordering::Greater => Err(Status::TOO_MUCH_DATA),
+        Ordering::Equal => Ok(()),
     }
 }
 
-fn word(value: u16) -> Vec<u8> {
-    value.to_le_bytes().to_vec()
-}
-
-fn double(value: u32) -> Vec<u8> {
-    value.to_le_bytes().to_vec()
+fn written_word(data: &[u8]) -> Result<u16, Status> {
+    check_size(data, 2).map(|()| u16::from_le_bytes([data[0], data[1]]))
 }
 
 impl Shared {
@@ -58,58 +55,84 @@ impl Shared {
         address: Address,
         request: &Request<'_>,
     ) -> Result<Vec<u8>, Status> {
-        // Attribute 1 comes first.
-        let attributes = match (address.class, address.instance) {
-            (class::IDENTITY | class::TCP_IP | class::ETHERNET_LINK, 0) => vec![word(1); 3],
-            (class::ASSEMBLY, 0) => vec![word(2)],
-            (class::ASSEMBLY, _) => return self.serve_assembly(address, request),
-            (class::IDENTITY, 1) => self.identity_attributes(),
-            (class::TCP_IP, 1) => self.tcp_ip_attributes(local),
-            (class::ETHERNET_LINK, 1) => link_attributes(self.config.identity.serial_number),
-            _ => return Err(Status::PATH_UNKNOWN),
-        };
-        let index = address.attribute.and_then(|number| usize::from(number).checked_sub(1));
-        let attribute =
-            index.and_then(|index| attributes.get(index)).ok_or(Status::ATTRIBUTE_NOT_SUPPORTED);
-        match request.service {
-            Service::GET_ATTRIBUTES_ALL => Ok(attributes.concat()),
-            Service::GET_ATTRIBUTE_SINGLE => attribute.cloned(),
-            Service::SET_ATTRIBUTE_SINGLE => attribute.and(Err(Status::NOT_SETTABLE)),
-            _ => Err(Status::SERVICE_NOT_SUPPORTED),
+        let Address { class, instance, attribute } = address;
+        let (_, revision, last_attribute) =
+            self.classes().find(|(code, ..)| *code == class).ok_or(Status::PATH_UNKNOWN)?;
+        let instances = self.instances(class);
+        if instance == 0 {
+            return Attributes::of_class(revision, &instances, last_attribute)
+                .serve(request.service, attribute);
+        }
+        require(instances.contains(&instance), Status::PATH_UNKNOWN)?;
+        match (class, request.service, attribute) {
+            (class::ASSEMBLY, ..) => self.serve_assembly(address, request),
+            (class::CONNECTION_MANAGER, Service::SET_ATTRIBUTE_SINGLE, Some(number @ 1..=8)) => {
+                let count = written_word(request.data)?;
+                lock(&self.state).manager_counts[usize::from(number) - 1] = count;
+                Ok(Vec::new())
+            }
+            (class::TCP_IP, Service::SET_ATTRIBUTE_SINGLE, Some(INACTIVITY_TIMEOUT)) => {
+                let seconds = written_word(request.data)?;
+                require(seconds <= LONGEST_INACTIVITY_TIMEOUT, Status::INVALID_VALUE)?;
+                lock(&self.state).idle_timeout =
+                    (seconds > 0).then(|| Duration::from_secs(seconds.into()));
+                Ok(Vec::new())
+            }
+            // The two sets of counters, which stay at 0.
+            (class::ETHERNET_LINK, GET_AND_CLEAR, Some(4 | 5)) => {
+                self.attributes(local, address)?.get(attribute)
+            }
+            _ => self.attributes(local, address)?.serve(request.service, attribute),
         }
     }
 
-    fn identity_attributes(&self) -> Vec<Vec<u8>> {
-        let all = encoded(|out| self.identity().encode(out));
-        let bounds = [0, 2, 4, 6, 8, 10, 14, all.len()];
-        bounds.windows(2).map(|pair| all[pair[0]..pair[1]].to_vec()).collect()
+    fn classes(&self) -> impl Iterator<Item = (u16, u16, u16)> {
+        let has_ring = self.config.two_ports;
+        CLASSES.into_iter().filter(move |(code, ..)| has_ring || *code != class::DEVICE_LEVEL_RING)
     }
 
-    fn tcp_ip_attributes(&self, local: Ipv4Addr) -> Vec<Vec<u8>> {
-        let netmask = self.config.netmask;
-        let link = Path::build(&[Segment::Class(class::ETHERNET_LINK), Segment::Instance(1)]);
-        let interface = encoded(|out| {
-            out.put_u32_le(local.to_bits());
-            out.put_u32_le(netmask.to_bits());
-            // No gateway, no name servers, no domain name.
-            out.put_bytes(0, 14);
-        });
-        let idle = u16::try_from(self.config.idle_timeout.as_secs()).unwrap_or(u16::MAX);
-        vec![
-            double(1),                // status: configured
-            double(0),                // capability: nothing can be set
-            double(0),                // control: static address
-            [word(2), link].concat(), // physical link object
-            interface,                // interface configuration
-            word(0),                  // host name: empty
-            vec![0; 6],               // safety network number
-            vec![1],                  // multicast time to live
-            [word(0), word(32), double(first_group(local, netmask))].concat(),
-            vec![0],     // address conflict detection: off
-            vec![0; 35], // last conflict: none
-            vec![0],     // quick connect: off
-            word(idle),  // encapsulation inactivity timeout
-        ]
+    fn instances(&self, class: u16) -> Vec<u16> {
+        match class {
+            class::ASSEMBLY => {
+                let all = self.config.assemblies.iter().map(|it| it.instance);
+                all.filter(|&instance| instance != 0).collect()
+            }
+            class::ETHERNET_LINK => interface::links(&self.config).to_vec(),
+            _ => vec![1],
+        }
+    }
+
+    fn attributes(&self, local: Ipv4Addr, address: Address) -> Result<Attributes, Status> {
+        let config = &self.config;
+        Ok(match address.class {
+            class::IDENTITY => self.identity_attributes(),
+            class::MESSAGE_ROUTER => self.router_attributes(),
+            class::CONNECTION_MANAGER => {
+                Attributes::in_order(lock(&self.state).manager_counts.map(word))
+            }
+            class::DEVICE_LEVEL_RING => interface::device_level_ring(),
+            class::QOS => interface::qos(config),
+            class::TCP_IP => {
+                let idle_timeout = lock(&self.state).idle_timeout;
+                interface::tcp_ip(config, self.subnet(local), idle_timeout)
+            }
+            class::ETHERNET_LINK => interface::ethernet_link(config, address.instance),
+            _ => return Err(Status::PATH_UNKNOWN),
+        })
+    }
+
+    fn identity_attributes(&self) -> Attributes {
+        let all = encoded(|out| self.identity().encode(out));
+        let bounds = [0, 2, 4, 6, 8, 10, 14, all.len()];
+        Attributes::in_order(bounds.windows(2).map(|pair| all[pair[0]..pair[1]].to_vec()))
+    }
+
+    /// The list of classes, and the most connections.
+    fn router_attributes(&self) -> Attributes {
+        let mut list = word(self.classes().count() as u16);
+        list.extend(self.classes().flat_map(|(code, ..)| word(code)));
+        let connections = self.config.max_connections + self.config.max_message_connections;
+        Attributes::in_order([list, word(connections as u16)])
     }
 
     fn serve_assembly(&self, address: Address, request: &Request<'_>) -> Result<Vec<u8>, Status> {
@@ -126,16 +149,14 @@ impl Shared {
                 Ok(data)
             }
             (Service::GET_ATTRIBUTE_SINGLE, SIZE) => Ok(word(assembly.size)),
-            (Service::SET_ATTRIBUTE_SINGLE, DATA) if assembly.role == Role::Output => {
+            (Service::SET_ATTRIBUTE_SINGLE, DATA) if assembly.role != Role::Input => {
                 let owned = lock(&self.state).connections.is_owned(assembly.instance);
                 require(!owned, Status::OBJECT_STATE_CONFLICT)?;
-                match request.data.len().cmp(&assembly.size.into()) {
-                    Ordering::Less => Err(Status::NOT_ENOUGH_DATA),
-                    Ordering::Greater => Err(Status::TOO_MUCH_DATA),
-                    Ordering::Equal => {
-                        self.device.write(assembly.instance, request.data).map(|()| Vec::new())
-                    }
+                check_size(request.data, assembly.size)?;
+                if assembly.role == Role::Output {
+                    self.device.write(assembly.instance, request.data)?;
                 }
+                Ok(Vec::new())
             }
             (Service::SET_ATTRIBUTE_SINGLE, DATA | SIZE) => Err(Status::NOT_SETTABLE),
             (Service::GET_ATTRIBUTE_SINGLE | Service::SET_ATTRIBUTE_SINGLE, _) => {
@@ -144,10 +165,4 @@ impl Shared {
             _ => Err(Status::SERVICE_NOT_SUPPORTED),
         }
     }
-}
-
-/// A nominal link: 100 Mbit/s, up, full duplex, negotiated, with a locally administered address.
-fn link_attributes(serial_number: u32) -> Vec<Vec<u8>> {
-    let mac = [&[0x02, 0x00][..], &serial_number.to_be_bytes()].concat();
-    vec![double(100), double(0x0F), mac]
 }

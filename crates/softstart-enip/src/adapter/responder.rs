@@ -1,18 +1,21 @@
 //! Answers the frames of one peer. It has no socket.
 
 use std::net::SocketAddrV4;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::Shared;
-use super::admission::{admit, require};
-use super::connections::Origin;
-use super::objects::Address;
-use crate::ConnectionKind;
+use super::admission::require;
+use super::messaging::Limits;
+use super::router::{Caller, Carrier, Outcome};
+use super::session_tie::SessionTie;
 use crate::net::lock;
 use crate::wire::{
-    Command, EncapsulationStatus, ForwardClose, ForwardCloseReply, ForwardOpen, Frame, IO_PORT,
-    IdentityItem, Item, Items, Reply, Request, RrData, Service, Status, class, encoded,
+    Command, EncapsulationStatus, Frame, IdentityItem, Item, Items, Reply, RrData, Service, Status,
+    UnitData, encoded,
 };
+
+/// The data of RegisterSession: protocol version 1, and no options.
+const VERSION: [u8; 4] = [1, 0, 0, 0];
 
 pub(super) enum Response {
     Reply(Vec<u8>),
@@ -23,22 +26,8 @@ pub(super) enum Response {
 pub(super) struct Responder<'a> {
     shared: &'a Shared,
     local: SocketAddrV4,
-    peer: SocketAddrV4,
-    session: Option<u32>,
-}
-
-/// The outcome of a CIP request.
-struct Outcome {
-    status: Status,
-    data: Vec<u8>,
-    output_address: Option<SocketAddrV4>,
-    input_address: Option<SocketAddrV4>,
-}
-
-impl Outcome {
-    fn new(status: Status, data: Vec<u8>) -> Self {
-        Self { status, data, output_address: None, input_address: None }
-    }
+    caller: Caller,
+    handle: Option<u32>,
 }
 
 /// The reply to `request`, with the same command, session and context.
@@ -46,35 +35,51 @@ pub(super) fn reply_to(
     request: &Frame<'_>,
     outcome: Result<Vec<u8>, EncapsulationStatus>,
 ) -> Vec<u8> {
-    let status = outcome.as_ref().err().copied().unwrap_or(EncapsulationStatus::SUCCESS);
-    let data = outcome.unwrap_or_default();
+    let (status, data) = match outcome {
+        Ok(data) => (EncapsulationStatus::SUCCESS, data),
+        Err(status @ EncapsulationStatus::UNSUPPORTED_VERSION) => (status, VERSION.to_vec()),
+        Err(status) => (status, Vec::new()),
+    };
     encoded(|out| Frame { status, data: &data, ..*request }.encode(out))
 }
 
-impl<'a> Responder<'a> {
-    pub(super) fn new(shared: &'a Shared, local: SocketAddrV4, peer: SocketAddrV4) -> Self {
-        Self { shared, local, peer, session: None }
-    }
-
-    /// The data of the reply to one of the commands that UDP may carry too.
-    pub(super) fn list(&self, command: Command) -> Option<Vec<u8>> {
-        const OPERATIONAL: u8 = 3;
-        /// Version 1; CIP over TCP, and class 0 and 1 over UDP; the name in 16 bytes.
-        const COMMUNICATIONS: &[u8] = b"\x01\x00\x20\x01Communications\0\0";
-        let mut data = Vec::new();
-        match command {
-            Command::LIST_IDENTITY => {
-                let identity = self.shared.identity();
-                IdentityItem { address: self.local, identity, state: OPERATIONAL }
-                    .encode(&mut data);
-            }
-            Command::LIST_SERVICES => {
-                Items::encode(&[Item { kind: Item::SERVICE, data: COMMUNICATIONS }], &mut data)
-            }
-            Command::LIST_INTERFACES => Items::encode(&[], &mut data),
-            _ => return None,
+/// The data of the reply to one of the commands that UDP may carry too.
+pub(super) fn list(shared: &Shared, local: SocketAddrV4, command: Command) -> Option<Vec<u8>> {
+    const OPERATIONAL: u8 = 3;
+    /// Version 1; CIP over TCP, and class 0 and 1 over UDP; the name in 16 bytes.
+    const COMMUNICATIONS: &[u8] = b"\x01\x00\x20\x01Communications\0\0";
+    let mut data = Vec::new();
+    match command {
+        Command::LIST_IDENTITY => {
+            let identity = shared.identity();
+            IdentityItem { address: local, identity, state: OPERATIONAL }.encode(&mut data);
         }
-        Some(data)
+        Command::LIST_SERVICES => {
+            Items::encode(&[Item { kind: Item::SERVICE, data: COMMUNICATIONS }], &mut data)
+        }
+        Command::LIST_INTERFACES => Items::encode(&[], &mut data),
+        _ => return None,
+    }
+    Some(data)
+}
+
+fn service_of(message: &[u8]) -> Result<Service, EncapsulationStatus> {
+    message.first().copied().map(Service).ok_or(EncapsulationStatus::INCORRECT_DATA)
+}
+
+fn reply(service: Service, status: Status, data: &[u8]) -> Vec<u8> {
+    encoded(|out| Reply { service, status, data }.encode(out))
+}
+
+impl<'a> Responder<'a> {
+    pub(super) fn new(
+        shared: &'a Shared,
+        local: SocketAddrV4,
+        peer: SocketAddrV4,
+        session: SessionTie,
+    ) -> Self {
+        let caller = Caller { local: *local.ip(), peer: *peer.ip(), session };
+        Self { shared, local, caller, handle: None }
     }
 
     pub(super) fn respond(&mut self, now: Instant, mut frame: Frame<'_>) -> Response {
@@ -84,27 +89,34 @@ impl<'a> Responder<'a> {
         let outcome = match frame.command {
             Command::NOP => return Response::Silence,
             Command::UNREGISTER_SESSION => return Response::Close,
-            Command::REGISTER_SESSION => self.register(frame.data).map(|session| {
-                frame.session = session;
-                frame.data.to_vec()
+            Command::REGISTER_SESSION => self.register(frame.data).map(|handle| {
+                frame.session = handle;
+                VERSION.to_vec()
             }),
-            Command::SEND_RR_DATA if self.session != Some(frame.session) => {
+            Command::SEND_RR_DATA | Command::SEND_UNIT_DATA
+                if self.handle != Some(frame.session) =>
+            {
                 Err(EncapsulationStatus::INVALID_SESSION)
             }
             Command::SEND_RR_DATA => self.unconnected(now, frame.data),
-            command => self.list(command).ok_or(EncapsulationStatus::UNSUPPORTED_COMMAND),
+            Command::SEND_UNIT_DATA => match self.connected(now, frame.data).transpose() {
+                Some(outcome) => outcome,
+                None => return Response::Silence,
+            },
+            command => list(self.shared, self.local, command)
+                .ok_or(EncapsulationStatus::UNSUPPORTED_COMMAND),
         };
         Response::Reply(reply_to(&frame, outcome))
     }
 
     fn register(&mut self, data: &[u8]) -> Result<u32, EncapsulationStatus> {
         match data {
-            _ if self.session.is_some() => Err(EncapsulationStatus::UNSUPPORTED_COMMAND),
-            [1, 0, 0, 0] => {
+            _ if self.handle.is_some() => Err(EncapsulationStatus::UNSUPPORTED_COMMAND),
+            _ if data == VERSION => {
                 let mut state = lock(&self.shared.state);
                 state.counts.sessions_opened += 1;
                 state.last_session = state.last_session.checked_add(1).unwrap_or(1);
-                Ok(*self.session.insert(state.last_session))
+                Ok(*self.handle.insert(state.last_session))
             }
             [_, _, _, _] => Err(EncapsulationStatus::UNSUPPORTED_VERSION),
             _ => Err(EncapsulationStatus::INVALID_LENGTH),
@@ -113,99 +125,52 @@ impl<'a> Responder<'a> {
 
     fn unconnected(&self, now: Instant, data: &[u8]) -> Result<Vec<u8>, EncapsulationStatus> {
         let items = RrData::parse(data).map_err(|_| EncapsulationStatus::INCORRECT_DATA)?;
-        let mut service =
-            Service(*items.message.first().ok_or(EncapsulationStatus::INCORRECT_DATA)?);
-        let _turn = lock(&self.shared.turn);
-        let outcome = self.route(now, &items, &mut service);
+        let mut service = service_of(items.message)?;
+        let carrier = Carrier::Unconnected { inputs_to: items.input_address };
+        let outcome = self.shared.route(now, &self.caller, carrier, items.message, &mut service);
         let Outcome { status, data, output_address, input_address } =
             outcome.unwrap_or_else(|status| Outcome::new(status, Vec::new()));
-        let message = encoded(|out| Reply { service, status, data: &data }.encode(out));
+        let message = reply(service, status, &data);
         Ok(encoded(|out| RrData { message: &message, output_address, input_address }.encode(out)))
     }
 
-    /// `service` becomes that of an embedded request, which is the one answered.
-    fn route(
-        &self,
-        now: Instant,
-        items: &RrData<'_>,
-        service: &mut Service,
-    ) -> Result<Outcome, Status> {
-        let mut request = Request::parse(items.message).map_err(|_| Status::PATH_SIZE_INVALID)?;
-        let mut address = Address::parse(request.path)?;
-        if (address.class, request.service)
-            == (class::CONNECTION_MANAGER, Service::UNCONNECTED_SEND)
-        {
-            // Tools add a route to slot 0 out of habit. There is only this device to reach.
-            (request, _) = request.embedded().map_err(|_| Status::NOT_ENOUGH_DATA)?;
-            *service = request.service;
-            address = Address::parse(request.path)?;
-        }
-        if address.class != class::CONNECTION_MANAGER {
-            if request.service == Service::SET_ATTRIBUTE_SINGLE {
-                lock(&self.shared.state).counts.explicit_writes += 1;
-            }
-            let data = self.shared.serve_object(*self.local.ip(), address, &request)?;
-            return Ok(Outcome::new(Status::SUCCESS, data));
-        }
-        require(address.instance == 1, Status::PATH_UNKNOWN)?;
-        let short = |_| Status::NOT_ENOUGH_DATA;
-        let (triad, status) = match request.service {
-            Service::FORWARD_OPEN => {
-                let open = ForwardOpen::parse(request.data).map_err(short)?;
-                match self.open(now, &open, items.input_address) {
-                    Ok(outcome) => return Ok(outcome),
-                    Err(status) => (open.triad, status),
-                }
-            }
-            Service::FORWARD_CLOSE => {
-                let close = ForwardClose::parse(request.data).map_err(short)?;
-                (close.triad, self.close(&close))
-            }
-            _ => return Err(Status::SERVICE_NOT_SUPPORTED),
+    /// None if this session has no such connection: there is then no ID to answer with.
+    fn connected(&self, now: Instant, data: &[u8]) -> Result<Option<Vec<u8>>, EncapsulationStatus> {
+        let request = UnitData::parse(data).map_err(|_| EncapsulationStatus::INCORRECT_DATA)?;
+        let service = service_of(request.message)?;
+        let arrival =
+            lock(&self.shared.state).messaging.receive(now, &self.caller.session, &request);
+        let Some(arrival) = arrival else {
+            return Ok(None);
         };
-        Ok(Outcome::new(status, encoded(|out| ForwardCloseReply { triad }.encode(out))))
+        if arrival.is_first {
+            self.shared.poker.poke();
+        }
+        let message = arrival.repeated.unwrap_or_else(|| {
+            let message = self.carry_out(now, service, request.message, arrival.limits);
+            lock(&self.shared.state).messaging.answered(&request, &message);
+            message
+        });
+        let reply =
+            UnitData { connection_id: arrival.limits.reply_id, message: &message, ..request };
+        Ok(Some(encoded(|out| reply.encode(out))))
     }
 
-    fn open(
+    fn carry_out(
         &self,
         now: Instant,
-        open: &ForwardOpen<'_>,
-        inputs_to: Option<SocketAddrV4>,
-    ) -> Result<Outcome, Status> {
-        let Shared { config, poker, .. } = self.shared;
-        let admitted = admit(config, open)?;
-        // Only the port is taken from item 8001h: a request cannot aim the inputs at another host.
-        let port = inputs_to.map(|address| address.port()).filter(|&port| port != 0);
-        let origin = Origin {
-            local: *self.local.ip(),
-            scanner: SocketAddrV4::new(*self.peer.ip(), port.unwrap_or(IO_PORT)),
-            now,
-        };
-        let phase = |interval: Duration| poker.phase(interval);
-        let mut state = lock(&self.shared.state);
-        let (reply, group) = state.connections.open(config, open, admitted, origin, phase)?;
-        let owner = admitted.kind == ConnectionKind::ExclusiveOwner;
-        state.counts.owners_opened += u64::from(owner);
-        drop(state);
-        if owner {
-            self.shared.device.owner_opened(admitted.output.instance);
+        mut service: Service,
+        request: &[u8],
+        limits: Limits,
+    ) -> Vec<u8> {
+        let outcome =
+            require(request.len() <= limits.request, Status::TOO_MUCH_DATA).and_then(|()| {
+                self.shared.route(now, &self.caller, Carrier::Connected, request, &mut service)
+            });
+        match outcome.map(|outcome| reply(service, outcome.status, &outcome.data)) {
+            Ok(message) if message.len() <= limits.reply => message,
+            Ok(_) => reply(service, Status::REPLY_TOO_LARGE, &[]),
+            Err(status) => reply(service, status, &[]),
         }
-        poker.poke();
-        Ok(Outcome {
-            output_address: Some(SocketAddrV4::new(0.into(), self.shared.io_port)),
-            input_address: group,
-            ..Outcome::new(Status::SUCCESS, encoded(|out| reply.encode(out)))
-        })
-    }
-
-    fn close(&self, close: &ForwardClose<'_>) -> Status {
-        let closed = lock(&self.shared.state).connections.close(close.triad, *self.peer.ip());
-        let Some(closed) = closed else {
-            return Status::CONNECTION_NOT_FOUND;
-        };
-        if closed.kind == ConnectionKind::ExclusiveOwner {
-            self.shared.device.owner_closed(closed.output.instance);
-        }
-        Status::SUCCESS
     }
 }

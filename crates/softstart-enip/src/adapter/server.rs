@@ -8,8 +8,10 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::responder::{Responder, Response, reply_to};
+use super::responder::{Responder, Response, list, reply_to};
+use super::session_tie::SessionTie;
 use super::{Segmenting, Shared};
+use crate::adapter_config::LONGEST_IDLE_TIMEOUT;
 use crate::net::{Datagrams, Listener, Side, Stream, lock};
 use crate::wire::{
     Command, EncapsulationStatus, Frame, Request, RrData, Service, Splitter, encoded,
@@ -53,7 +55,7 @@ pub(super) async fn answer_discovery(shared: Arc<Shared>, mut socket: Datagrams)
             && frame.data.is_empty()
             && frame.status == EncapsulationStatus::SUCCESS
             && !lock(&shared.state).faults.is_offline()
-            && let Some(data) = Responder::new(&shared, local, peer).list(frame.command)
+            && let Some(data) = list(&shared, shared.network.seen_by(peer, local), frame.command)
         {
             let reply = reply_to(&frame, Ok(data));
             Side::Adapter.sent("udp", local, peer, &reply);
@@ -65,6 +67,7 @@ pub(super) async fn answer_discovery(shared: Arc<Shared>, mut socket: Datagrams)
 struct Session {
     shared: Arc<Shared>,
     stream: Stream,
+    tie: SessionTie,
     /// The boot that this session is counted in; none if it is dead.
     boot: Option<u64>,
 }
@@ -79,11 +82,12 @@ impl Session {
             }
             state.counts.sessions += 1;
         }
-        Some(Self { shared: Arc::clone(shared), stream, boot })
+        Some(Self { shared: Arc::clone(shared), stream, tie: SessionTie::default(), boot })
     }
 
     fn uncount(&mut self) {
         let mut state = lock(&self.shared.state);
+        state.end_session(&self.tie);
         if self.boot.take() == Some(state.faults.boot) {
             state.counts.sessions -= 1;
         }
@@ -101,14 +105,15 @@ impl Session {
     async fn serve(&mut self) -> io::Result<()> {
         let shared = Arc::clone(&self.shared);
         let (local, peer) = (self.stream.local, self.stream.peer);
-        let mut responder = Responder::new(&shared, local, peer);
+        let mut responder = Responder::new(&shared, local, peer, self.tie.clone());
         let mut splitter = Splitter::new(shared.config.max_frame);
         loop {
-            let idle = Instant::now() + shared.config.idle_timeout;
+            let idle_timeout = lock(&shared.state).idle_timeout;
+            let idle = Instant::now() + idle_timeout.unwrap_or(LONGEST_IDLE_TIMEOUT);
             let next = loop {
                 match splitter.next_frame().transpose() {
                     Some(next) => break next,
-                    None => timeout_at(idle, self.stream.fill(&mut splitter)).await??,
+                    None => timeout_at(idle, self.fill(&mut splitter)).await??,
                 }
             };
             if next.as_ref().is_ok_and(|bytes| is_forward_close(bytes)) {
@@ -139,6 +144,27 @@ impl Session {
                 }
                 Response::Silence => {}
                 Response::Close => return Ok(()),
+            }
+        }
+    }
+
+    /// Reads what has come. It is an error if the session's last connection times out meanwhile.
+    async fn fill(&mut self, splitter: &mut Splitter) -> io::Result<()> {
+        loop {
+            tokio::select! {
+                biased;
+                read = self.stream.fill(splitter) => return read,
+                () = self.tie.abandoned() => {}
+            }
+            let (has_reopened, offline) = {
+                let state = lock(&self.shared.state);
+                (state.has_session(&self.tie), state.faults.is_offline())
+            };
+            match (has_reopened, offline) {
+                (true, _) => {}
+                // Closing would get through a cable that is out.
+                (false, true) => self.uncount(),
+                (false, false) => return Err(io::ErrorKind::TimedOut.into()),
             }
         }
     }

@@ -20,6 +20,7 @@ use std::time::Duration;
 
 pub use write::write;
 
+use crate::wire::{Path, Segment, class};
 use crate::{ConnectionConfig, ConnectionKind, ElectronicKey, Identity};
 
 /// The largest file that is read, in bytes.
@@ -129,10 +130,18 @@ pub struct EdsConnection {
     pub multicast: bool,
     /// Whether inputs may be point-to-point.
     pub point_to_point: bool,
+    input_header: bool,
+    /// The path as the file has it.
+    path: Vec<u8>,
+    /// The configuration, output and input that `path` names.
+    named: (Option<u16>, u16, u16),
 }
 
 impl EdsConnection {
-    /// The settings that open it, with no key, and point-to-point where the device allows that.
+    /// The settings that open it, point-to-point where the device allows that.
+    ///
+    /// The path is sent as the file has it, unless one of the instances has been changed here.
+    /// No key is added.
     pub fn config(&self) -> ConnectionConfig {
         let base = ConnectionConfig::exclusive_owner(
             self.input,
@@ -140,13 +149,24 @@ impl EdsConnection {
             self.output,
             self.output_size,
         );
-        ConnectionConfig {
+        let mut config = ConnectionConfig {
             kind: self.kind,
-            configuration: self.configuration.unwrap_or(base.configuration),
+            configuration: self.configuration.unwrap_or(0),
+            input_header: self.input_header,
             multicast: self.multicast
                 && (!self.point_to_point || self.kind == ConnectionKind::ListenOnly),
             ..base
+        };
+        if self.named == (self.configuration, self.output, self.input) {
+            config.path = (self.path != config.usual_path()).then(|| self.path.clone());
+        } else if self.configuration.is_none() {
+            config.path = Some(Path::build(&[
+                Segment::Class(class::ASSEMBLY),
+                Segment::ConnectionPoint(self.output),
+                Segment::ConnectionPoint(self.input),
+            ]));
         }
+        config
     }
 }
 

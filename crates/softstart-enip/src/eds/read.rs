@@ -25,6 +25,8 @@ const MEMBERS: usize = 6;
 /// Bounds the work that one file can ask for.
 const MAX_CONNECTIONS: usize = 1024;
 const MAX_MEMBERS: usize = 4096;
+/// A Forward_Open holds 510 bytes of path, of which a key takes 10.
+const MAX_PATH: usize = 500;
 
 impl Entry {
     fn error(&self, reason: impl Into<String>) -> EdsError {
@@ -170,8 +172,8 @@ impl<'a> File<'a> {
         u16::try_from(bits.div_ceil(8)).map_err(|_| format.error("its members are too large"))
     }
 
-    /// The instances in a connection's path, where a parameter stands for its default.
-    fn instances(&self, connection: &Entry) -> Result<Vec<u16>, EdsError> {
+    /// The bytes of a connection's path, where a parameter stands for its default.
+    fn path(&self, connection: &Entry) -> Result<Vec<u8>, EdsError> {
         let mut path = Vec::new();
         let words = connection.text(PATH)?.split([' ', '[', ']']).filter(|word| !word.is_empty());
         for word in words {
@@ -192,17 +194,10 @@ impl<'a> File<'a> {
                 path.push(byte.ok_or_else(error)?);
             }
         }
-        let instance = |segment| match segment {
-            Ok(Segment::Instance(instance) | Segment::ConnectionPoint(instance)) => {
-                Some(Ok(instance))
-            }
-            Ok(Segment::Class(class)) if class != crate::wire::class::ASSEMBLY => Some(Err(
-                connection.error(format!("its path is to class {class}, not to assemblies")),
-            )),
-            Ok(_) => None,
-            Err(error) => Some(Err(connection.error(format!("in its path, {error}")))),
-        };
-        Path(&path).segments().filter_map(instance).collect()
+        if path.len() > MAX_PATH {
+            return Err(connection.error(format!("its path is longer than {MAX_PATH} bytes")));
+        }
+        Ok(path)
     }
 
     fn rpi_range(&self, connection: &Entry) -> Option<RangeInclusive<Duration>> {
@@ -217,10 +212,8 @@ impl<'a> File<'a> {
         if owner && mask & parameters::OUTPUT_FORMAT != parameters::OUTPUT_RUN_IDLE {
             return Err(entry.error("outputs without a run/idle header are not supported"));
         }
-        if mask & parameters::INPUT_FORMAT == parameters::INPUT_RUN_IDLE {
-            return Err(entry.error("inputs with a run/idle header are not supported"));
-        }
-        let (configuration, output, input) = match self.instances(entry)?[..] {
+        let path = self.path(entry)?;
+        let (configuration, output, input) = match instances(entry, &path)?[..] {
             [configuration, output, input] => (Some(configuration), output, input),
             [output, input] => (None, output, input),
             _ => return Err(entry.error("its path does not name an output and an input assembly")),
@@ -236,8 +229,23 @@ impl<'a> File<'a> {
             rpi_range: self.rpi_range(entry),
             multicast: mask & parameters::INPUT_MULTICAST != 0,
             point_to_point: mask & parameters::INPUT_POINT_TO_POINT != 0,
+            input_header: mask & parameters::INPUT_FORMAT == parameters::INPUT_RUN_IDLE,
+            path,
+            named: (configuration, output, input),
         })
     }
+}
+
+fn instances(connection: &Entry, path: &[u8]) -> Result<Vec<u16>, EdsError> {
+    let instance = |segment| match segment {
+        Ok(Segment::Instance(instance) | Segment::ConnectionPoint(instance)) => Some(Ok(instance)),
+        Ok(Segment::Class(class)) if class != crate::wire::class::ASSEMBLY => {
+            Some(Err(connection.error(format!("its path is to class {class}, not to assemblies"))))
+        }
+        Ok(_) => None,
+        Err(error) => Some(Err(connection.error(format!("in its path, {error}")))),
+    };
+    Path(path).segments().filter_map(instance).collect()
 }
 
 fn is_assembly(entry: &Entry) -> bool {

@@ -69,7 +69,13 @@ pub fn write(config: &AdapterConfig, vendor_name: &str) -> String {
         pairs.zip(1..).map(|(fields, number): (_, u32)| format!("Connection{number} ={fields}")),
     );
     section("Connection Manager", connections);
-    section("Capacity", vec![format!("MaxIOConnections = {}", config.max_connections)]);
+    section(
+        "Capacity",
+        vec![
+            format!("MaxIOConnections = {}", config.max_connections),
+            format!("MaxMsgConnections = {}", config.max_message_connections),
+        ],
+    );
     section("TCP/IP Interface Class", object("TCP/IP Interface", class::TCP_IP));
     section("Ethernet Link Class", object("Ethernet Link", class::ETHERNET_LINK));
     text.pop();

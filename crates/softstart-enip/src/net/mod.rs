@@ -50,6 +50,22 @@ impl Network {
         self.0.as_ref().map_or_else(system::originator, |_| 1)
     }
 
+    /// The mask of the interface that has this address. A network in memory has none.
+    pub(crate) fn netmask(&self, local: Ipv4Addr) -> Option<Ipv4Addr> {
+        match &self.0 {
+            None => system::netmask(local),
+            Some(_) => None,
+        }
+    }
+
+    /// The address that `peer` sees on datagrams from a socket that is bound to `bound`.
+    pub(crate) fn seen_by(&self, peer: SocketAddrV4, bound: SocketAddrV4) -> SocketAddrV4 {
+        if self.0.is_some() || !bound.ip().is_unspecified() {
+            return bound;
+        }
+        system::source_towards(peer).map_or(bound, |ip| SocketAddrV4::new(ip, bound.port()))
+    }
+
     pub(crate) async fn connect(
         &self,
         bind: Option<Ipv4Addr>,

@@ -27,6 +27,23 @@ pub(super) fn originator() -> u32 {
     *SERIAL
 }
 
+/// Loopback answers for its whole subnet, so an address need not be the interface's own.
+pub(super) fn netmask(local: Ipv4Addr) -> Option<Ipv4Addr> {
+    let interfaces = if_addrs::get_if_addrs().ok()?;
+    let subnets = interfaces.into_iter().filter_map(|interface| match interface.addr {
+        if_addrs::IfAddr::V4(it) => (it.ip & it.netmask == local & it.netmask).then_some(it),
+        if_addrs::IfAddr::V6(_) => None,
+    });
+    subnets.max_by_key(|it| (it.ip == local, it.netmask)).map(|it| it.netmask)
+}
+
+/// The source address that the routes give to a datagram for `peer`. Nothing is sent.
+pub(super) fn source_towards(peer: SocketAddrV4) -> io::Result<Ipv4Addr> {
+    let socket = std::net::UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?;
+    socket.connect(peer)?;
+    Ok(*v4(socket.local_addr()?)?.ip())
+}
+
 /// Marking is a wish: Windows, for one, leaves it to group policy.
 pub(super) fn mark(socket: &SockRef<'_>, dscp: u8) {
     if let Err(error) = socket.set_tos_v4(u32::from(dscp) << 2) {

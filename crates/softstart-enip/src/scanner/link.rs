@@ -3,9 +3,9 @@
 use std::net::SocketAddrV4;
 use std::time::{Duration, Instant};
 
-use crate::Error;
 use crate::cyclic::{FIRST_OUTPUT_WAIT, Order, Schedule, Sequence};
 use crate::wire::Datagram;
+use crate::{Error, RunIdle};
 
 /// What a connection has sent and received.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -41,6 +41,8 @@ pub(super) struct Terms {
     pub(super) input_id: u32,
     pub(super) output_id: u32,
     pub(super) input_size: usize,
+    /// Whether inputs come after a run/idle header.
+    pub(super) input_header: bool,
     pub(super) input_interval: Duration,
     pub(super) output_interval: Duration,
     pub(super) input_timeout: Duration,
@@ -74,7 +76,7 @@ impl Link {
         }
     }
 
-    /// Returns the inputs of a datagram that is accepted.
+    /// Returns the inputs of a datagram that is accepted, unless it says that they are not valid.
     pub(super) fn receive<'a>(
         &mut self,
         now: Instant,
@@ -87,12 +89,11 @@ impl Link {
             self.counters.foreign += 1;
             return None;
         }
-        let datagram = Datagram::parse(bytes).ok();
-        let Some(datagram) = datagram.filter(|it| it.data.len() == self.terms.input_size) else {
+        let Some((sequence, mode, inputs)) = self.parse(bytes) else {
             self.counters.malformed += 1;
             return None;
         };
-        match self.inputs.accept(datagram.sequence) {
+        match self.inputs.accept(sequence) {
             Order::Duplicate => self.counters.duplicate += 1,
             Order::Older => self.counters.reordered += 1,
             Order::Newer { skipped } => {
@@ -107,10 +108,21 @@ impl Link {
                         since + elapsed.min(now - since)
                     }
                 });
-                return Some(datagram.data);
+                return (mode == RunIdle::Run).then_some(inputs);
             }
         }
         None
+    }
+
+    /// The sequence number, mode and inputs of a datagram that has the agreed form and size.
+    fn parse<'a>(&self, bytes: &'a [u8]) -> Option<(u32, RunIdle, &'a [u8])> {
+        let datagram = Datagram::parse(bytes).ok()?;
+        let (mode, inputs) = if self.terms.input_header {
+            RunIdle::parse(datagram.data).ok()?
+        } else {
+            (RunIdle::Run, datagram.data)
+        };
+        (inputs.len() == self.terms.input_size).then_some((datagram.sequence, mode, inputs))
     }
 
     /// For how long nothing was sent, if that is long enough for the device to have given up.
@@ -200,6 +212,7 @@ mod tests {
             input_id: 1,
             output_id: 2,
             input_size: 1,
+            input_header: false,
             input_interval: ms(20),
             output_interval: ms(20),
             input_timeout: ms(640),

@@ -88,13 +88,7 @@ pub(super) async fn open(
     config: &ConnectionConfig,
     local: SocketAddrV4,
 ) -> Result<(Claim, Terms), Error> {
-    let mut path = encoded(|out| config.key.iter().for_each(|key| Segment::Key(*key).encode(out)));
-    path.extend(Path::build(&[
-        Segment::Class(class::ASSEMBLY),
-        Segment::Instance(config.configuration),
-        Segment::ConnectionPoint(config.output),
-        Segment::ConnectionPoint(config.input),
-    ]));
+    let path = connection_path(config);
     let announced = (local.port() != IO_PORT && !config.multicast)
         .then(|| SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, local.port()));
     let started = Instant::now();
@@ -132,6 +126,18 @@ pub(super) async fn open(
     }
 }
 
+/// A stated key takes the place of one that an EDS file's path starts with.
+fn connection_path(config: &ConnectionConfig) -> Vec<u8> {
+    let path = config.path.clone().unwrap_or_else(|| config.usual_path());
+    let Some(key) = config.key else {
+        return path;
+    };
+    let mut keyed = Path::build(&[Segment::Key(key)]);
+    let has_key = matches!(Path(&path).segments().next(), Some(Ok(Segment::Key(_))));
+    keyed.extend_from_slice(&path[if has_key { keyed.len() } else { 0 }..]);
+    keyed
+}
+
 fn output_overhead(config: &ConnectionConfig) -> u16 {
     match config.kind {
         ConnectionKind::ExclusiveOwner => OUTPUT_OVERHEAD,
@@ -163,7 +169,7 @@ fn forward_open<'a>(
         output_rpi: config.rpi.as_micros(),
         output: NetworkParameters::new(ConnectionType::PointToPoint, output_size),
         input_rpi: config.rpi.as_micros(),
-        input: NetworkParameters::new(input_type, config.input_size + INPUT_OVERHEAD),
+        input: NetworkParameters::new(input_type, config.input_size + config.input_overhead()),
         transport: 1,
         path,
     })
@@ -204,6 +210,7 @@ fn terms(
         input_id: reply.input_id,
         output_id: reply.output_id,
         input_size: config.input_size.into(),
+        input_header: config.input_header,
         input_interval,
         output_interval,
         input_timeout,
@@ -222,7 +229,9 @@ async fn explain(client: &Client, config: &ConnectionConfig, status: Status) -> 
         Status::INVALID_SIZE | Status::INVALID_INPUT_SIZE | Status::INVALID_OUTPUT_SIZE => {
             wrong_size(client, config, status).await.unwrap_or(other)
         }
-        Status::INVALID_APPLICATION_PATH
+        // OpENer says "invalid segment" of a configuration instance that it does not have.
+        Status::INVALID_SEGMENT
+        | Status::INVALID_APPLICATION_PATH
         | Status::INCONSISTENT_CONFIGURATION_PATH
         | Status::INVALID_CONFIGURATION_PATH
         | Status::INVALID_OUTPUT_PATH
@@ -256,7 +265,7 @@ async fn wrong_size(client: &Client, config: &ConnectionConfig, status: Status) 
         _ => Direction::Output,
     };
     let (instance, requested, overhead) = match direction {
-        Direction::Input => (config.input, config.input_size, INPUT_OVERHEAD),
+        Direction::Input => (config.input, config.input_size, config.input_overhead()),
         Direction::Output => (config.output, config.output_size, output_overhead(config)),
     };
     let stated = status.detail().and_then(|size| size.checked_sub(overhead));

@@ -51,7 +51,7 @@ impl<'a> Datagram<'a> {
     /// The bytes before [`data`](Self::data).
     pub const HEADER: usize = 20;
 
-    /// Reads a UDP payload. A heartbeat that leaves out the count reads as count 0.
+    /// Reads a UDP payload. A heartbeat that is too short for the count reads as count 0.
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, ParseError> {
         let fields = (le_u16, le_u16, le_u16, le_u32, le_u32);
@@ -63,7 +63,7 @@ impl<'a> Datagram<'a> {
         let (_, item) = Item::parse(rest)?;
         expect("data item type", Item::CONNECTED_DATA, item.kind)?;
         let (data, count) = match item.data {
-            [] => (item.data, 0),
+            [] | [_] => (&[][..], 0),
             data => read("sequence count", data, le_u16)?,
         };
         Ok(Self { connection_id, sequence, count, data })

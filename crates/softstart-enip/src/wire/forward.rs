@@ -113,14 +113,27 @@ pub struct ForwardOpen<'a> {
 impl<'a> ForwardOpen<'a> {
     /// Reads a request's data.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, ParseError> {
+        let split = |bits| (NetworkParameters(bits), NetworkParameters(bits).size());
+        Ok(Self::parse_with(bytes, le_u16, split)?.0)
+    }
+
+    /// Reads either form of the request, and gives the sizes of outputs and inputs too. `split`
+    /// takes one direction's parameters and size from what the parser `parameters` has read.
+    pub(super) fn parse_with<P: Parser<&'a [u8], Error = ()> + Copy>(
+        bytes: &'a [u8],
+        parameters: P,
+        split: impl Fn(P::Output) -> (NetworkParameters, u16),
+    ) -> Result<(Self, [u16; 2]), ParseError> {
         const WHAT: &str = "Forward_Open";
         let fields = (le_u8, le_u8, le_u32, le_u32, Triad::parser(), le_u8, le_u8, le_u16);
         let (rest, (tick, timeout_ticks, output_id, input_id, triad, timeout_multiplier, _, _)) =
             read(WHAT, bytes, fields)?;
-        let fields = (le_u32, le_u16, le_u32, le_u16, le_u8, le_u8);
+        let fields = (le_u32, parameters, le_u32, parameters, le_u8, le_u8);
         let (rest, (output_rpi, output, input_rpi, input, transport, words)) =
             read(WHAT, rest, fields)?;
-        Ok(Self {
+        let (output, output_size) = split(output);
+        let (input, input_size) = split(input);
+        let open = Self {
             tick,
             timeout_ticks,
             output_id,
@@ -128,12 +141,13 @@ impl<'a> ForwardOpen<'a> {
             triad,
             timeout_multiplier,
             output_rpi,
-            output: NetworkParameters(output),
+            output,
             input_rpi,
-            input: NetworkParameters(input),
+            input,
             transport,
             path: Path::parse(rest, words)?.1,
-        })
+        };
+        Ok((open, [output_size, input_size]))
     }
 
     /// Appends a request's data.

@@ -11,10 +11,16 @@ use super::{ParseError, Path, Status, codes, expect, read};
 pub mod class {
     /// Vendor, product, revision and name.
     pub const IDENTITY: u16 = 0x01;
+    /// Hands requests to the other objects. Class 3 connections lead to it.
+    pub const MESSAGE_ROUTER: u16 = 0x02;
     /// Blocks of I/O data. Attribute 3 is the data, attribute 4 its size.
     pub const ASSEMBLY: u16 = 0x04;
     /// Opens and closes connections.
     pub const CONNECTION_MANAGER: u16 = 0x06;
+    /// The state of a ring of devices with two ports.
+    pub const DEVICE_LEVEL_RING: u16 = 0x47;
+    /// The priorities with which packets are marked.
+    pub const QOS: u16 = 0x48;
     /// The IP settings.
     pub const TCP_IP: u16 = 0xF5;
     /// The link's speed, state and MAC address.

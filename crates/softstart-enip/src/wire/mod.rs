@@ -20,6 +20,8 @@ mod items;
 mod message;
 mod path;
 mod status;
+#[cfg(feature = "tokio")]
+mod target;
 
 pub use datagram::{Datagram, RunIdle};
 pub use encapsulation::{Command, EncapsulationStatus, Frame, Splitter};
@@ -32,6 +34,8 @@ pub use items::{Item, Items, RrData};
 pub use message::{Reply, Request, Service, class};
 pub use path::{ElectronicKey, Path, Segment};
 pub use status::Status;
+#[cfg(feature = "tokio")]
+pub(crate) use target::{AnyOpen, UnitData};
 
 use nom::Parser;
 

@@ -113,7 +113,7 @@ table! { general_text(u8), new:
     0x0E, "the attribute cannot be set", NOT_SETTABLE;
     0x0F, "not permitted";
     0x10, "not possible in the device's present state", DEVICE_STATE_CONFLICT;
-    0x11, "the reply is too large";
+    0x11, "the reply is too large", REPLY_TOO_LARGE;
     0x12, "a value would be fragmented";
     0x13, "not enough data", NOT_ENOUGH_DATA;
     0x14, "no such attribute", ATTRIBUTE_NOT_SUPPORTED;
@@ -133,7 +133,7 @@ table! { general_text(u8), new:
     0x22, "invalid reply received";
     0x23, "buffer overflow";
     0x24, "invalid message format";
-    0x25, "the key in the path does not match";
+    0x25, "the key in the path does not match", KEY_FAILURE;
     0x26, "invalid path size", PATH_SIZE_INVALID;
     0x27, "unexpected attribute in the list";
     0x28, "invalid member ID";
@@ -159,7 +159,7 @@ table! { extended_text(u16), connection_failure:
     0x0118, "invalid or inconsistent configuration assembly", INCONSISTENT_CONFIGURATION_PATH;
     0x0119, "listen-only needs another multicast connection to be open", NOTHING_TO_LISTEN_TO;
     0x011A, "the object has no connection free";
-    0x011B, "the packet interval is below the inhibit time";
+    0x011B, "the packet interval is below the inhibit time", RPI_BELOW_INHIBIT_TIME;
     0x011C, "transport class not supported";
     0x011D, "production trigger not supported";
     0x011E, "direction not supported";
@@ -191,5 +191,5 @@ table! { extended_text(u16), connection_failure:
     0x0315, "invalid segment in the connection path", INVALID_SEGMENT;
     0x0316, "the Forward_Close path does not match";
     0x0801, "the multicast inputs already run at another packet interval", INCOMPATIBLE_MULTICAST_RPI;
-    0x0813, "not configured for multicast off the subnet";
+    0x0813, "not configured for multicast off the subnet", OFF_SUBNET_MULTICAST;
 }

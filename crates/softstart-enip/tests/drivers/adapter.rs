@@ -118,7 +118,7 @@ async fn identity_tcp_ip_and_link_objects_are_served() {
     let interface = rig.client.get_attribute(0xF5, 1, 5).await.unwrap();
     assert_eq!(interface[..8], [10, 2, 0, 192, 0, 255, 255, 255]);
     assert_eq!(all(0xF5).await[18..40], interface);
-    assert_eq!(all(0xF6).await[8..], [2, 0, 1, 2, 3, 4]);
+    assert_eq!(all(0xF6).await[8..14], [2, 0, 1, 2, 3, 4]);
     assert_eq!(status(rig.client.request(Service::RESET, 1, 1, None, &[]).await).general(), 0x08);
     assert_eq!(status(rig.client.get_attribute(0x99, 1, 1).await).general(), 0x05);
 }

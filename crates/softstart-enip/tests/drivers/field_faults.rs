@@ -223,7 +223,7 @@ async fn inputs_that_never_arrive_are_reported_and_the_unit_is_freed() {
     rig.adapter.ignore_outputs(true);
     let (connection, _) = rig.open(&pstx::exclusive_owner()).await;
     let error = connection.lost().await;
-    assert!(matches!(error, Error::NoInputs { after, .. } if after == ms(2000)), "{error}");
+    assert!(matches!(error, Error::NoInputs { after, .. } if after == ms(10_000)), "{error}");
     drop(connection);
     sleep(ms(1)).await;
     assert_eq!(rig.adapter.counts().owners, 0);

@@ -8,5 +8,8 @@ mod field_faults;
 mod loopback;
 #[cfg(target_os = "linux")]
 mod netns;
+mod objects;
+mod opens;
+mod other_devices;
 mod raw_peer;
 mod rig;

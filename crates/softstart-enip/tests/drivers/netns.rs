@@ -34,7 +34,7 @@ impl Drop for Namespace {
 }
 
 /// A runtime whose thread lives in a namespace, as do the sockets and threads that it makes.
-struct Host(Runtime, #[expect(dead_code, reason = "kept for its drop")] Namespace);
+struct Host(Runtime, Namespace);
 
 impl Host {
     fn new(Namespace(switch): &Namespace, number: u8) -> Self {
@@ -63,6 +63,34 @@ impl Host {
 
 fn address(host: u8) -> SocketAddrV4 {
     SocketAddrV4::new(Ipv4Addr::new(10, 44, 81, host), 44818)
+}
+
+#[test]
+#[ignore = "needs root and iproute2, to make network namespaces"]
+fn netns_an_adapter_on_all_addresses_knows_its_own_and_its_subnet() {
+    let switch = Namespace::new("second-switch");
+    ip(&format!("-n {} link add lan up type bridge", switch.0));
+    let [unit, plc] = [4, 5].map(|number| Host::new(&switch, number));
+    ip(&format!("-n {} address add 10.44.82.5/24 dev eth0", plc.1.0));
+    ip(&format!("-n {} route add 10.44.82.0/24 dev eth0", unit.1.0));
+    let everywhere = SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 44818);
+    let _rig = unit.run(async move { Rig::listen(&pstx::adapter(), everywhere) });
+    plc.run(async move {
+        let socket = tokio::net::UdpSocket::bind("0.0.0.0:0").await.unwrap();
+        socket.set_broadcast(true).unwrap();
+        let (mut request, mut reply) = ([0; 24], [0; 100]);
+        request[0] = 0x63;
+        socket.send_to(&request, address(255)).await.unwrap();
+        tokio::time::timeout(ms(30_000), socket.recv(&mut reply)).await.unwrap().unwrap();
+        assert_eq!(reply[34..40], [0xAF, 0x12, 10, 44, 81, 4]);
+
+        let client = Client::new(&Network::system(), address(4)).with_timeout(ms(20_000));
+        let far = client.with_bind(Ipv4Addr::new(10, 44, 82, 5));
+        let error = open(&far, &pstx::exclusive_owner().multicast(true)).await.map(drop);
+        assert!(
+            matches!(error, Err(Error::Cip { status, .. }) if status.extended() == Some(0x0813))
+        );
+    });
 }
 
 #[test]

@@ -17,6 +17,12 @@ pub fn rpi(millis: u64) -> Rpi {
     Rpi::new(ms(millis)).unwrap()
 }
 
+pub fn hex(text: &str) -> Vec<u8> {
+    let digits = text.replace(' ', "");
+    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
+    (0..digits.len()).step_by(2).map(byte).collect()
+}
+
 /// Waits for a condition, on either clock.
 pub async fn until(mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(30);

@@ -108,3 +108,11 @@ fn names_stay_text_in_a_written_file() {
     assert_eq!(sheet.vendor_name(), "M?ller?[x]");
     assert_eq!(sheet.connection(InputOnly), Err(EdsError::NoConnection(InputOnly)));
 }
+
+#[test]
+fn a_path_that_no_forward_open_holds_is_refused() {
+    let long = format!("2C 64 80 F8 {}\";$ Path", "00 ".repeat(2 * 0xF8));
+    let sheet = parse(&QUIRKS.replace("2C 64\";$ Path", &long)).unwrap();
+    let error = sheet.connection(ExclusiveOwner).unwrap_err().to_string();
+    assert_eq!(error, "line 34, Connection1: its path is longer than 500 bytes");
+}

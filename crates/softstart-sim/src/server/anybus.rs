@@ -30,6 +30,7 @@ pub(super) fn adapter_config(config: &Config, serial_number: u32) -> AdapterConf
         .listen_only(pstx::LISTEN_ONLY_EXTENDED)
         .input_only(pstx::INPUT_ONLY)
         .listen_only(pstx::LISTEN_ONLY)
+        .two_ports(true)
 }
 
 impl Softstarter {
