@@ -22,19 +22,6 @@ impl Attributes {
         Self((1..).zip(values).collect())
     }
 
-    /// The attributes of a class whose instances have attributes up to `last_attribute`.
-    pub(super) fn of_class(revision: u16, instances: &[u16], last_attribute: u16) -> Self {
-        Self(vec![
-            (1, word(revision)),
-            (2, word(instances.iter().copied().max().unwrap_or(0))),
-            (3, word(u16::try_from(instances.len()).unwrap_or(u16::MAX))),
-            (FILLER, word(0)), // optional attributes
-            (FILLER, word(0)), // optional services
-            (6, word(7)),      // the last class attribute
-            (7, word(last_attribute)),
-        ])
-    }
-
     pub(super) fn get(self, attribute: Option<u16>) -> Result<Vec<u8>, Status> {
         let mut real = self.0.into_iter().filter(|(number, _)| *number != FILLER);
         let found = real.find(|(number, _)| Some(*number) == attribute);

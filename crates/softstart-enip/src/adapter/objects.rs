@@ -12,17 +12,54 @@ use crate::adapter_config::Role;
 use crate::net::lock;
 use crate::wire::{Identity, Request, Service, Status, class, encoded};
 
-/// Each class, its revision, and the last attribute of its instances.
-const CLASSES: [(u16, u16, u16); 8] = [
-    (class::IDENTITY, 1, 7),
-    (class::MESSAGE_ROUTER, 1, 2),
-    (class::ASSEMBLY, 2, 4),
-    (class::CONNECTION_MANAGER, 1, 8),
-    (class::DEVICE_LEVEL_RING, 3, 12),
-    (class::QOS, 1, 8),
-    (class::TCP_IP, 4, 13),
-    (class::ETHERNET_LINK, 4, 11),
+#[derive(Debug, Clone, Copy)]
+struct Class {
+    code: u16,
+    revision: u16,
+    /// The last attribute of its instances.
+    last_attribute: u16,
+    /// The attributes of the class itself that Get_Attributes_All gives.
+    all: &'static [u16],
+}
+
+const fn row(code: u16, revision: u16, last_attribute: u16, all: &'static [u16]) -> Class {
+    Class { code, revision, last_attribute, all }
+}
+
+const ALL_SEVEN: &[u16] = &[1, 2, 3, 4, 5, 6, 7];
+
+const CLASSES: [Class; 8] = [
+    row(class::IDENTITY, 1, 7, &[1, 2, 6, 7]),
+    row(class::MESSAGE_ROUTER, 1, 2, &[1, 4, 5, 6, 7]),
+    row(class::ASSEMBLY, 2, 4, ALL_SEVEN),
+    row(class::CONNECTION_MANAGER, 1, 8, &[1, 2, 6, 7]),
+    row(class::DEVICE_LEVEL_RING, 3, 12, ALL_SEVEN),
+    row(class::QOS, 1, 8, ALL_SEVEN),
+    row(class::TCP_IP, 4, 13, ALL_SEVEN),
+    row(class::ETHERNET_LINK, 4, 11, ALL_SEVEN),
 ];
+
+impl Class {
+    fn serve(
+        self,
+        instances: &[u16],
+        service: Service,
+        attribute: Option<u16>,
+    ) -> Result<Vec<u8>, Status> {
+        let value = |number| match number {
+            1 => self.revision,
+            2 => instances.iter().copied().max().unwrap_or(0),
+            3 => instances.len() as u16,
+            6 => 7, // the last attribute of the class
+            7 => self.last_attribute,
+            _ => 0, // the lists of optional attributes and services are empty
+        };
+        let numbers =
+            if service == Service::GET_ATTRIBUTES_ALL { self.all } else { &[1, 2, 3, 6, 7] };
+        let attributes = numbers.iter().map(|&number| (number, word(value(number))));
+        Attributes(attributes.collect()).serve(service, attribute)
+    }
+}
 
 /// A service of the Ethernet Link object.
 const GET_AND_CLEAR: Service = Service(0x4C);
@@ -56,12 +93,10 @@ impl Shared {
         request: &Request<'_>,
     ) -> Result<Vec<u8>, Status> {
         let Address { class, instance, attribute } = address;
-        let (_, revision, last_attribute) =
-            self.classes().find(|(code, ..)| *code == class).ok_or(Status::PATH_UNKNOWN)?;
+        let known = self.classes().find(|it| it.code == class).ok_or(Status::PATH_UNKNOWN)?;
         let instances = self.instances(class);
         if instance == 0 {
-            return Attributes::of_class(revision, &instances, last_attribute)
-                .serve(request.service, attribute);
+            return known.serve(&instances, request.service, attribute);
         }
         require(instances.contains(&instance), Status::PATH_UNKNOWN)?;
         match (class, request.service, attribute) {
@@ -86,9 +121,9 @@ impl Shared {
         }
     }
 
-    fn classes(&self) -> impl Iterator<Item = (u16, u16, u16)> {
+    fn classes(&self) -> impl Iterator<Item = Class> {
         let has_ring = self.config.two_ports;
-        CLASSES.into_iter().filter(move |(code, ..)| has_ring || *code != class::DEVICE_LEVEL_RING)
+        CLASSES.into_iter().filter(move |it| has_ring || it.code != class::DEVICE_LEVEL_RING)
     }
 
     fn instances(&self, class: u16) -> Vec<u16> {
@@ -130,7 +165,7 @@ impl Shared {
     /// The list of classes, and the most connections.
     fn router_attributes(&self) -> Attributes {
         let mut list = word(self.classes().count() as u16);
-        list.extend(self.classes().flat_map(|(code, ..)| word(code)));
+        list.extend(self.classes().flat_map(|it| word(it.code)));
         let connections = self.config.max_connections + self.config.max_message_connections;
         Attributes::in_order([list, word(connections as u16)])
     }

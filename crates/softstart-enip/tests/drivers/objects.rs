@@ -71,6 +71,20 @@ async fn the_attributes_are_those_of_the_modules_eds_file() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn all_attributes_of_a_class_come_as_wireshark_reads_them() {
+    let rig = Rig::new();
+    for (class, all) in [
+        (0x01, "0100 0100 0700 0700"),
+        (0x02, "0100 0000 0000 0700 0200"),
+        (0x06, "0100 0100 0700 0800"),
+        (0xF6, "0400 0300 0300 0000 0000 0700 0B00"),
+    ] {
+        let found = rig.client.request(Service::GET_ATTRIBUTES_ALL, class, 0, None, &[]).await;
+        assert_eq!(found.unwrap(), hex(all), "{class:X}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_plain_adapter_has_one_port_and_no_ring() {
     let rig = Rig::on(&Switch::new(), &AdapterConfig::new(Identity::new(1, 43, 1, "Plain")));
     assert_eq!(rig.client.get_attribute(0xF6, 0, 3).await.unwrap(), hex("0100"));
