@@ -131,6 +131,8 @@ pub(crate) struct EnipSpec {
     pub dscp: Option<u8>,
     pub key: Option<Key>,
     pub eds: Option<PathBuf>,
+    #[cfg(feature = "enip")]
+    pub described: Option<eds::Described>,
     pub input: Option<u16>,
     pub output: Option<u16>,
     pub configuration: Option<u16>,

@@ -1,5 +1,6 @@
 //! Between a class 1 connection and its unit. This runs on the scanner's thread.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use softstart_codec::fbt::Need;
@@ -27,12 +28,19 @@ pub(super) struct Cyclic {
     attention: Arc<Notify>,
     /// `None` unless the connection owns the outputs.
     sent: Option<Mutex<Sent>>,
+    has_had_inputs: AtomicBool,
     pub trigger: OnceLock<Trigger>,
 }
 
 impl Cyclic {
     pub fn new(unit: SharedUnit, attention: Arc<Notify>, sent: Option<Sent>) -> Self {
-        Self { unit, attention, sent: sent.map(Mutex::new), trigger: OnceLock::new() }
+        Self {
+            unit,
+            attention,
+            sent: sent.map(Mutex::new),
+            has_had_inputs: AtomicBool::new(false),
+            trigger: OnceLock::new(),
+        }
     }
 
     pub fn sent(&self) -> Option<Sent> {
@@ -85,6 +93,7 @@ impl Exchange for Cyclic {
         let Some(image) = image.first_chunk() else {
             return;
         };
+        self.has_had_inputs.store(true, Ordering::Relaxed);
         self.unit.update(|unit, now| {
             unit.set_writable(self.sent().is_some_and(|sent| sent.vetted));
             unit.image_read(image, now, now);
@@ -94,6 +103,11 @@ impl Exchange for Cyclic {
     }
 
     fn lost(&self) {
+        // Without inputs the unit never became writable, and nothing more is sent. The supervisor
+        // reports this loss, so that the calls which it ends get its cause.
+        if !self.has_had_inputs.load(Ordering::Relaxed) {
+            return;
+        }
         self.unit.update(|unit, now| {
             unit.set_writable(false);
             unit.link_lost(None, now);

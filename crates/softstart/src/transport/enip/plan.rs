@@ -67,30 +67,37 @@ impl Plan {
 
     pub fn owner(&self) -> Result<ConnectionConfig, Error> {
         let ((input, input_size), (output, output_size)) = (self.input(), self.output());
+        let config = match &self.device.spec.enip.described {
+            Some(described) => described.owner.config(),
+            None => ConnectionConfig::exclusive_owner(input, input_size, output, output_size)
+                .configuration(self.configuration()),
+        };
         // The supervisor waits out another owner itself, since it reads the unit anew before each try.
-        self.finish(
-            ConnectionConfig::exclusive_owner(input, input_size, output, output_size)
-                .ownership_patience(Duration::ZERO),
-        )
+        self.finish(config.ownership_patience(Duration::ZERO))
     }
 
     /// `None` if a monitor reads by explicit messages.
     pub fn listener(&self) -> Option<Result<ConnectionConfig, Error>> {
         let (spec, (input, size)) = (&self.device.spec.enip, self.input());
-        let config = match spec.listening {
-            Listening::Explicit => return None,
-            Listening::InputOnly => ConnectionConfig::input_only(
-                input,
-                size,
-                spec.heartbeat.unwrap_or(pstx::INPUT_ONLY_EXTENDED),
-            ),
-            Listening::ListenOnly => ConnectionConfig::listen_only(
-                input,
-                size,
-                spec.heartbeat.unwrap_or(pstx::LISTEN_ONLY_EXTENDED),
-            ),
+        let config = match (spec.listening, &spec.described) {
+            (Listening::Explicit, _) => return None,
+            (_, Some(described)) => described.listener.config(),
+            (Listening::InputOnly, None) => {
+                let heartbeat = spec.heartbeat.unwrap_or(pstx::INPUT_ONLY_EXTENDED);
+                ConnectionConfig::input_only(input, size, heartbeat)
+                    .configuration(self.configuration())
+            }
+            (Listening::ListenOnly, None) => {
+                let heartbeat = spec.heartbeat.unwrap_or(pstx::LISTEN_ONLY_EXTENDED);
+                ConnectionConfig::listen_only(input, size, heartbeat)
+                    .configuration(self.configuration())
+            }
         };
         Some(self.finish(config))
+    }
+
+    fn configuration(&self) -> u16 {
+        self.device.spec.enip.configuration.unwrap_or(pstx::CONFIGURATION)
     }
 
     fn input(&self) -> (u16, u16) {
@@ -106,7 +113,6 @@ impl Plan {
     fn finish(&self, config: ConnectionConfig) -> Result<ConnectionConfig, Error> {
         let spec = &self.device.spec.enip;
         let mut config = config
-            .configuration(spec.configuration.unwrap_or(pstx::CONFIGURATION))
             .rpi(spec.rpi.map_or(Ok(pstx::RPI), Rpi::new)?)
             .io_port(spec.io_port.unwrap_or(softstart_enip::IO_PORT));
         if let Some(multicast) = spec.multicast {

@@ -9,8 +9,8 @@ use tokio::time::{Instant, sleep_until};
 use super::cyclic::{Cyclic, Sent};
 use super::node::Node;
 use super::plan::Plan;
-use crate::ErrorKind;
 use crate::transport::{SharedUnit, Unit};
+use crate::{Cause, ErrorKind};
 
 const IDLE_PAUSE: Duration = Duration::from_secs(1);
 /// With a long packet interval, outputs that have not arrived are sent again after this.
@@ -20,6 +20,8 @@ const FIRST_OUTPUT_WAIT: Duration = Duration::from_secs(10);
 /// Outputs that read back differently for this long are not arriving.
 const READ_BACK_LIMIT: Duration = Duration::from_secs(2);
 const READ_BACK_PAUSE: Duration = Duration::from_millis(10);
+/// How long a stop waits for the first input before the inputs are asked for.
+const FIRST_INPUT_PATIENCE: Duration = Duration::from_millis(500);
 const NOT_ARRIVING: &str = "inputs arrive, but the unit does not get the outputs: check that no firewall blocks UDP port 2222 towards it";
 
 /// One open connection.
@@ -34,6 +36,8 @@ pub(super) struct Session<'a> {
     /// Some output is known to have arrived, so the target would drop the connection without them.
     proven: bool,
     refuses_read_back: bool,
+    /// When the inputs may next be asked for, as long as the connection has brought none.
+    ask_for_inputs_at: Instant,
 }
 
 impl<'a> Session<'a> {
@@ -54,6 +58,7 @@ impl<'a> Session<'a> {
             counted: Counters::default(),
             proven: false,
             refuses_read_back: false,
+            ask_for_inputs_at: Instant::now() + FIRST_INPUT_PATIENCE,
         }
     }
 
@@ -90,12 +95,34 @@ impl<'a> Session<'a> {
                 self.confirm(sent, since).await?;
                 next = next.min(Instant::now() + READ_BACK_PAUSE);
             }
+            if self.stop_lacks_inputs() {
+                self.ask_for_inputs().await;
+            }
             tokio::select! {
                 biased;
                 () = self.node.attention.notified() => {}
                 () = sleep_until(next) => {}
             }
         }
+    }
+
+    /// The first input may take 10 s, and the verdict on a stop must not wait that long.
+    fn stop_lacks_inputs(&self) -> bool {
+        self.connection.counters().received == 0
+            && Instant::now() >= self.ask_for_inputs_at
+            && self.unit.read(|unit| unit.is_closing() && unit.outputs().are_delivered())
+    }
+
+    async fn ask_for_inputs(&mut self) {
+        let asked = Instant::now();
+        self.ask_for_inputs_at = asked + self.plan.poll_interval();
+        let read = self.plan.read_inputs().await;
+        self.unit.update(|unit, now| match read {
+            // What the connection has brought meanwhile may be newer.
+            _ if self.connection.counters().received > 0 => {}
+            Ok(image) => unit.image_read(&image, asked, now),
+            Err(error) => unit.missed(Cause::Enip(error).into(), now),
+        });
     }
 
     /// Class 1 has no acknowledgement, so the outputs are read back.
