@@ -7,7 +7,15 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let adapter = include_bytes!("../../crates/softstart-enip/tests/samples/adapter.eds");
     let quirks = include_bytes!("../../crates/softstart-enip/tests/samples/quirks.eds");
     let wide = quirks.iter().flat_map(|&byte| [byte, 0]);
-    vec![adapter.into(), quirks.into(), [0xFF, 0xFE].into_iter().chain(wide).collect()]
+    // Inputs with a run/idle header, and a path without a configuration.
+    let unusual =
+        String::from_utf8_lossy(quirks).replace("77640405", "77644405").replace("24 00 ", "");
+    vec![
+        adapter.into(),
+        quirks.into(),
+        unusual.into(),
+        [0xFF, 0xFE].into_iter().chain(wide).collect(),
+    ]
 }
 
 pub fn run(input: &[u8]) {

@@ -6,10 +6,11 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use std::sync::Arc;
 use std::time::Duration;
 
+use softstart_enip::eds::Eds;
 use softstart_enip::memory::Switch;
 use softstart_enip::raw::{Listener, Socket};
 use softstart_enip::wire::*;
-use softstart_enip::{Client, Connection, Image, pstx};
+use softstart_enip::{Client, Connection, ConnectionConfig, Image, pstx};
 use tokio::time::sleep;
 
 use crate::enip_wire::{self as wire, encoded, next_frame};
@@ -24,6 +25,9 @@ const INPUTS: u8 = 2;
 /// Bytes in place of a frame.
 const RAW: u8 = 3;
 
+/// In the number of the first step: inputs have a run/idle header.
+const WITH_HEADER: u8 = 2;
+
 const SCANNER: SocketAddrV4 = SocketAddrV4::new(Ipv4Addr::new(192, 0, 2, 1), IO_PORT);
 
 pub fn seeds() -> Vec<Vec<u8>> {
@@ -37,7 +41,15 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let item = encoded(|out| item.encode(out));
     let (register, identity) = ((ITEMS, 0, &[1, 0, 0, 0][..]), (MESSAGE, 0, &identity[..]));
     let inputs = (INPUTS, 10, &inputs[..]);
+    let headed = hex(&wire::INPUTS.replace("b1001a000500", "b1001e00050001000000"));
     vec![
+        seed(&[
+            (ITEMS, WITH_HEADER, register.2),
+            identity,
+            (ITEMS, 0, &opened),
+            (INPUTS, 10, &headed),
+        ]),
+        seed(&[register, identity, (MESSAGE, 0, &hex("d4000101 1503"))]),
         seed(&[register, identity, (ITEMS, 0, &opened), inputs, inputs, (MESSAGE, 0, &closed)]),
         seed(&[register, identity, (MESSAGE, 0, &hex("d4000102 2701 1000"))]),
         seed(&[register, identity, (MESSAGE, 0, &hex("d4000101 0601"))]),
@@ -66,6 +78,16 @@ pub fn run(input: &[u8]) {
     });
 }
 
+fn owner(input: &[u8]) -> ConnectionConfig {
+    const SHEET: &[u8] = br#"[Device] VendCode=1; ProdType=1; ProdCode=1; MajRev=1; MinRev=1;
+        [Connection Manager] Connection1=0x04010002,0x44644405,,10,,,24,,,,,,,,"20 04 2C 96 2C 64";"#;
+    if steps(input).next().is_some_and(|step| step.number & WITH_HEADER != 0) {
+        Eds::parse(SHEET).unwrap().connections()[0].config()
+    } else {
+        pstx::exclusive_owner()
+    }
+}
+
 async fn scan(client: Client, input: &[u8]) {
     let patience = Duration::from_millis(300);
     let client = client.with_timeout(patience);
@@ -73,7 +95,7 @@ async fn scan(client: Client, input: &[u8]) {
         assert!(contains(input, &identity.serial_number.to_le_bytes()));
         assert!(!identity.product_name.contains(char::is_control));
     }
-    let config = pstx::exclusive_owner().first_input_timeout(patience).ownership_patience(patience);
+    let config = owner(input).first_input_timeout(patience).ownership_patience(patience);
     let image = Arc::new(Image::new());
     let connection = match Connection::open(&client, &config, image.clone()).await {
         Ok(connection) => connection,

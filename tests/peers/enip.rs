@@ -58,12 +58,11 @@ fn npm_st_ethernet_ip_starts_and_stops_the_simulated_pstx() {
     );
 }
 
-#[test]
-#[ignore = "cargo xtask peers"]
-fn pycomm3_reads_the_identity_and_the_assemblies() {
-    let (unit, server) = simulator(Model::Pstx, Bus::Enip);
-    let text = output(python("pycomm3_client.py").arg(host(&server)));
-    let [listed, identity, inputs, outputs] = text.lines().collect::<Vec<_>>()[..] else {
+/// Gives the counters of the Connection Manager, as they were while pycomm3 was reading.
+fn read_with_pycomm3(unit: &Softstarter, server: &Server, messaging: &str) -> String {
+    let text = output(python("pycomm3_client.py").args([host(server), messaging]));
+    let [listed, identity, inputs, outputs, link, counters] = text.lines().collect::<Vec<_>>()[..]
+    else {
         panic!("{text}");
     };
     assert_eq!(listed, "55 Simulated PSTX");
@@ -73,5 +72,24 @@ fn pycomm3_reads_the_identity_and_the_assemblies() {
         (words(inputs)[0], words(inputs)[6], outputs),
         (0x0004, 500, "00000000000000000000")
     );
-    assert_eq!(unit.state().writes(), 0);
+    assert_eq!((link, unit.state().writes()), ("Port 1", 0));
+    counters.to_owned()
+}
+
+#[test]
+#[ignore = "cargo xtask peers"]
+fn pycomm3_reads_by_unconnected_messages() {
+    let (unit, server) = simulator(Model::Pstx, Bus::Enip);
+    assert_eq!(read_with_pycomm3(&unit, &server, "unconnected"), "0000".repeat(8));
+}
+
+#[test]
+#[ignore = "cargo xtask peers"]
+fn pycomm3_with_its_defaults_reads_on_a_class_3_connection() {
+    let (unit, server) = simulator(Model::Pstx, Bus::Enip);
+    // One more than there is room for. No open or close is refused.
+    for closes in 0..7 {
+        let expected = format!("{:02x}00000000000000{closes:02x}00000000000000", closes + 1);
+        assert_eq!(read_with_pycomm3(&unit, &server, "connected"), expected);
+    }
 }

@@ -167,3 +167,17 @@ async fn units_on_loopback_have_a_port_each() {
     image.wait_for(|inputs| inputs[0] & 0x40 != 0).await.unwrap();
     assert_eq!(units.map(|unit| unit.state().is_energised()), [false, false, true]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_plc_that_is_set_up_from_the_modules_eds_file_runs_the_motor() {
+    let unit = Softstarter::new(Model::Pstx);
+    let server = Server::memory(Bus::Enip, &unit).await.unwrap();
+    let client = client(&server);
+    let _held = start(&client, &owner().configuration(0)).await;
+    wait(6000).await;
+    assert!(unit.state().is_at_top_of_ramp());
+    // The file has three Ethernet Link instances, and a DLR object of revision 3.
+    assert_eq!(client.get_attribute(0xF6, 0, 3).await.unwrap()[..], [3, 0]);
+    assert_eq!(client.get_attribute(0x47, 0, 1).await.unwrap()[..], [3, 0]);
+    assert!(unit.eds().unwrap().contains("MaxMsgConnections = 6;"));
+}
