@@ -149,6 +149,15 @@ pub const ALL: &[Assumption] = &[
     row("module-limits", enip, Hand, [
         "The module takes packet intervals of 1 ms to 3.2 s and four class 1 connections, and outputs only from an owner with the run bit set",
         "`rpi=D`; beyond 3.2 s, `softstart-enip`", "Compare with the unit's EDS file"]),
+    row("module-messages", enip, Hand, [
+        "Only the simulator relies on this. A class 3 connection may have any size, and any interval from 1 ms. A key in a request's path that does not match gets status 25h. The Message Router lists the classes",
+        "None: the driver uses none of these", "Try them with an explicit client, on the unit and on the simulator"]),
+    row("module-connections", enip, Hand, [
+        "Only the simulator relies on this. A configuration instance other than 0 and 5 is refused. A connection without outputs ends with its TCP session. An owner's timeout ends the input-only connections. As in OpENer, outputs under an unchanged sequence count are not taken, and a session is closed when its last connection times out",
+        "None: the driver works either way", "Try them with a PLC, on the unit and on the simulator"]),
+    row("module-ports", enip, Hand, [
+        "Only the simulator relies on this. The module has two ports and a DLR object, as in HMS's EDS files, and its address belongs to the third, internal link",
+        "None: the driver reads none of these objects", "Compare with the unit's EDS file"]),
     row("config-address", pst, Reading, [
         "The configuration telegram goes to 4050h. The manual's figure is known only in part, and 4053h fits it too",
         "`config-address=4053h`", "Sends it to a unit that has just been powered, and to 4053h if that stays silent"]),
