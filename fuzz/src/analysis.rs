@@ -15,6 +15,8 @@ const HEX: u8 = 1;
 const TRACE: u8 = 2;
 /// Steps that are frames in a trace, so that they get a CRC or a header that holds.
 const FRAMES: u8 = 3;
+/// With `TRACE`: steps that are TCP segments or UDP datagrams, which get a capture around them.
+const SEGMENTS: u8 = 0x80;
 
 pub fn seeds() -> Vec<Vec<u8>> {
     let trace = include_bytes!("../../crates/softstart-analysis/tests/samples/format-1.pcapng");
@@ -36,6 +38,18 @@ pub fn seeds() -> Vec<Vec<u8>> {
         let frames = seed(&[(0, 0, &input::hex(request)), (0, 1, &input::hex(reply))]);
         seeds.push((FRAMES | model << 2, frames));
     }
+    let [request, reply] = [EXCHANGES[0].0, EXCHANGES[0].1].map(|it| tcp_frame(7, &input::hex(it)));
+    let register = input::hex(wire::REGISTER);
+    let segments = seed(&[
+        (0, 4, &request[4..]),
+        (0, 0, &request[..4]),
+        (1, 0, &reply),
+        (2, 0, &register),
+        (6, 0, &outputs),
+    ]);
+    seeds.push((TRACE, capture(&segments)));
+    seeds.push((HEX, hex::format(&ip_packet(steps(&segments).last().unwrap())).into()));
+    seeds.push((TRACE | SEGMENTS, segments));
     seeds.into_iter().map(|(kind, bytes)| [vec![kind], bytes].concat()).collect()
 }
 
@@ -48,14 +62,63 @@ pub fn run(input: &[u8]) {
     match kind & 3 {
         RECORDING => check_recording(bytes),
         HEX => hex::Reader::new(bytes).flatten().for_each(|it| check_pasted(&mut decoder, &it)),
-        TRACE => {
-            for packet in trace::Reader::new(bytes).into_iter().flatten().flatten() {
-                assert!(input::contains(bytes, packet.bytes()));
-                check_packet(&mut decoder, &packet);
-            }
-        }
+        TRACE if kind & SEGMENTS != 0 => check_file(&mut decoder, &capture(bytes)),
+        TRACE => check_file(&mut decoder, bytes),
         _ => steps(bytes).for_each(|step| check_packet(&mut decoder, &packet(step))),
     }
+}
+
+fn check_file(decoder: &mut Decoder, file: &[u8]) {
+    let mut given = 0;
+    for packet in trace::Reader::new(file).into_iter().flatten().flatten() {
+        let bytes = packet.bytes();
+        match (packet.source(), packet.protocol()) {
+            (Some(_), Protocol::ModbusTcp) => {
+                assert_eq!(bytes.len(), 6 + usize::from(u16::from_be_bytes([bytes[4], bytes[5]])))
+            }
+            (Some(_), Protocol::Enip) => {
+                assert_eq!(bytes.len(), 24 + usize::from(u16::from_le_bytes([bytes[2], bytes[3]])))
+            }
+            _ => assert!(input::contains(file, bytes)),
+        }
+        given += bytes.len();
+        check_packet(decoder, &packet);
+    }
+    assert!(given <= file.len(), "bytes were given twice");
+}
+
+/// A pcap file of raw IP, with a packet each second.
+fn capture(segments: &[u8]) -> Vec<u8> {
+    let mut file = [0xA1B2_C3D4, 0x0002_0004, 0, 0, 0, 101].map(u32::to_be_bytes).concat();
+    for (second, packet) in (0..).zip(steps(segments).map(ip_packet)) {
+        let length = packet.len() as u32;
+        file.extend([second, 0, length, length].map(u32::to_be_bytes).concat());
+        file.extend(packet);
+    }
+    file
+}
+
+/// The bits of the step's kind choose its direction, port, transport and flags.
+fn ip_packet(step: input::Step<'_>) -> Vec<u8> {
+    let [is_reply, is_enip, is_udp, opens, acknowledges, is_far] =
+        [0, 1, 2, 3, 4, 5].map(|bit| step.kind >> bit & 1 != 0);
+    let mut hosts = [[192, 0, 2, 1], [192, 0, 2, 10]];
+    let mut ports = [50_000, if is_enip { 44_818 } else { 502 }].map(u16::to_be_bytes);
+    if is_reply {
+        hosts.reverse();
+        ports.reverse();
+    }
+    let (protocol, header) = if is_udp {
+        (17, [(8 + step.bytes.len() as u16).to_be_bytes(), [0, 0]].concat())
+    } else {
+        // Near the point where the numbers wrap.
+        let number = (u32::from(step.number) << if is_far { 24 } else { 0 }).wrapping_sub(100);
+        let flags = u8::from(opens) << 1 | u8::from(acknowledges) << 4;
+        (6, [number.to_be_bytes(), number.to_be_bytes(), [0x50, flags, 0, 0], [0; 4]].concat())
+    };
+    let [high, low] = ((24 + header.len() + step.bytes.len()) as u16).to_be_bytes();
+    let ip = [0x45, 0, high, low, 0, 0, 0, 0, 64, protocol, 0, 0];
+    [&ip, hosts.as_flattened(), ports.as_flattened(), &header, step.bytes].concat()
 }
 
 fn check_recording(bytes: &[u8]) {

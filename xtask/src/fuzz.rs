@@ -23,7 +23,7 @@ const TARGETS: [Target; 8] = [
     ("eds",           8192, "EDS files"),
     ("codec",         1024, "telegrams, numbers, settings, tasks, and the simulated units"),
     ("text",          2048, "URLs, encodings, plant files, parameter files and tables"),
-    ("analysis",      8192, "recordings, pasted hex and traces"),
+    ("analysis",      8192, "recordings, pasted hex, traces and captures"),
 ];
 
 /// What cargo-fuzz passes with `--sanitizer none`. The checks are in fuzz/Cargo.toml.

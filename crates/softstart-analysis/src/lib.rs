@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod capture;
 pub mod decode;
 mod function;
 pub mod hex;

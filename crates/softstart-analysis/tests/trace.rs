@@ -73,7 +73,10 @@ fn other_files_are_named_as_such() {
         Reader::new(&changed(at + 7, b'2')[..]),
         Err(ReadError::Newer { format: 2, .. })
     ));
-    assert!(matches!(Reader::new(&changed(at, b'x')[..]), Err(ReadError::Foreign)));
+    assert!(matches!(Reader::new(&b"2F 02 00"[..]), Err(ReadError::Foreign)));
+    assert!(matches!(Reader::new(&[0x1F, 0x8B, 8, 0][..]), Err(ReadError::Compressed)));
+    // Without its comment, as when it was merged into another file, it is still read.
+    assert_eq!(packets(&changed(at, b'x')).len(), packets(SAMPLE).len());
 }
 
 #[test]

@@ -189,3 +189,43 @@ fn bad_input_is_wrong_usage() {
     softstart(&["decode", "pse", "--map", "builtin", "2F"]).exits(2).says("only for a PSTX");
     softstart(&["decode", "pstx", "--ai", "curent_l1", "2F"]).exits(2).says("current_l1");
 }
+
+/// A big-endian pcap file of raw IP, with a Modbus TCP request to this port at 1 s after 1970.
+fn capture(link_type: u8, port: u16) -> Vec<u8> {
+    let header = format!("A1B2C3D4 0002 0004 00000000 00000000 0000FFFF 000000{link_type:02X}");
+    let record = "00000001 00000000 00000034 00000034";
+    let ip = "4500 0034 0000 0000 40 06 0000 C0000201 C000020A";
+    let tcp = format!("C350 {port:04X} 00000001 00000000 5008 FFFF 0000 0000");
+    hex::parse(&format!("{header} {record} {ip} {tcp} 0007 0000 0006 01 04 0001 0002")).unwrap()
+}
+
+fn decode_file(content: &[u8], options: &[&str]) -> Ended {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("capture.pcap");
+    std::fs::write(&path, content).unwrap();
+    softstart(&[&["decode", "pstx", path.to_str().unwrap()], options].concat())
+}
+
+#[test]
+fn a_capture_is_decoded_with_its_addresses_and_counts() {
+    decode_file(&capture(101, 502), &[])
+        .exits(0)
+        .prints("1970-01-01T00:00:01.000Z 192.0.2.1:50000 to 192.0.2.10:502\n> 00 07")
+        .says("frames: 1; packets: 1");
+    let frame = &decode_file(&capture(101, 5020), &["--json", "--modbus-port", "5020"]).json()[0];
+    assert_eq!(
+        [&frame["source"], &frame["destination"], &frame["link"]],
+        ["192.0.2.1:50000", "192.0.2.10:5020", "192.0.2.10:5020"]
+    );
+}
+
+#[test]
+fn a_capture_that_gives_nothing_or_breaks_off_says_why() {
+    decode_file(&capture(101, 5020), &[]).exits(0).says("other traffic: 1").says("--modbus-port");
+    decode_file(&capture(127, 502), &[]).exits(2).says("link type is 127");
+    decode_file(&[0x1F, 0x8B, 8, 0], &[]).exits(2).says("unpack it");
+    decode_file(&[capture(101, 502), vec![1; 5]].concat(), &[])
+        .exits(2)
+        .prints("read 2 words")
+        .says("after 1 packets, at offset 92");
+}

@@ -58,7 +58,7 @@ pub fn expectations(device: &Device, trace: &[u8]) -> Result<String, String> {
 
 /// What the RTU master finds among the bytes that follow a request, handed to it one at a time.
 fn search(settings: Settings, sent: &Packet, later: &[Packet]) -> Option<String> {
-    if sent.protocol() != Protocol::Rtu || sent.direction() != Direction::ToUnit {
+    if sent.protocol() != Protocol::Rtu || sent.direction() != Some(Direction::ToUnit) {
         return None;
     }
     let incoming = rtu::decode_request(sent.bytes()).ok()?;
@@ -74,7 +74,7 @@ fn search(settings: Settings, sent: &Packet, later: &[Packet]) -> Option<String>
     let heard = later
         .iter()
         .filter(|it| it.link() == sent.link())
-        .take_while(|it| it.direction() == Direction::FromUnit);
+        .take_while(|it| it.direction() == Some(Direction::FromUnit));
     heard.flat_map(Packet::bytes).for_each(|&byte| master.receive(&[byte], Duration::ZERO));
     if let Some(deadline) = master.deadline() {
         master.receive(&[], deadline);

@@ -5,24 +5,38 @@ use std::collections::HashMap;
 use softstart::Decimal;
 use softstart_enip::wire::{
     Command, ConnectionType, Datagram, EncapsulationStatus, ForwardClose, ForwardOpen,
-    ForwardOpenReply, Frame, IdentityItem, ParseError, Reply, Request, RrData, RunIdle, Segment,
-    Service, class,
+    ForwardOpenReply, Frame, IdentityItem, Item, Items, ParseError, Reply, Request, RrData,
+    RunIdle, Segment, Service, class,
 };
 use softstart_enip::{Identity, pstx};
 
 use super::tasks::Tasks;
 use super::telegram::Telegram;
-use super::{Dialect, Explanation, FieldValue, remembered};
+use super::{Dialect, Explanation, FieldValue, Origin, remembered};
+use crate::capture::Route;
 use crate::hex;
 use crate::trace::{Direction, Protocol};
 
 /// The bit of a service code that marks a reply.
 const REPLY_BIT: u8 = 0x80;
+/// The interface handle and the timeout, which stand before the items of a SendUnitData.
+const UNIT_DATA_HEADER: usize = 6;
 
+/// What a reply has in common with its request.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Session {
+struct Exchange {
     link: String,
-    handle: u32,
+    connection: Option<Route>,
+    session: u32,
+    tag: Tag,
+}
+
+/// What tells apart the requests that a PLC has out in one session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Tag {
+    None,
+    SenderContext(u64),
+    SequenceCount(u16),
 }
 
 /// What a request is about, which its reply does not repeat.
@@ -43,8 +57,8 @@ enum Channel {
 #[derive(Debug)]
 pub struct Enip {
     dialect: Dialect,
-    /// The request that is out in each session.
-    pending: HashMap<Session, Asked>,
+    /// The requests that are out.
+    pending: HashMap<Exchange, Asked>,
     tasks: HashMap<Channel, Tasks>,
     /// The outputs' connection ID for that of the inputs.
     connections: HashMap<u32, u32>,
@@ -60,11 +74,11 @@ impl Enip {
         }
     }
 
-    pub fn explain(&mut self, link: &str, bytes: &[u8], out: &mut Explanation) {
+    pub fn explain(&mut self, origin: Origin<'_>, bytes: &[u8], out: &mut Explanation) {
         let explained = if out.protocol == Protocol::EnipIo {
             self.datagram(bytes, out)
         } else {
-            self.encapsulation(link, bytes, out)
+            self.encapsulation(origin, bytes, out)
         };
         if let Err(error) = explained {
             if out.summary.is_empty() {
@@ -79,20 +93,33 @@ impl Enip {
 
     fn encapsulation(
         &mut self,
-        link: &str,
+        origin: Origin<'_>,
         bytes: &[u8],
         out: &mut Explanation,
     ) -> Result<(), ParseError> {
         let frame = Frame::parse(bytes)?;
         out.summary = frame.command.to_string();
+        let Origin { link, connection } = origin;
+        let exchange =
+            |tag| Exchange { link: link.to_owned(), connection, session: frame.session, tag };
+        let is_captured = connection.is_some();
         let direction = match frame.command {
             _ if frame.status != EncapsulationStatus::SUCCESS => {
                 out.summary += &format!(" refused: {}", frame.status);
                 Direction::FromUnit
             }
             Command::SEND_RR_DATA => {
-                let session = Session { link: link.to_owned(), handle: frame.session };
-                return self.message(session, RrData::parse(frame.data)?, out);
+                let tag = if is_captured { Tag::SenderContext(frame.context) } else { Tag::None };
+                return self.message(exchange(tag), RrData::parse(frame.data)?, out);
+            }
+            Command::SEND_UNIT_DATA if is_captured => {
+                let (count, message) = connected_message(frame.data)?;
+                out.notes.push(format!("on a class 3 connection, with sequence count {count}"));
+                return self.message(
+                    exchange(Tag::SequenceCount(count)),
+                    RrData::new(message),
+                    out,
+                );
             }
             Command::REGISTER_SESSION if frame.session != 0 => {
                 out.add_id("session", frame.session);
@@ -114,7 +141,7 @@ impl Enip {
 
     fn message(
         &mut self,
-        session: Session,
+        exchange: Exchange,
         data: RrData<'_>,
         out: &mut Explanation,
     ) -> Result<(), ParseError> {
@@ -127,19 +154,21 @@ impl Enip {
             out.add_text("inputs_go_to", address);
         }
         if is_reply {
-            self.reply(session, Reply::parse(data.message)?, out)
+            self.reply(exchange, Reply::parse(data.message)?, out)
         } else {
-            self.request(session, Request::parse(data.message)?, out)
+            self.request(exchange, Request::parse(data.message)?, out)
         }
     }
 
     fn request(
         &mut self,
-        session: Session,
+        exchange: Exchange,
         mut request: Request<'_>,
         out: &mut Explanation,
     ) -> Result<(), ParseError> {
-        if request.service == Service::UNCONNECTED_SEND {
+        // On a connection the same code is another service, such as a PLC's read of a tag.
+        let is_connected = matches!(exchange.tag, Tag::SequenceCount(_));
+        if request.service == Service::UNCONNECTED_SEND && !is_connected {
             request = request.embedded()?.0;
         }
         let class = request.path.segments().find_map(|segment| match segment {
@@ -147,7 +176,7 @@ impl Enip {
             _ => None,
         });
         out.summary = format!("{} of {}", request.service, request.path);
-        *remembered(&mut self.pending, session.clone()) =
+        *remembered(&mut self.pending, exchange.clone()) =
             Asked { class, of_path: format!(" of {}", request.path) };
         match request.service {
             Service::FORWARD_OPEN => {
@@ -166,7 +195,7 @@ impl Enip {
             }
             Service::FORWARD_CLOSE => out.add_text("path", ForwardClose::parse(request.data)?.path),
             _ if class == Some(class::ASSEMBLY) => {
-                self.assembly(Channel::Explicit { link: session.link }, request.data, out)
+                self.assembly(Channel::Explicit { link: exchange.link }, request.data, out)
             }
             _ => raw(request.data, out),
         }
@@ -175,11 +204,11 @@ impl Enip {
 
     fn reply(
         &mut self,
-        session: Session,
+        exchange: Exchange,
         reply: Reply<'_>,
         out: &mut Explanation,
     ) -> Result<(), ParseError> {
-        let Asked { class, of_path } = self.pending.remove(&session).unwrap_or_default();
+        let Asked { class, of_path } = self.pending.remove(&exchange).unwrap_or_default();
         out.summary = format!("reply to {}{of_path}", reply.service);
         match (reply.service, class) {
             _ if !reply.status.is_success() => {
@@ -201,7 +230,7 @@ impl Enip {
                 identity(&Identity::parse(reply.data)?, out)
             }
             (_, Some(class::ASSEMBLY)) => {
-                self.assembly(Channel::Explicit { link: session.link }, reply.data, out)
+                self.assembly(Channel::Explicit { link: exchange.link }, reply.data, out)
             }
             _ => raw(reply.data, out),
         }
@@ -212,6 +241,16 @@ impl Enip {
         let Datagram { connection_id: id, sequence, mut data, .. } = Datagram::parse(bytes)?;
         let outputs_id = self.connections.get(&id).copied();
         let has_inputs = outputs_id.is_some() || pstx::inputs(data).is_some();
+        let may_be_outputs = match data.get(RunIdle::SIZE..) {
+            None | Some([]) => true,
+            Some(outputs) => pstx::outputs(outputs).is_some(),
+        };
+        if out.direction.is_none() && !has_inputs && !may_be_outputs {
+            out.summary = format!("class 1 data, connection {id:08X}h, sequence {sequence}");
+            out.notes.push("its size fits neither a PSTX's inputs nor its outputs".to_owned());
+            raw(data, out);
+            return Ok(());
+        }
         let direction = *out.direction.get_or_insert(if has_inputs {
             Direction::FromUnit
         } else {
@@ -262,6 +301,16 @@ impl Enip {
             raw(data, out);
         }
     }
+}
+
+/// The sequence count and the message in the data of a SendUnitData.
+fn connected_message(data: &[u8]) -> Result<(u16, &[u8]), ParseError> {
+    let mut items = Items::parse(data.get(UNIT_DATA_HEADER..).unwrap_or_default())?;
+    let item = items.find(|item| item.kind == Item::CONNECTED_DATA);
+    let (&count, message) = item
+        .and_then(|item| item.data.split_first_chunk())
+        .ok_or(ParseError::Missing("connected data item"))?;
+    Ok((u16::from_le_bytes(count), message))
 }
 
 /// The lowest `count` bits, from bit 0 up.

@@ -23,7 +23,7 @@ use crate::trace::{Direction, Protocol};
 pub struct Explanation {
     pub(super) protocol: Protocol,
     pub(super) direction: Option<Direction>,
-    bytes: Vec<u8>,
+    pub(super) bytes: Vec<u8>,
     pub(super) summary: String,
     pub(super) crc: Option<Crc>,
     fields: Vec<Field>,

@@ -15,6 +15,7 @@ use softstart::codec::RegisterMap;
 use softstart::codec::pstx::Layout;
 use softstart_enip::wire::{Datagram, Frame};
 
+use crate::capture::{self, Route, network};
 use crate::split::{self, Piece};
 use crate::trace::{Direction, Packet, Protocol};
 pub use explanation::{Crc, Explanation, Field, FieldValue};
@@ -31,6 +32,14 @@ struct Dialect {
     digital: Option<Layout>,
     /// The layout of the analog slots, if it was stated.
     analog: Option<Layout>,
+}
+
+/// Where a frame was seen.
+#[derive(Clone, Copy, Default)]
+struct Origin<'a> {
+    link: &'a str,
+    /// The same in both directions. Only a capture has it, where several masters may share a link.
+    connection: Option<Route>,
 }
 
 /// Explains frames in their order, so that it knows what a reply answers. No input makes it fail:
@@ -104,10 +113,10 @@ impl Decoder {
         DecoderBuilder(Dialect { model, map: model.register_map(), digital: None, analog: None })
     }
 
-    /// Explains the next packet of a trace.
+    /// Explains the next packet of a trace or a capture.
     pub fn explain(&mut self, packet: &Packet) -> Explanation {
-        let mut out =
-            self.frame(packet.link(), packet.protocol(), Some(packet.direction()), packet.bytes());
+        let origin = Origin { link: packet.link(), connection: packet.route.map(connection) };
+        let mut out = self.frame(origin, packet.protocol(), packet.direction(), packet.bytes());
         if packet.dropped() > 0 {
             out.notes.push(format!("the trace lacks {} frames before this one", packet.dropped()));
         }
@@ -115,37 +124,71 @@ impl Decoder {
     }
 
     /// Explains bytes of which neither protocol nor direction is known. They may be several Modbus
-    /// frames. Each byte stands in exactly one of the explanations.
+    /// frames, or a whole network packet with its headers. Each byte stands in exactly one of the
+    /// explanations.
     pub fn explain_bytes(&mut self, bytes: &[u8]) -> Vec<Explanation> {
         let (protocol, pieces) = recognise(bytes);
-        pieces.iter().map(|piece| self.frame("", protocol, None, piece.bytes)).collect()
+        if !all_sound(&pieces)
+            && let Some(segment) = network::recognise(bytes)
+        {
+            return self.copied_packet(bytes, &segment);
+        }
+        let origin = Origin::default();
+        pieces.iter().map(|piece| self.frame(origin, protocol, None, piece.bytes)).collect()
+    }
+
+    /// The headers go with the first frame in the packet, and its padding with the last.
+    fn copied_packet(&mut self, bytes: &[u8], segment: &network::Segment<'_>) -> Vec<Explanation> {
+        let Route { source, destination } = segment.route;
+        let transport = if segment.tcp.is_some() { "TCP" } else { "UDP" };
+        let packet = format!("a {transport} packet from {source} to {destination}");
+        let (protocol, pieces) = recognise(segment.payload);
+        if pieces.is_empty() || !all_sound(&pieces) {
+            let mut out = Explanation::new(Protocol::Other, None, bytes);
+            out.summary = format!("{packet}, without a whole frame of Modbus or EtherNet/IP");
+            return vec![out];
+        }
+        let origin = Origin { link: "", connection: Some(connection(segment.route)) };
+        let mut frames: Vec<_> =
+            pieces.iter().map(|piece| self.frame(origin, protocol, None, piece.bytes)).collect();
+        let headers = segment.payload.as_ptr().addr() - bytes.as_ptr().addr();
+        frames[0].bytes.splice(..0, bytes[..headers].iter().copied());
+        frames[0].notes.push(format!("the first {headers} bytes are the headers of {packet}"));
+        frames[pieces.len() - 1].bytes.extend(&bytes[headers + segment.payload.len()..]);
+        frames
     }
 
     fn frame(
         &mut self,
-        link: &str,
+        origin: Origin<'_>,
         protocol: Protocol,
         direction: Option<Direction>,
         bytes: &[u8],
     ) -> Explanation {
         let mut out = Explanation::new(protocol, direction, bytes);
         match protocol {
-            Protocol::Rtu | Protocol::ModbusTcp => self.modbus.explain(link, bytes, &mut out),
+            Protocol::Rtu | Protocol::ModbusTcp => self.modbus.explain(origin, bytes, &mut out),
             Protocol::Enip | Protocol::EnipUdp | Protocol::EnipIo => {
-                self.enip.explain(link, bytes, &mut out)
+                self.enip.explain(origin, bytes, &mut out)
             }
+            Protocol::Other => out.summary = "neither Modbus nor EtherNet/IP".to_owned(),
         }
         out
     }
 }
 
+fn connection(route: Route) -> Route {
+    route.min(route.reversed())
+}
+
+fn all_sound(pieces: &[Piece<'_>]) -> bool {
+    pieces.iter().all(|piece| piece.sound)
+}
+
 /// The protocol that the bytes fit, and their frames. What fits none is taken for damaged RTU.
 fn recognise(bytes: &[u8]) -> (Protocol, Vec<Piece<'_>>) {
-    let all_sound = |pieces: &[Piece<'_>]| pieces.iter().all(|piece| piece.sound);
     let is_encapsulation = |frame: Frame<'_>| {
-        frame.command.0 <= 0xFF
-            && frame.options == 0
-            && Frame::HEADER + frame.data.len() == bytes.len()
+        capture::is_encapsulation(&frame) && Frame::HEADER + frame.data.len() == bytes.len()
     };
     let rtu = split::rtu(bytes, None);
     let tcp = split::tcp(bytes);

@@ -7,7 +7,8 @@ use softstart_modbus::{ReplyError, Request, Response, Unit, rtu, tcp};
 
 use super::tasks::Tasks;
 use super::telegram::Telegram;
-use super::{Crc, Dialect, Explanation, FieldValue, remembered};
+use super::{Crc, Dialect, Explanation, FieldValue, Origin, remembered};
+use crate::capture::Route;
 use crate::function::{self, EXCEPTION_BIT};
 use crate::trace::{Direction, Protocol};
 use crate::{hex, split};
@@ -27,6 +28,7 @@ struct Station {
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Exchange {
     station: Station,
+    connection: Option<Route>,
     /// The transaction's number on Modbus TCP, and the function on RTU.
     tag: u16,
 }
@@ -68,14 +70,14 @@ impl Modbus {
         Self { dialect, pending: HashMap::new(), tasks: HashMap::new() }
     }
 
-    pub fn explain(&mut self, link: &str, bytes: &[u8], out: &mut Explanation) {
+    pub fn explain(&mut self, origin: Origin<'_>, bytes: &[u8], out: &mut Explanation) {
         let Some(Opened { unit, transaction, pdu }) = open(bytes, out) else {
             out.summary = format!("{} of noise, or part of a frame", count(bytes.len(), "byte"));
             return;
         };
-        let station = Station { link: link.to_owned(), unit };
+        let station = Station { link: origin.link.to_owned(), unit };
         let tag = transaction.unwrap_or((pdu[0] & !EXCEPTION_BIT).into());
-        let exchange = Exchange { station: station.clone(), tag };
+        let exchange = Exchange { station: station.clone(), connection: origin.connection, tag };
         let framed = wrap(pdu);
         let may_be_reply = out.direction != Some(Direction::ToUnit);
         let pending = self.pending.get(&exchange).map(|pdu| wrap(pdu));

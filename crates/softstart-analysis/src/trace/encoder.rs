@@ -16,11 +16,11 @@ use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeade
 use super::format::{COMMENT, FORMAT, INBOUND, OUTBOUND, tag};
 use super::packet::Ends;
 use super::{Direction, Packet, Protocol};
+use crate::capture::MODBUS_PORT;
 
 /// The values of the tag for the port's type.
 const TCP: u32 = 2;
 const UDP: u32 = 3;
-const MODBUS_PORT: u16 = 502;
 /// Stands for a master whose port is not known. It is the first of the dynamic ports.
 const ANY_MASTER_PORT: u16 = 49152;
 
@@ -56,7 +56,7 @@ impl Encoder {
         let interface_id = self.interface(packet)?;
         let mut data = self.header(packet, sound);
         data.extend_from_slice(&packet.bytes);
-        let flags = if packet.direction == Direction::ToUnit { OUTBOUND } else { INBOUND };
+        let flags = if packet.direction == Some(Direction::ToUnit) { OUTBOUND } else { INBOUND };
         let mut options = vec![EnhancedPacketOption::Flags(flags)];
         if packet.dropped > 0 {
             options.push(EnhancedPacketOption::DropCount(packet.dropped));
@@ -91,6 +91,7 @@ impl Encoder {
         // Wireshark tells requests from replies by the protocol's usual port, so the unit is given
         // that one. The interface's name has the real one.
         let (dissector, port_type, unit_port) = match packet.protocol {
+            Protocol::Other => ("data", TCP, 0),
             Protocol::Rtu => ("mbrtu", TCP, 0),
             Protocol::ModbusTcp => ("mbtcp", TCP, MODBUS_PORT),
             Protocol::Enip => ("enip", TCP, softstart_enip::PORT),
@@ -109,7 +110,7 @@ impl Encoder {
         let master_port = packet.ends.map_or(ANY_MASTER_PORT, |ends| ends.master.port());
         let mut ports = [master_port, unit_port];
         let mut hosts = packet.ends.map(|ends| self.hosts(packet.protocol, ends));
-        if packet.direction == Direction::FromUnit {
+        if packet.direction == Some(Direction::FromUnit) {
             ports.reverse();
             hosts.iter_mut().for_each(|hosts| hosts.reverse());
         }

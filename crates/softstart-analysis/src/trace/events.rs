@@ -71,5 +71,5 @@ pub fn packet(event: &tracing::Event<'_>, side: Side, timestamp: Duration) -> Op
         (true, false) => Protocol::EnipUdp,
     };
     let link = ends.map_or(fields.port, |ends| ends.unit.to_string());
-    Some(Packet { timestamp, link, protocol, direction, ends, bytes: fields.frame, dropped: 0 })
+    Some(Packet { timestamp, link, ends, ..Packet::new(protocol, direction, fields.frame) })
 }

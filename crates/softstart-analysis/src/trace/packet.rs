@@ -1,7 +1,9 @@
 //! One frame, with where and when it was seen.
 
-use std::net::SocketAddrV4;
+use std::net::{SocketAddr, SocketAddrV4};
 use std::time::Duration;
+
+use crate::capture::Route;
 
 /// What a frame's bytes are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -17,13 +19,16 @@ pub enum Protocol {
     EnipUdp,
     /// EtherNet/IP class 1 datagrams, which carry the cyclic inputs and outputs.
     EnipIo,
+    /// A whole network packet that was pasted as hex, and carries none of the above.
+    Other,
 }
 
 impl Protocol {
+    /// Those that a trace can hold.
     pub(super) const ALL: [Self; 5] =
         [Self::Rtu, Self::ModbusTcp, Self::Enip, Self::EnipUdp, Self::EnipIo];
 
-    /// The name in a trace and in JSON: `rtu`, `tcp`, `enip`, `enip-udp` or `enip-io`.
+    /// The name in a trace and in JSON: `rtu`, `tcp`, `enip`, `enip-udp`, `enip-io` or `other`.
     pub const fn name(self) -> &'static str {
         match self {
             Self::Rtu => "rtu",
@@ -31,6 +36,7 @@ impl Protocol {
             Self::Enip => "enip",
             Self::EnipUdp => "enip-udp",
             Self::EnipIo => "enip-io",
+            Self::Other => "other",
         }
     }
 }
@@ -69,7 +75,9 @@ pub struct Packet {
     pub(super) timestamp: Duration,
     pub(super) link: String,
     pub(super) protocol: Protocol,
-    pub(super) direction: Direction,
+    pub(super) direction: Option<Direction>,
+    /// Only out of a capture.
+    pub(crate) route: Option<Route>,
     /// Only on EtherNet/IP, and only on the way into a file.
     pub(super) ends: Option<Ends>,
     pub(super) bytes: Vec<u8>,
@@ -90,11 +98,28 @@ impl Packet {
             timestamp: Duration::ZERO,
             link: String::new(),
             protocol,
-            direction,
+            direction: Some(direction),
+            route: None,
             ends: None,
             bytes: bytes.into(),
             dropped: 0,
         }
+    }
+
+    pub(crate) fn captured(
+        protocol: Protocol,
+        direction: Option<Direction>,
+        route: Route,
+        timestamp: Duration,
+        bytes: Vec<u8>,
+    ) -> Self {
+        let link = match direction {
+            Some(Direction::ToUnit) => route.destination.to_string(),
+            Some(Direction::FromUnit) => route.source.to_string(),
+            None => String::new(),
+        };
+        let route = Some(route);
+        Self { timestamp, link, protocol, direction, route, ends: None, bytes, dropped: 0 }
     }
 
     /// Names its link. A reply is paired only with a request on the same link.
@@ -108,7 +133,7 @@ impl Packet {
         self.timestamp
     }
 
-    /// The port, or the unit's network address.
+    /// The port, or the unit's network address. It is empty if the direction is not known.
     pub fn link(&self) -> &str {
         &self.link
     }
@@ -118,9 +143,19 @@ impl Packet {
         self.protocol
     }
 
-    /// Which way they went.
-    pub fn direction(&self) -> Direction {
+    /// Which way they went. A capture does not always show which end is the unit.
+    pub fn direction(&self) -> Option<Direction> {
         self.direction
+    }
+
+    /// Who sent them, if they are out of a capture.
+    pub fn source(&self) -> Option<SocketAddr> {
+        self.route.map(|route| route.source)
+    }
+
+    /// To whom they were sent, if they are out of a capture.
+    pub fn destination(&self) -> Option<SocketAddr> {
+        self.route.map(|route| route.destination)
     }
 
     /// The frame, without the headers of TCP, UDP and the layers below them.

@@ -3,32 +3,18 @@
 use std::fmt;
 use std::io::{self, Read};
 
-use pcap_file::pcapng::PcapNgReadError;
-use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
-use pcap_file::pcapng::blocks::interface_description::{
-    InterfaceDescriptionBlock, InterfaceDescriptionOption,
-};
-use pcap_file::pcapng::blocks::opt_common::CommonOption;
-use pcap_file::pcapng::blocks::section_header::SectionHeaderOption;
-use pcap_file::pcapng::{Block, PcapNgReader};
+use super::format::FORMAT;
+use super::records::{Kind, Records, Step};
+use super::{Counts, Packet};
+use crate::capture::Traffic;
 
-use super::format::{COMMENT, DIRECTION_BITS, FORMAT, OUTBOUND, tag};
-use super::{Direction, Packet, Protocol};
-
-const LARGEST_BLOCK: usize = 1 << 18;
-
-/// Whether a file that begins with these bytes is pcap or pcapng, and so no text. Four bytes are
-/// enough to tell.
+/// Whether a file that begins with these bytes is pcap, pcapng or compressed, and so no text. Four
+/// bytes are enough to tell.
 pub fn is_capture(start: &[u8]) -> bool {
-    matches!(
-        start,
-        [0x0A, 0x0D, 0x0D, 0x0A, ..]
-            | [0xD4 | 0x4D, 0xC3 | 0x3C, 0xB2, 0xA1, ..]
-            | [0xA1, 0xB2, ..]
-    )
+    Kind::of(start).is_some()
 }
 
-/// Why a trace cannot be read, or not to its end.
+/// Why a trace or a capture cannot be read, or not to its end.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ReadError {
@@ -36,10 +22,11 @@ pub enum ReadError {
     #[error(transparent)]
     Io(io::Error),
     /// The file is of a kind that this release does not read.
-    #[error(
-        "this file was not made by softstart --trace, and other captures cannot be read: copy its frames as hex, one on each line"
-    )]
+    #[error("the file is neither pcap nor pcapng: save it as one of these with Wireshark")]
     Foreign,
+    /// The file is compressed.
+    #[error("the file is compressed: unpack it first")]
+    Compressed,
     /// A later release wrote the trace.
     #[error(
         "the trace has format {format}, and this release reads format {FORMAT}: update softstart"
@@ -49,18 +36,31 @@ pub enum ReadError {
         /// The number of its format.
         format: u32,
     },
-    /// The trace is cut off or damaged.
-    #[error("the trace is cut off or damaged after {packets} packets")]
+    /// The file is cut off or damaged. A record of more than 1 MiB counts as damage.
+    #[error("the file is cut off or damaged after {packets} packets, at offset {offset}")]
     #[non_exhaustive]
     Damaged {
-        /// How many packets were read before.
+        /// How many of the file's packets were read before.
         packets: u64,
-        /// Where the block that cannot be read begins, in bytes from the start of the file.
+        /// Where the record that cannot be read begins, in bytes from the start of the file.
+        offset: u64,
+    },
+    /// The descriptions of a section's interfaces take more than 8 MiB.
+    #[error(
+        "the file describes too many interfaces at offset {offset}: the limit is 8 MiB of them"
+    )]
+    #[non_exhaustive]
+    TooManyInterfaces {
+        /// Where the first one beyond the limit begins, in bytes from the start of the file.
         offset: u64,
     },
 }
 
-/// The packets of a trace, read as they are asked for. The iterator ends after its first error.
+/// The frames of a trace, or of a capture by Wireshark or tcpdump, read as they are asked for.
+///
+/// Of a capture it gives each Modbus TCP and EtherNet/IP frame once and whole, however TCP has cut
+/// it, and [counts](Self::counts) the rest. Its memory is bounded, whatever the file holds. An error
+/// comes after all frames that could be read, and ends the iterator.
 ///
 /// ```no_run
 /// use softstart_analysis::trace::Reader;
@@ -73,45 +73,49 @@ pub enum ReadError {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Reader<R: Read> {
-    blocks: PcapNgReader<R>,
-    packets: u64,
-    has_failed: bool,
+    records: Records<R>,
+    traffic: Traffic,
+    state: State,
+}
+
+enum State {
+    Reading,
+    /// With the error that is yet to be given.
+    Ended(Option<ReadError>),
 }
 
 impl<R: Read> Reader<R> {
     /// Reads the head of the file. The source need not be buffered.
     ///
     /// # Errors
-    /// If the source fails, is no trace, or is a trace of a later format.
+    /// If the source fails, is neither pcap nor pcapng, or is a trace of a later format.
     pub fn new(source: R) -> Result<Self, ReadError> {
-        let blocks = PcapNgReader::with_capacity(source, LARGEST_BLOCK)
-            .map_err(|error| source_failure(error).unwrap_or(ReadError::Foreign))?;
-        let format = blocks.section().options.iter().find_map(|option| match option {
-            SectionHeaderOption::Common(CommonOption::Comment(text)) => {
-                text.strip_prefix(COMMENT)?.parse().ok()
-            }
-            _ => None,
-        });
-        match format {
-            Some(FORMAT) => Ok(Self { blocks, packets: 0, has_failed: false }),
-            Some(format) => Err(ReadError::Newer { format }),
-            None => Err(ReadError::Foreign),
-        }
+        Ok(Self { records: Records::new(source)?, traffic: Traffic::new(), state: State::Reading })
     }
 
-    fn next_packet(&mut self) -> Option<Result<Packet, ReadError>> {
-        loop {
-            let damaged =
-                ReadError::Damaged { packets: self.packets, offset: self.blocks.bytes_parsed() };
-            match self.blocks.next_block()? {
-                Ok((Block::EnhancedPacket(block), state)) => {
-                    let interface = state.interfaces().get(block.interface_id as usize);
-                    return Some(interface.and_then(|it| packet(&block, it)).ok_or(damaged));
-                }
-                Ok(_) => {}
-                Err(error) => return Some(Err(source_failure(error).unwrap_or(damaged))),
-            }
-        }
+    /// Takes a capture's traffic on this port for Modbus TCP, besides that on 502.
+    #[must_use]
+    pub fn with_modbus_port(mut self, port: u16) -> Self {
+        self.traffic.add_modbus_port(port);
+        self
+    }
+
+    /// Takes a capture's traffic on this port for EtherNet/IP, besides that on 44818. Class 1
+    /// datagrams are recognised on any port.
+    #[must_use]
+    pub fn with_enip_port(mut self, port: u16) -> Self {
+        self.traffic.add_enip_port(port);
+        self
+    }
+
+    /// What has become of a capture's packets so far.
+    pub fn counts(&self) -> &Counts {
+        self.traffic.counts()
+    }
+
+    fn end(&mut self, error: Option<ReadError>) {
+        self.traffic.end();
+        self.state = State::Ended(error);
     }
 }
 
@@ -119,73 +123,25 @@ impl<R: Read> Iterator for Reader<R> {
     type Item = Result<Packet, ReadError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.has_failed {
-            return None;
+        loop {
+            if let Some(packet) = self.traffic.next_frame() {
+                return Some(Ok(packet));
+            }
+            if let State::Ended(error) = &mut self.state {
+                return error.take().map(Err);
+            }
+            match self.records.read(&mut self.traffic) {
+                Ok(Step::Frame(packet)) => return Some(Ok(packet)),
+                Ok(Step::Other) => {}
+                Ok(Step::End) => self.end(None),
+                Err(error) => self.end(Some(error)),
+            }
         }
-        let packet = self.next_packet()?;
-        match packet {
-            Ok(_) => self.packets += 1,
-            Err(_) => self.has_failed = true,
-        }
-        Some(packet)
     }
 }
 
 impl<R: Read> fmt::Debug for Reader<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Reader").field("packets", &self.packets).finish_non_exhaustive()
-    }
-}
-
-/// `None` if the fault lies in the file's content, which includes an early end.
-fn source_failure(error: PcapNgReadError) -> Option<ReadError> {
-    match error {
-        PcapNgReadError::Io(error) if error.kind() != io::ErrorKind::UnexpectedEof => {
-            Some(ReadError::Io(error))
-        }
-        _ => None,
-    }
-}
-
-fn packet(
-    block: &EnhancedPacketBlock<'_>,
-    interface: &InterfaceDescriptionBlock<'_>,
-) -> Option<Packet> {
-    let mut link = None;
-    let mut protocol = None;
-    for option in &interface.options {
-        match option {
-            InterfaceDescriptionOption::IfName(name) => link = Some(name.to_string()),
-            InterfaceDescriptionOption::IfDescription(name) => {
-                protocol = Protocol::ALL.into_iter().find(|it| it.name() == name)
-            }
-            _ => {}
-        }
-    }
-    let mut direction = None;
-    let mut dropped = 0;
-    for option in &block.options {
-        match *option {
-            EnhancedPacketOption::Flags(flags) if flags & DIRECTION_BITS == OUTBOUND => {
-                direction = Some(Direction::ToUnit)
-            }
-            EnhancedPacketOption::Flags(_) => direction = Some(Direction::FromUnit),
-            EnhancedPacketOption::DropCount(count) => dropped = count,
-            _ => {}
-        }
-    }
-    let packet = Packet::new(protocol?, direction?, after_header(&block.data)?);
-    Some(Packet { timestamp: block.timestamp, link: link?, dropped, ..packet })
-}
-
-/// The frame behind the tags, each of which has a number, a length and a value.
-fn after_header(mut data: &[u8]) -> Option<&[u8]> {
-    loop {
-        let (&tag, rest) = data.split_first_chunk()?;
-        let (&length, rest) = rest.split_first_chunk()?;
-        data = rest.get(usize::from(u16::from_be_bytes(length))..)?;
-        if u16::from_be_bytes(tag) == tag::END {
-            return Some(data);
-        }
+        f.debug_struct("Reader").field("counts", self.counts()).finish_non_exhaustive()
     }
 }

@@ -228,7 +228,7 @@ impl Writer {
     /// Writes up to the last sound frame, or `all`. Returns how many bytes that was.
     fn write_pieces(&mut self, packet: &Packet, all: bool) -> io::Result<usize> {
         let mut pieces = match packet.protocol {
-            Protocol::Rtu => split::rtu(&packet.bytes, Some(packet.direction)),
+            Protocol::Rtu => split::rtu(&packet.bytes, packet.direction),
             _ => split::tcp(&packet.bytes),
         };
         pieces.pop_if(|piece| !piece.sound && !all);

@@ -3,7 +3,7 @@
 mod frame;
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, IsTerminal};
+use std::io::{self, BufRead, BufReader, IsTerminal, Read};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -27,16 +27,18 @@ Hex may have spaces, commas, 0x, or a tool's brackets and labels. Put each reque
 
 Example:
   softstart decode pse '2F 03 20 00 00 04 49 87' '2F 03 08 00 00 00 00 00 00 00 00 0A FF'
-  softstart decode pstx pump1.pcapng";
+  softstart decode pstx pump1.pcapng
+  softstart decode pstx switch.pcap --modbus-port 5020";
 
-/// Explain frames or a trace in the manuals' terms
+/// Explain frames, a trace or a capture in the manuals' terms
 #[derive(clap::Args)]
 #[command(after_help = AFTER_HELP)]
 pub struct Args {
     /// pstx, pse or pst
     #[arg(value_parser = parse::model)]
     model: Model,
-    /// Frames in hex, a file with one frame on each line, or a file from --trace [default: stdin]
+    /// Frames in hex, a file with one frame on each line, or a pcap or pcapng file from --trace,
+    /// Wireshark or tcpdump [default: stdin]
     #[arg(value_name = "HEX|FILE")]
     input: Vec<String>,
     /// A PSTX's register map on Modbus [default: anybus]
@@ -48,6 +50,12 @@ pub struct Args {
     /// The functions of a PSTX's Fieldbus AI 1 to 10, with commas
     #[arg(long, value_name = "NAMES")]
     ai: Option<String>,
+    /// In a capture, further ports that carry Modbus TCP, besides 502
+    #[arg(long, value_name = "PORT,...", value_delimiter = ',')]
+    modbus_port: Vec<u16>,
+    /// In a capture, further ports that carry EtherNet/IP, besides 44818
+    #[arg(long, value_name = "PORT,...", value_delimiter = ',')]
+    enip_port: Vec<u16>,
 }
 
 impl Args {
@@ -78,7 +86,7 @@ impl Args {
 }
 
 pub fn run(args: &Args, context: &Context) -> Outcome {
-    let mut printer = Printer { decoder: args.decoder()?, context, frames: 0 };
+    let mut printer = Printer { decoder: args.decoder()?, args, context, frames: 0 };
     match &args.input[..] {
         [] if io::stdin().is_terminal() => {
             console::note(
@@ -103,6 +111,7 @@ fn unreadable(name: &str, error: impl std::fmt::Display) -> Failure {
 
 struct Printer<'a> {
     decoder: Decoder,
+    args: &'a Args,
     context: &'a Context,
     frames: u64,
 }
@@ -127,8 +136,11 @@ impl Printer<'_> {
     }
 
     fn read(&mut self, name: &str, mut source: impl BufRead) -> Outcome {
-        let start = source.fill_buf().map_err(|error| unreadable(name, error))?;
-        if trace::is_capture(start) {
+        // A pipe may give fewer bytes at a time than it takes to tell.
+        let mut start = Vec::new();
+        source.by_ref().take(4).read_to_end(&mut start).map_err(|error| unreadable(name, error))?;
+        let source = start.chain(source);
+        if trace::is_capture(&start) {
             self.read_trace(name, source)
         } else {
             self.read_log(name, source)
@@ -136,15 +148,40 @@ impl Printer<'_> {
     }
 
     fn read_trace(&mut self, name: &str, source: impl BufRead) -> Outcome {
-        let packets = trace::Reader::new(source).map_err(|error| unreadable(name, error))?;
-        for packet in packets.take_while(|_| !console::is_closed()) {
-            let packet = packet.map_err(|error| unreadable(name, error))?;
-            let explanation = self.decoder.explain(&packet);
-            self.print(&explanation, Some(&packet));
+        let mut reader = trace::Reader::new(source).map_err(|error| unreadable(name, error))?;
+        for &port in &self.args.modbus_port {
+            reader = reader.with_modbus_port(port);
         }
-        if self.frames == 0 {
-            console::note(format!("{name} is a trace without frames"));
+        for &port in &self.args.enip_port {
+            reader = reader.with_enip_port(port);
         }
+        let outcome =
+            reader.by_ref().take_while(|_| !console::is_closed()).try_for_each(|packet| {
+                let packet = packet.map_err(|error| unreadable(name, error))?;
+                let explanation = self.decoder.explain(&packet);
+                self.print(&explanation, Some(&packet));
+                Ok(())
+            });
+        // What is said of the file comes after its frames, also where both go to one pipe.
+        console::finish_results()?;
+        let counts = reader.counts();
+        if counts.packets() > 0 {
+            console::note(format!("{name}: frames: {}; {counts}", self.frames));
+        }
+        if outcome.is_err() || self.frames > 0 {
+            return outcome;
+        }
+        if let Some(number) = counts.unread_link_type() {
+            return Err(Failure::usage(format!(
+                "{name}: its link type is {number}, and only Ethernet, Linux cooked, raw IP and loopback can be read: capture on such an interface"
+            )));
+        }
+        console::note(match counts.packets() {
+            0 => format!("{name} is a trace without frames"),
+            _ => format!(
+                "{name} has no Modbus TCP or EtherNet/IP. If the units listen on other ports than 502 and 44818, give --modbus-port or --enip-port"
+            ),
+        });
         Ok(())
     }
 
@@ -164,7 +201,7 @@ impl Printer<'_> {
     fn found_any(&self, name: &str) -> Outcome {
         match self.frames {
             0 => Err(Failure::usage(format!(
-                "there is no frame in {name}: expected hex such as 2F 02 00 00 00 10 7F 88, or a file from --trace"
+                "there is no frame in {name}: expected hex such as 2F 02 00 00 00 10 7F 88, or a pcap or pcapng file"
             ))),
             _ => Ok(()),
         }
@@ -181,12 +218,18 @@ impl Printer<'_> {
             .and_then(|packet| SystemTime::UNIX_EPOCH.checked_add(packet.timestamp()))
             .map(softstart::text::utc);
         let link = packet.map(|packet| console::safe(packet.link()));
+        let route = packet.and_then(|packet| packet.source().zip(packet.destination()));
         if self.context.json() {
             let mut json = frame::json(explanation);
             json["time"] = time.into();
-            json["link"] = link.into();
+            json["link"] = link.filter(|link| !link.is_empty()).into();
+            if let Some((source, destination)) = route {
+                json["source"] = source.to_string().into();
+                json["destination"] = destination.to_string().into();
+            }
             console::result(json);
         } else {
+            let link = route.map(|(from, to)| format!("{from} to {to}")).or(link);
             let place =
                 time.zip(link).map_or_else(String::new, |(time, link)| format!("{time} {link}\n"));
             let gap = if self.frames == 0 { "" } else { "\n" };
