@@ -45,6 +45,22 @@ impl Broker {
         )
     }
 
+    fn open() -> Self {
+        let mut broker = Self::new(Folder::new(), "allow_anonymous true");
+        broker.start();
+        broker
+    }
+
+    fn serve(&self, devices: &[(&str, &str)], more: &[&str]) -> Service {
+        let url = format!("mqtt://127.0.0.1:{}", self.port);
+        Service::start(&[&["--plant", &self.folder.plant(devices), "--mqtt", &url], more].concat())
+    }
+
+    fn retain(&self, topic: &str, payload: &str) {
+        let line = format!("-h 127.0.0.1 -p {} -q 1 -r -t {topic} -m {payload}", self.port);
+        tool("mosquitto_pub", &line, &self.folder).wait().exits(0);
+    }
+
     /// Waits until a new subscriber is given a retained message that contains `text`.
     #[track_caller]
     fn retains(&self, topic: &str, text: &str, more: &str) {
@@ -151,4 +167,89 @@ fn needs_mosquitto_for_tls_and_passwords() {
         r#""online":true"#,
         "--cafile ca.pem -u cell1 -P sesame",
     );
+}
+
+fn end(service: Service) -> Ended {
+    service.process.signal(Signal::TERM);
+    service.process.wait().exits(0)
+}
+
+#[test]
+#[ignore = "needs mosquitto, mosquitto_sub and mosquitto_pub"]
+fn needs_mosquitto_to_clear_a_removed_unit_and_nothing_else() {
+    let (broker, [a, b]) = (Broker::open(), [(); 2].map(|()| Rig::new(Model::Pse, SERIAL)));
+    let first = broker.serve(&[("a", &a.url), ("P-101/A #1", &b.url)], &[]);
+    broker.retains("softstart/devices/P-101%2FA%20%231/status", r#""online":true"#, "");
+    end(first);
+    broker.retain("softstart/devices/lamp/status", "on");
+    broker.retain("softstart/devices/old/status", r#"{"device":"old","online":true}"#);
+
+    let _second = broker.serve(&[("a", &a.url)], &[]);
+    let expected = ["a/events", "a/status", "lamp/status", "old/status"]
+        .map(|topic| format!("softstart/devices/{topic}"));
+    eventually("only these topics", || {
+        let all = broker.subscribe("softstart/devices/#", "--retained-only -W 1 -F %t").wait();
+        let mut topics: Vec<_> = all.stdout.lines().collect();
+        topics.sort_unstable();
+        (topics == expected).then_some(())
+    });
+}
+
+#[test]
+#[ignore = "needs mosquitto, mosquitto_sub and mosquitto_pub"]
+fn needs_mosquitto_to_stay_online_and_uncleared_beside_another_service() {
+    let (broker, [a, b]) = (Broker::open(), [(); 2].map(|()| Rig::new(Model::Pse, SERIAL)));
+    let _quiet = broker.serve(&[("a", &a.url)], &["--mqtt-interval", "1h"]);
+    broker.retains("softstart/devices/a/status", r#""value":3600.0"#, "");
+    let mut online = broker.subscribe("softstart/online", "");
+    online.stdout.find("true");
+
+    // The other's will comes after our announcement, as an old process's would.
+    let mut other = broker.serve(&[("b", &b.url)], &[]);
+    broker.retains("softstart/devices/b/status", "online", "");
+    other.process.kill();
+    online.stdout.find("false");
+    online.stdout.find("true");
+
+    // Enough of its statuses go by for a unit to be cleared that nobody publishes.
+    let mut statuses = broker.subscribe("softstart/devices/b/status", "");
+    let other = broker.serve(&[("b", &b.url)], &["--mqtt-interval", "100ms"]);
+    (0..25).for_each(|_| drop(statuses.stdout.find("online")));
+    assert!(!end(other).stderr.contains("clearing"));
+    broker.retains("softstart/devices/a/status", r#""online":true"#, "");
+    broker.retains("softstart/online", "true", "");
+}
+
+#[test]
+#[ignore = "needs mosquitto, openssl and ::1"]
+fn needs_mosquitto_for_tls_on_ipv6_and_the_remedies_for_certificates() {
+    let rig = Rig::new(Model::Pse, SERIAL);
+    let key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout broker.key";
+    let request = format!("req -x509 -config bare.cnf {key} -subj /CN=broker -out broker.pem");
+    let version_3 = |names: &str, is_authority: &str| {
+        format!("-addext subjectAltName={names} -addext basicConstraints=CA:{is_authority}")
+    };
+    // From OpenSSL 3.2 on, a certificate without extensions is of version 3 unless told otherwise.
+    let folder = Folder::new();
+    let help = tool("openssl", "req -help", &folder).wait();
+    let version_1 = if (help.stdout + &help.stderr).contains("-x509v1") { "-x509v1" } else { "" };
+    for (options, words) in [
+        (version_3("IP:::1", "FALSE"), "connected"),
+        (version_3("IP:::1", "TRUE"), "its certificate is marked as an authority's"),
+        (version_3("DNS:broker", "FALSE"), "its certificate does not name the URL's host"),
+        (version_1.to_owned(), "its certificate is of X.509 version 1"),
+    ] {
+        let folder = Folder::new();
+        folder.write("bare.cnf", "[req]\ndistinguished_name = name\n[name]\n");
+        tool("openssl", &format!("{request} {options}"), &folder).wait().exits(0);
+        let port = std::net::TcpListener::bind("[::1]:0").unwrap().local_addr().unwrap().port();
+        let tls = format!("listener {port} ::1\ncertfile broker.pem\nkeyfile broker.key");
+        let mut broker = Broker::new(folder, &format!("allow_anonymous true\n{tls}"));
+        broker.start();
+        eventually("the listener on ::1", || TcpStream::connect(("::1", port)).ok());
+        let (url, trusted) = (format!("mqtts://[::1]:{port}"), broker.folder.path("broker.pem"));
+        let mut service = Service::start(&[&rig.url, "--mqtt", &url, "--mqtt-ca", &trusted]);
+        let line = service.process.stderr.find(&format!("broker [::1]:{port}: "));
+        assert!(line.contains(words), "{line}");
+    }
 }

@@ -1,7 +1,7 @@
 //! The HTTP side of `serve`.
 
 use std::io::{Read, Write};
-use std::net::TcpStream;
+use std::net::{TcpListener, TcpStream};
 
 use softstart::codec::pstx::AnalogFunction;
 use softstart_sim::{Bus, Event, Model};
@@ -95,19 +95,73 @@ fn the_api_gives_statuses_and_answers_only_get() {
 }
 
 #[test]
-fn clients_that_say_nothing_are_dropped_and_hold_nobody_up_for_good() {
+fn a_client_that_says_nothing_gives_way_to_a_new_one() {
     let rig = Rig::new(Model::Pse, SERIAL);
-    let service = Service::start(&[&rig.url]);
-    let mut idle: Vec<_> = (0..70).map(|_| service.connect()).collect();
-    service.shows("/healthz", r#""online":1"#);
-    idle[0].read_to_end(&mut Vec::new()).unwrap();
+    let service = Service::start(&[&rig.url, "-v"]);
+    let mut idle: Vec<_> = (0..64).map(|_| service.connect()).collect();
+    assert_eq!(service.request("GET /healthz").0, 200);
+    // The others are dropped later, when their time is up, and only that is logged.
+    for stream in &mut idle {
+        assert_eq!(stream.read(&mut [0]).unwrap(), 0);
+    }
+    let mut process = service.process;
+    (0..63).for_each(|_| drop(process.stderr.find("client dropped")));
+    process.kill();
+    assert_eq!(process.wait().stderr.matches("client dropped").count(), 63);
+}
+
+/// Accepts a client, and gives its CONNECT packet without the fixed header.
+fn accept_mqtt(broker: &TcpListener, return_code: u8) -> (TcpStream, Vec<u8>) {
+    let mut client = broker.accept().unwrap().0;
+    client.set_read_timeout(Some(LIMIT)).unwrap();
+    let (_, connect) = read_mqtt(&mut client);
+    client.write_all(&[0x20, 2, 0, return_code]).unwrap();
+    (client, connect)
+}
+
+/// The type and the rest of a packet of under 128 bytes.
+fn read_mqtt(client: &mut TcpStream) -> (u8, Vec<u8>) {
+    let mut header = [0; 2];
+    client.read_exact(&mut header).unwrap();
+    let mut rest = vec![0; header[1].into()];
+    client.read_exact(&mut rest).unwrap();
+    (header[0] >> 4, rest)
+}
+
+#[test]
+fn a_broker_that_accepts_and_drops_is_tried_more_and_more_rarely() {
+    const PUBLISH: u8 = 3;
+    const SUBSCRIBE: u8 = 8;
+    let (rig, broker) = (Rig::new(Model::Pse, SERIAL), TcpListener::bind("127.0.0.1:0").unwrap());
+    let url = format!("mqtt://{}", broker.local_addr().unwrap());
+    let mut service = Service::start(&[&rig.url, "--mqtt", &url]);
+    // It may be the subscription that the broker minds, so the third try goes without.
+    for (first_packet, pause) in [(SUBSCRIBE, "250ms"), (SUBSCRIBE, "500ms"), (PUBLISH, "1s")] {
+        let first = read_mqtt(&mut accept_mqtt(&broker, 0).0).0;
+        let line = service.process.stderr.find("trying again");
+        assert!(line.ends_with(&format!("trying again in {pause}")), "{line}");
+        assert_eq!(first, first_packet);
+    }
+}
+
+#[test]
+fn the_client_id_can_be_chosen_and_is_named_when_refused() {
+    const IDENTIFIER_REJECTED: u8 = 2;
+    let (rig, broker) = (Rig::new(Model::Pse, SERIAL), TcpListener::bind("127.0.0.1:0").unwrap());
+    let url = format!("mqtt://{}", broker.local_addr().unwrap());
+    let mut service = Service::start(&[&rig.url, "--mqtt", &url, "--mqtt-client-id", "cell-1"]);
+    let (_client, connect) = accept_mqtt(&broker, IDENTIFIER_REJECTED);
+    // In MQTT 3.1.1 the id follows a variable header of 10 bytes.
+    assert_eq!(&connect[10..18], b"\0\x06cell-1");
+    service.process.stderr.find("with --mqtt-client-id");
+    softstart(&["serve", &rig.url, "--mqtt", &url, "--mqtt-client-id", ""]).exits(2).says("1 to");
 }
 
 #[test]
 fn a_taken_port_and_wrong_broker_options_are_usage_errors() {
     let (rig, folder, (_held, broker)) =
         (Rig::new(Model::Pse, SERIAL), Folder::new(), closed_port());
-    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     softstart(&["serve", &rig.url, "--listen", &taken.local_addr().unwrap().to_string()])
         .exits(2)
         .says("cannot listen");
@@ -125,7 +179,7 @@ fn a_taken_port_and_wrong_broker_options_are_usage_errors() {
 #[test]
 fn a_broker_that_is_down_or_mute_holds_nothing_up() {
     let (_held, down) = closed_port();
-    let mute = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let mute = TcpListener::bind("127.0.0.1:0").unwrap();
     for broker in [down, mute.local_addr().unwrap()] {
         let rig = Rig::new(Model::Pse, SERIAL);
         let service = Service::start(&[&rig.url, "--mqtt", &format!("mqtt://{broker}")]);

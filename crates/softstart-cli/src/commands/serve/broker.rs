@@ -14,6 +14,7 @@ use crate::console;
 use crate::failure::{Failure, Outcome};
 
 const PASSWORD_VARIABLE: &str = "SOFTSTART_MQTT_PASSWORD";
+const LONGEST_CLIENT_ID: usize = 256;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "MQTT")]
@@ -29,6 +30,10 @@ pub struct Args {
     /// Trust the certificates of this PEM file, and not the system's
     #[arg(long, value_name = "FILE", requires = "mqtt")]
     mqtt_ca: Option<PathBuf>,
+    /// The client id, for a broker that wants a certain one [default: made from the prefix and the
+    /// units]
+    #[arg(long, value_name = "ID", value_parser = client_id, requires = "mqtt")]
+    mqtt_client_id: Option<String>,
     /// The time between statuses; a change of state or events is published at once
     #[arg(long, value_name = "D", value_parser = crate::parse::interval, default_value = "5s", requires = "mqtt")]
     mqtt_interval: Duration,
@@ -36,6 +41,8 @@ pub struct Args {
 
 pub struct Broker {
     pub options: MqttOptions,
+    /// The host and the port, for messages.
+    pub address: String,
     pub prefix: String,
     pub interval: Duration,
 }
@@ -50,14 +57,16 @@ struct Url {
 }
 
 impl Args {
-    /// `client_id` makes the client's name from the prefix.
-    pub fn broker(&self, client_id: impl Fn(&str) -> String) -> Outcome<Option<Broker>> {
+    /// `usual_id` makes the client's id from the prefix.
+    pub fn broker(&self, usual_id: impl Fn(&str) -> String) -> Outcome<Option<Broker>> {
         let Some(url) = &self.mqtt else {
             return Ok(None);
         };
         // The URL is never repeated, since it may hold a password.
         let url = parse(url).map_err(|error| Failure::usage(format!("--mqtt: {error}")))?;
-        let mut options = MqttOptions::new(client_id(&url.prefix), url.host, url.port);
+        let id = self.mqtt_client_id.clone().unwrap_or_else(|| usual_id(&url.prefix));
+        // rumqttc gives the host to TLS as it is, and there an IPv6 address has no brackets.
+        let mut options = MqttOptions::new(id, url.host.trim_matches(['[', ']']), url.port);
         options.set_keep_alive(Duration::from_secs(10)).set_max_packet_size(1 << 16, 1 << 16);
         match (url.user, self.password()?) {
             (Some(user), password) => {
@@ -81,7 +90,8 @@ impl Args {
         } else if self.mqtt_ca.is_some() {
             return Err(Failure::usage("--mqtt-ca needs a URL that begins with mqtts://"));
         }
-        Ok(Some(Broker { options, prefix: url.prefix, interval: self.mqtt_interval }))
+        let address = format!("{}:{}", url.host, url.port);
+        Ok(Some(Broker { options, address, prefix: url.prefix, interval: self.mqtt_interval }))
     }
 
     fn password(&self) -> Outcome<Option<String>> {
@@ -96,6 +106,13 @@ impl Args {
             }
         }
     }
+}
+
+fn client_id(text: &str) -> Result<String, String> {
+    if text.is_empty() || text.len() > LONGEST_CLIENT_ID || text.contains(char::is_control) {
+        return Err(format!("expected 1 to {LONGEST_CLIENT_ID} bytes without control characters"));
+    }
+    Ok(text.to_owned())
 }
 
 fn parse(text: &str) -> Result<Url, String> {

@@ -1,11 +1,14 @@
 //! `softstart serve`
 
+mod advice;
 mod broker;
 mod counters;
 mod http;
 mod metrics;
 mod mqtt;
 mod outbox;
+mod strangers;
+mod topics;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -84,7 +87,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
         let Some((broker, outbox)) = broker.as_ref().zip(service.outbox.as_ref()) else {
             return;
         };
-        mqtt::Publisher { broker, monitors: &service.monitors, outbox, ending }.run().await;
+        mqtt::Publisher::new(broker, &service.monitors, outbox, ending).run().await;
     };
     let serving = async {
         tokio::select! {

@@ -16,6 +16,8 @@ pub enum Message {
     Online(bool),
     Status(usize),
     Change(usize, String),
+    /// Has the broker forget what it retains on this topic.
+    Clear(String),
 }
 
 #[derive(Default)]
