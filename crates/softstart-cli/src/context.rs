@@ -32,6 +32,13 @@ pub struct Options {
     pub verbose: u8,
 }
 
+impl Options {
+    pub fn plant_has(&self, names: &[String]) -> bool {
+        let path = self.plant.as_deref().unwrap_or(Path::new(PLANT_FILE));
+        Plant::load(path).is_ok_and(|plant| names.iter().all(|name| plant.device(name).is_ok()))
+    }
+}
+
 pub struct Context {
     options: Options,
 }

@@ -13,10 +13,11 @@ mod recovery;
 mod show;
 mod trace;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::Parser;
-use clap::error::{ContextKind, ContextValue};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use softstart_analysis::trace::Side;
 
 use context::Context;
@@ -46,13 +47,36 @@ Example:
 
 /// `start` is no command, and would get `status` as its suggestion.
 fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|mut error| {
+    let words: Vec<_> = std::env::args_os().collect();
+    Cli::try_parse_from(&words).unwrap_or_else(|mut error| {
+        if let Some(cli) = parse_with_hyphenated_names(words) {
+            return cli;
+        }
         if error.get(ContextKind::InvalidSubcommand).is_some_and(|word| word.to_string() == "start")
         {
             error.insert(ContextKind::SuggestedSubcommand, ContextValue::String("run".to_owned()));
         }
         error.exit()
     })
+}
+
+/// Reads words such as `-M1`, which begin with no option, as names if the plant has them all.
+fn parse_with_hyphenated_names(mut words: Vec<OsString>) -> Option<Cli> {
+    let mut names = Vec::new();
+    loop {
+        let error = match Cli::try_parse_from(&words) {
+            Ok(cli) => return cli.options.plant_has(&names).then_some(cli),
+            Err(error) if error.kind() == ErrorKind::UnknownArgument => error,
+            Err(_) => return None,
+        };
+        let unknown = error.get(ContextKind::InvalidArg)?.to_string();
+        let is_meant = |word: &str| word.starts_with('-') && word.starts_with(&unknown);
+        let word = words.iter_mut().find(|word| word.to_str().is_some_and(is_meant))?;
+        // Behind a space it is no option to clap, and the same name to the plant.
+        let name = format!(" {}", word.to_str()?);
+        *word = name.clone().into();
+        names.push(name);
+    }
 }
 
 fn main() -> ExitCode {

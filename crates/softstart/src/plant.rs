@@ -19,6 +19,7 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
 use softstart_codec::same_name;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::suggest::{closest, did_you_mean};
 use crate::text::document::{self, Entry, Item};
@@ -28,11 +29,13 @@ use crate::{Device, UrlOption};
 const MAX_SIZE: usize = 4 << 20;
 const MAX_DEVICES: usize = 4096;
 const MAX_NAME: usize = 64;
+/// They are invisible, but some scripts need them between letters.
+const JOINERS: [char; 2] = ['\u{200C}', '\u{200D}'];
 
 /// The units of a plant file, checked against each other. Nothing has been opened.
 ///
-/// A file has at most 4 MiB and 4096 units. A name has 1 to 64 letters, digits, spaces, `_`, `-`
-/// and `.`, and begins with a letter, a digit or `_`. Letter case does not tell names apart.
+/// A file has at most 4 MiB and 4096 units. A name has 1 to 64 printable characters, and no `://`.
+/// Letter case, and spaces around it, do not tell names apart.
 #[derive(Clone, Debug)]
 pub struct Plant {
     path: Option<PathBuf>,
@@ -54,7 +57,8 @@ impl Plant {
 
     /// The unit with this name. The error suggests the one that may have been meant.
     pub fn device(&self, name: &str) -> Result<&Device, FileError> {
-        let wanted = name.to_lowercase();
+        // As the names in the file were read.
+        let wanted = name.replace('\u{A0}', " ").trim().nfc().collect::<String>().to_lowercase();
         let names = || self.devices.iter().map(Device::name);
         if let Some(index) = names().position(|known| known.to_lowercase() == wanted) {
             return Ok(&self.devices[index]);
@@ -121,11 +125,41 @@ impl Plant {
     }
 }
 
-fn is_name(name: &str) -> bool {
-    let is_accent = |c| matches!(c, '\u{300}'..='\u{36F}');
-    name.starts_with(|c: char| c.is_alphanumeric() || c == '_')
-        && name.chars().count() <= MAX_NAME
-        && name.chars().all(|c| c.is_alphanumeric() || is_accent(c) || "_-. ".contains(c))
+fn check_name(name: &str) -> Result<(), String> {
+    text::check_legible(name)?;
+    let rule = format!("a name has 1 to {MAX_NAME} printable characters");
+    if let Some(c) = name.chars().find(|&c| !is_printable(c)) {
+        let hint =
+            if c.is_ascii() { "; put a name with a backslash in 'single quotes'" } else { "" };
+        return Err(format!("{rule}, and U+{:04X} is none{hint}", u32::from(c)));
+    }
+    if name.chars().all(|c| JOINERS.contains(&c)) || name.chars().count() > MAX_NAME {
+        return Err(rule);
+    }
+    if name.contains("://") {
+        return Err("a name with :// would be taken for a URL".to_owned());
+    }
+    Ok(())
+}
+
+/// Not so what controls a terminal, breaks or reorders a line, is invisible, or stands for a
+/// character that was lost.
+fn is_printable(c: char) -> bool {
+    !c.is_control()
+        && !matches!(
+            c,
+            '\u{AD}'
+                | '\u{61C}'
+                | '\u{180E}'
+                | '\u{200B}'
+                | '\u{200E}'..='\u{200F}'
+                | '\u{2028}'..='\u{202E}'
+                | '\u{2060}'..='\u{206F}'
+                | '\u{FDD0}'..='\u{FDEF}'
+                | '\u{FEFF}'
+                | '\u{FFF9}'..='\u{FFFF}'
+                | '\u{E0000}'..='\u{E007F}'
+        )
 }
 
 /// An error comes with its line.
@@ -134,12 +168,7 @@ fn device(section: &Entry, folder: &Path) -> Result<Device, (usize, String)> {
     let Item::Table(keys) = &section.value else {
         return fail("each unit is a section [device.NAME] with a url".to_owned());
     };
-    text::check_legible(&section.key).map_err(|message| (section.line, message))?;
-    if !is_name(&section.key) {
-        return fail(format!(
-            "a name has 1 to {MAX_NAME} letters, digits, spaces, _, - and ., and begins with a letter, a digit or _"
-        ));
-    }
+    check_name(&section.key).map_err(|message| (section.line, message))?;
     let mut url = None;
     let mut options = Vec::new();
     for entry in keys {

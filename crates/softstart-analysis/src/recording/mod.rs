@@ -5,6 +5,7 @@
 
 mod columns;
 mod error;
+mod guard;
 mod read;
 mod recorder;
 mod rows;
@@ -18,6 +19,3 @@ const FORMAT: u32 = 1;
 
 /// In the column `state`, for a unit that does not answer.
 const OFFLINE: &str = "offline";
-
-/// A spreadsheet takes a cell that begins with one of these for a formula.
-const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];

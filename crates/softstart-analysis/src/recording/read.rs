@@ -9,7 +9,7 @@ use softstart::text::{self, Csv, DecimalMark};
 use softstart::{Decimal, Quantity, State, Status, Value};
 
 use super::columns::{self, Columns};
-use super::{FORMULA_STARTS, ReadError, ReadErrorKind};
+use super::{ReadError, ReadErrorKind, guard};
 
 const LARGEST_FILE: usize = 256 << 20;
 /// The header has to be among this many rows, of which the others are titles.
@@ -109,7 +109,7 @@ impl Recording {
             let place = *places.entry(name.to_owned()).or_insert(units.len());
             if place == units.len() {
                 units.push(Series {
-                    device: without_formula_guard(name).to_owned(),
+                    device: guard::remove(name),
                     layout_assumed: columns.is_layout_assumed(&row),
                     samples: Vec::new(),
                 });
@@ -120,14 +120,6 @@ impl Recording {
             series.samples.sort_by(|a, b| a.time.total_cmp(&b.time));
         }
         Ok(Self { units, cut_off_line })
-    }
-}
-
-/// Takes off the apostrophe that kept a spreadsheet from reading the name as a formula.
-fn without_formula_guard(name: &str) -> &str {
-    match name.strip_prefix('\'') {
-        Some(rest) if rest.starts_with(FORMULA_STARTS) => rest,
-        _ => name,
     }
 }
 

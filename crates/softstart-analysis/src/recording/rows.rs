@@ -6,7 +6,7 @@ use std::time::Duration;
 use softstart::text::{escape_controls, utc};
 use softstart::{Device, Quantity, Status, Value};
 
-use super::{FORMAT, FORMULA_STARTS, OFFLINE};
+use super::{FORMAT, OFFLINE, guard};
 
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
@@ -54,7 +54,7 @@ fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<Strin
         utc(status.time()),
         // Where the decimal mark is a comma, three decimals would be read as thousands.
         format!("{:.2}", elapsed.as_secs_f64()),
-        inert(device.name()),
+        guard::add(&escape_controls(device.name())),
         device.model().to_string(),
         state.to_owned(),
         bit(status.remote()),
@@ -72,30 +72,9 @@ fn row(status: &Status, elapsed: Duration, quantities: &[Quantity]) -> Vec<Strin
     cells
 }
 
-/// Text that a spreadsheet does not take for a formula, also where it splits cells at semicolons.
-fn inert(text: &str) -> String {
-    let guarded = |part: &str| {
-        let is_formula = part.trim_start_matches([' ', '"']).starts_with(FORMULA_STARTS);
-        if is_formula { format!("'{part}") } else { part.to_owned() }
-    };
-    escape_controls(text).split(';').map(guarded).collect::<Vec<_>>().join(";")
-}
-
 fn csv(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     // Rows of one length cannot fail to go into memory.
     let _ = rows.into_iter().try_for_each(|row| writer.write_record(row));
     writer.into_inner().unwrap_or_default()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn names_never_become_formulas() {
-        assert_eq!(inert("=1+1"), "'=1+1");
-        assert_eq!(inert(" -M1;@a"), "' -M1;'@a");
-        assert_eq!(inert("pump-1\t=2"), r"pump-1\u0009=2");
-    }
 }

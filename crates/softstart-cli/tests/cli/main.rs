@@ -7,6 +7,7 @@ mod bad_input;
 mod basics;
 mod motor_cases;
 mod mqtt;
+mod names;
 mod recordings;
 mod rig;
 mod run;

@@ -75,6 +75,12 @@ fn hint(source: &str) -> &'static str {
     } else if key.trim().contains(' ') && !key.contains(['"', '\'']) && source.contains(['=', '['])
     {
         "; a name with spaces needs quotes"
+    } else if source.starts_with("[device.")
+        && source.ends_with(']')
+        && !source.contains(['"', '\''])
+        && source.contains(|c: char| !c.is_ascii_alphanumeric() && !"[]._-".contains(c))
+    {
+        "; a name with more than A to Z, digits, _ and - needs quotes"
     } else {
         ""
     }

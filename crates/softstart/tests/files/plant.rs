@@ -35,7 +35,12 @@ fn mistakes_come_with_their_line() {
         (format!("format = 2\n{url}future = 1"), 1, "update softstart"),
         (url.replace("device", "devices"), 1, "did you mean device?"),
         (url.replace("url", "uri"), 1, "url is missing"),
-        (url.replace(".a", ".'a/b'"), 1, "a name has"),
+        (url.replace(".a", ".'a://b'"), 1, "taken for a URL"),
+        (url.replace(".a", ".' '"), 1, "a name has"),
+        (url.replace(".a", r#"."a\b""#), 1, "U+0008 is none; put a name with a backslash"),
+        (url.replace(".a", ".'a\u{202E}b'"), 1, "U+202E is none"),
+        (url.replace(".a", ".P-101/A"), 1, "needs quotes"),
+        (url.replace(".a", ".=A1+B2-M1"), 1, "needs quotes"),
         (url.replace(".a", &format!(".{}", "a".repeat(65))), 1, "a name has"),
         (url.replace('\'', "”"), 2, "straight quotes"),
         (url.replace("pse", "psx"), 2, "unknown model"),
@@ -43,6 +48,19 @@ fn mistakes_come_with_their_line() {
         assert_refused(Plant::parse(&text), line, words);
     }
     assert_refused(Plant::parse("format = 1"), None, "no unit");
+}
+
+#[test]
+fn any_printable_name_is_taken_and_found() {
+    let marks = ('!'..='~').filter(|&c| c != '\'').map(|c| format!("{c}1{c}"));
+    let names = ["=A1+B2-M1", "P-101/A", "Pump #1", "Lüfter (Süd) 40 °C", "泵・1", "tcp:/a"];
+    for name in marks.chain(names.map(str::to_owned)) {
+        let plant = Plant::parse(&format!("[device.'{name}']\nurl = 'pstx+enip://192.0.2.10'"));
+        assert_eq!(plant.unwrap().device(&name).unwrap().name(), name);
+    }
+    // As macOS and a web page spell it.
+    let plant = Plant::parse("[device.'Süd #1']\nurl = 'pstx+enip://192.0.2.10'").unwrap();
+    assert_eq!(plant.device(" su\u{308}d\u{A0}#1").unwrap().name(), "Süd #1");
 }
 
 #[test]

@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Only the starts of this unit
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", allow_hyphen_values = true)]
     device: Option<String>,
     /// Only the last N starts of each unit
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
