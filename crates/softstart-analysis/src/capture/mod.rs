@@ -155,8 +155,10 @@ impl Traffic {
         if segment.payload.is_empty() && !header.opens {
             return;
         }
-        if framing == Framing::Enip && direction == Some(Direction::ToUnit) {
-            self.learn_scanner(route);
+        match (framing, direction) {
+            (Framing::Enip, Some(Direction::ToUnit)) => self.learn_scanner(route),
+            (Framing::Enip, Some(Direction::FromUnit)) => self.learn_scanner(route.reversed()),
+            _ => {}
         }
         let flow = self.flows.entry(route).or_insert_with(|| Flow {
             label: Label { route, protocol: framing.protocol(), direction },

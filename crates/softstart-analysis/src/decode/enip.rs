@@ -1,6 +1,7 @@
 //! EtherNet/IP: encapsulation, the CIP services that a PSTX has, and class 1 datagrams.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 
 use softstart::Decimal;
 use softstart_enip::wire::{
@@ -27,6 +28,7 @@ const UNIT_DATA_HEADER: usize = 6;
 struct Exchange {
     link: String,
     connection: Option<Route>,
+    unit: Option<IpAddr>,
     session: u32,
     tag: Tag,
 }
@@ -51,7 +53,7 @@ struct Asked {
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Channel {
     Explicit { link: String },
-    Cyclic { outputs_id: u32 },
+    Cyclic { unit: Option<IpAddr>, outputs_id: u32 },
 }
 
 #[derive(Debug)]
@@ -60,8 +62,8 @@ pub struct Enip {
     /// The requests that are out.
     pending: HashMap<Exchange, Asked>,
     tasks: HashMap<Channel, Tasks>,
-    /// The outputs' connection ID for that of the inputs.
-    connections: HashMap<u32, u32>,
+    /// The outputs' connection ID for that of the inputs. Different units may have the same IDs.
+    connections: HashMap<(Option<IpAddr>, u32), u32>,
 }
 
 impl Enip {
@@ -76,7 +78,7 @@ impl Enip {
 
     pub fn explain(&mut self, origin: Origin<'_>, bytes: &[u8], out: &mut Explanation) {
         let explained = if out.protocol == Protocol::EnipIo {
-            self.datagram(bytes, out)
+            self.datagram(origin.unit, bytes, out)
         } else {
             self.encapsulation(origin, bytes, out)
         };
@@ -99,9 +101,9 @@ impl Enip {
     ) -> Result<(), ParseError> {
         let frame = Frame::parse(bytes)?;
         out.summary = frame.command.to_string();
-        let Origin { link, connection } = origin;
+        let Origin { link, connection, unit } = origin;
         let exchange =
-            |tag| Exchange { link: link.to_owned(), connection, session: frame.session, tag };
+            |tag| Exchange { link: link.to_owned(), connection, unit, session: frame.session, tag };
         let is_captured = connection.is_some();
         let direction = match frame.command {
             _ if frame.status != EncapsulationStatus::SUCCESS => {
@@ -216,7 +218,8 @@ impl Enip {
             }
             (Service::FORWARD_OPEN, _) => {
                 let opened = ForwardOpenReply::parse(reply.data)?;
-                *remembered(&mut self.connections, opened.input_id) = opened.output_id;
+                *remembered(&mut self.connections, (exchange.unit, opened.input_id)) =
+                    opened.output_id;
                 for (name, id, api) in [
                     ("output", opened.output_id, opened.output_api),
                     ("input", opened.input_id, opened.input_api),
@@ -237,9 +240,14 @@ impl Enip {
         Ok(())
     }
 
-    fn datagram(&mut self, bytes: &[u8], out: &mut Explanation) -> Result<(), ParseError> {
+    fn datagram(
+        &mut self,
+        unit: Option<IpAddr>,
+        bytes: &[u8],
+        out: &mut Explanation,
+    ) -> Result<(), ParseError> {
         let Datagram { connection_id: id, sequence, mut data, .. } = Datagram::parse(bytes)?;
-        let outputs_id = self.connections.get(&id).copied();
+        let outputs_id = self.connections.get(&(unit, id)).copied();
         let has_inputs = outputs_id.is_some() || pstx::inputs(data).is_some();
         let may_be_outputs = match data.get(RunIdle::SIZE..) {
             None | Some([]) => true,
@@ -274,7 +282,7 @@ impl Enip {
                 ),
             }
         }
-        self.assembly(Channel::Cyclic { outputs_id: outputs_id.unwrap_or(id) }, data, out);
+        self.assembly(Channel::Cyclic { unit, outputs_id: outputs_id.unwrap_or(id) }, data, out);
         Ok(())
     }
 

@@ -9,6 +9,7 @@ mod telegram;
 
 use std::collections::HashMap;
 use std::hash::Hash;
+use std::net::IpAddr;
 
 use softstart::Model;
 use softstart::codec::RegisterMap;
@@ -40,6 +41,8 @@ struct Origin<'a> {
     link: &'a str,
     /// The same in both directions. Only a capture has it, where several masters may share a link.
     connection: Option<Route>,
+    /// The unit's host, if a capture shows it.
+    unit: Option<IpAddr>,
 }
 
 /// Explains frames in their order, so that it knows what a reply answers. No input makes it fail:
@@ -115,7 +118,15 @@ impl Decoder {
 
     /// Explains the next packet of a trace or a capture.
     pub fn explain(&mut self, packet: &Packet) -> Explanation {
-        let origin = Origin { link: packet.link(), connection: packet.route.map(connection) };
+        let unit = packet.direction().and_then(|direction| match direction {
+            Direction::ToUnit => packet.destination(),
+            Direction::FromUnit => packet.source(),
+        });
+        let origin = Origin {
+            link: packet.link(),
+            connection: packet.route.map(connection),
+            unit: unit.map(|it| it.ip()),
+        };
         let mut out = self.frame(origin, packet.protocol(), packet.direction(), packet.bytes());
         if packet.dropped() > 0 {
             out.notes.push(format!("the trace lacks {} frames before this one", packet.dropped()));
@@ -148,7 +159,7 @@ impl Decoder {
             out.summary = format!("{packet}, without a whole frame of Modbus or EtherNet/IP");
             return vec![out];
         }
-        let origin = Origin { link: "", connection: Some(connection(segment.route)) };
+        let origin = Origin { connection: Some(connection(segment.route)), ..Origin::default() };
         let mut frames: Vec<_> =
             pieces.iter().map(|piece| self.frame(origin, protocol, None, piece.bytes)).collect();
         let headers = segment.payload.as_ptr().addr() - bytes.as_ptr().addr();

@@ -84,3 +84,29 @@ fn other_ports_are_read_when_they_are_named() {
     assert_eq!(reader().count(), 0);
     assert_eq!(reader().with_modbus_port(5020).with_enip_port(4000).flatten().count(), 2);
 }
+
+#[test]
+fn units_with_the_same_connection_ids_keep_their_tasks_apart() {
+    let opened = "D4 00 00 00 07000000 09000000 0100 0100 01000000 10270000 10270000 00 00";
+    let class_1 = |id: u8, data: &str| {
+        let mut datagram = datagram(bytes(data).len());
+        datagram[6] = id;
+        datagram.splice(20.., bytes(data));
+        datagram
+    };
+    let mut packets = Vec::new();
+    // Read the lower word of parameter 24 from one unit, and of parameter 1 from the other.
+    for (unit, task) in [("192.0.2.10", "1810"), ("192.0.2.11", "0110")] {
+        let session = Way::new("192.0.2.1:50000", &format!("{unit}:44818"));
+        packets.push(session.back().data(0, &unconnected(0, opened)));
+        let outputs = class_1(7, &format!("01000000 00800000 {task} 0000 0000"));
+        packets.push(Way::new("192.0.2.1:2222", &format!("{unit}:2222")).udp(&outputs));
+    }
+    let executed = class_1(9, &format!("2800 3200{}", " 0000".repeat(10)));
+    packets.push(Way::new("192.0.2.10:2222", "192.0.2.1:2222").udp(&executed));
+
+    let mut decoder = Decoder::new(Model::Pstx);
+    let explained: Vec<_> = read(&packets).0.iter().map(|it| decoder.explain(it)).collect();
+    let fields = explained[4].fields();
+    assert!(fields.iter().any(|field| field.name() == "kick_start_time"), "{fields:?}");
+}
