@@ -29,6 +29,7 @@ use crate::{Device, UrlOption};
 const MAX_SIZE: usize = 4 << 20;
 const MAX_DEVICES: usize = 4096;
 const MAX_NAME: usize = 64;
+const USUAL_SIGNS: &str = "°§«»„“”‘’–—";
 /// They are invisible, but some scripts need them between letters.
 const JOINERS: [char; 2] = ['\u{200C}', '\u{200D}'];
 
@@ -46,13 +47,14 @@ impl Plant {
     /// Reads a file, in any encoding that [`text::read`] takes. `eds` paths are relative to it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let path = path.as_ref();
-        Self::from_text(&text::read(path, MAX_SIZE)?, Some(path))
+        let file = text::read_decoded(path, MAX_SIZE)?;
+        Self::from_text(&file.text, file.is_guessed, Some(path))
             .map_err(|error| error.in_file(path))
     }
 
     /// Reads a file's text. `eds` paths are relative to the working directory.
     pub fn parse(text: &str) -> Result<Self, FileError> {
-        Self::from_text(&text::tidy(text, MAX_SIZE)?, None)
+        Self::from_text(&text::tidy(text, MAX_SIZE)?, false, None)
     }
 
     /// The unit with this name. The error suggests the one that may have been meant.
@@ -81,7 +83,11 @@ impl Plant {
         &self.devices
     }
 
-    fn from_text(text: &str, path: Option<&Path>) -> Result<Self, FileError> {
+    fn from_text(
+        text: &str,
+        is_encoding_guessed: bool,
+        path: Option<&Path>,
+    ) -> Result<Self, FileError> {
         let top = document::parse(text)?;
         document::check_format(&top)?;
         let mut problems = Problems::default();
@@ -111,6 +117,10 @@ impl Plant {
         let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
         let mut devices = Vec::new();
         for section in sections {
+            if is_encoding_guessed && let Err(message) = check_code_page(&section.key) {
+                problems.add(section.line, message);
+                continue;
+            }
             match device(section, folder) {
                 Ok(device) => devices.push((device, section.line)),
                 Err((line, message)) => problems.add(line, format!("{}: {message}", section.key)),
@@ -125,8 +135,20 @@ impl Plant {
     }
 }
 
+/// Refuses a name that is likely to be misread as Windows-1252. Each character of an East Asian
+/// code page turns into two, and often one of them is a rare sign.
+fn check_code_page(name: &str) -> Result<(), String> {
+    let is_rare = |c: char| !c.is_alphanumeric() && !USUAL_SIGNS.contains(c);
+    let mut runs = name.split(|c: char| c.is_ascii());
+    if runs.any(|run| run.chars().count() >= 2 && run.contains(is_rare)) {
+        return Err(format!(
+            "{name:?} seems to be in a code page other than Windows-1252: save the file as UTF-8"
+        ));
+    }
+    text::check_legible(name)
+}
+
 fn check_name(name: &str) -> Result<(), String> {
-    text::check_legible(name)?;
     let rule = format!("a name has 1 to {MAX_NAME} printable characters");
     if let Some(c) = name.chars().find(|&c| !is_printable(c)) {
         let hint =

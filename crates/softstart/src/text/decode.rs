@@ -19,7 +19,13 @@ pub(super) fn binary_kind(bytes: &[u8]) -> Option<&'static str> {
     known.map(|&(_, message)| message)
 }
 
-pub(super) fn text(bytes: &[u8]) -> Result<String, String> {
+pub(crate) struct Decoded {
+    pub text: String,
+    /// Whether the bytes were no Unicode, and were taken as Windows-1252.
+    pub is_guessed: bool,
+}
+
+pub(super) fn text(bytes: &[u8]) -> Result<Decoded, String> {
     const BINARY: &str = "this is a binary file, not text";
     let damaged = |encoding| {
         format!("the file begins as {encoding} but is damaged or cut short: save it again as UTF-8")
@@ -31,6 +37,7 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, String> {
         let high = bytes.iter().skip(first).step_by(2);
         high.filter(|&&byte| byte == 0).count() * 4 > bytes.len()
     };
+    let mut is_guessed = false;
     let text = match bytes {
         [0xFF, 0xFE, 0, 0, ..] | [1..=0x7F, 0, 0, 0, ..] => {
             utf32(bytes, u32::from_le_bytes).ok_or(BINARY)?
@@ -45,14 +52,17 @@ pub(super) fn text(bytes: &[u8]) -> Result<String, String> {
         _ if has_zeros(0) => big().ok_or(BINARY)?,
         _ => match str::from_utf8(bytes) {
             Ok(text) => text.into(),
-            Err(_) => legacy(bytes).into(),
+            Err(_) => {
+                is_guessed = true;
+                legacy(bytes).into()
+            }
         },
     };
     let text = tidy(&text);
     if text.contains(|c| matches!(c, '\0'..='\x08' | '\x0E'..='\x1A' | '\x1C'..='\x1F')) {
         return Err(BINARY.to_owned());
     }
-    Ok(text)
+    Ok(Decoded { text, is_guessed })
 }
 
 /// Windows-1252; or UTF-8 into which a few bytes of it were pasted.

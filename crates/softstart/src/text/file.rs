@@ -4,7 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use super::{FileError, decode};
+use super::FileError;
+use super::decode::{self, Decoded};
 
 /// Reads a text file of at most `limit` bytes, and never more than one byte beyond that.
 ///
@@ -12,13 +13,17 @@ use super::{FileError, decode};
 /// taken as Windows-1252. Lines end in `\n` afterwards. Workbooks and other binary files are refused
 /// by name.
 pub fn read(path: impl AsRef<Path>, limit: usize) -> Result<String, FileError> {
-    let path = path.as_ref();
+    Ok(read_decoded(path.as_ref(), limit)?.text)
+}
+
+/// Like [`read`], and says whether the encoding was a guess.
+pub(crate) fn read_decoded(path: &Path, limit: usize) -> Result<Decoded, FileError> {
     let fail = |message: String| FileError::new(None, message).in_file(path);
     if path.is_dir() {
         return Err(fail("this is a folder, not a file".to_owned()));
     }
     let file = File::open(path).map_err(|error| fail(format!("cannot be read: {error}")))?;
-    read_from(file, limit).map_err(|error| error.in_file(path))
+    decode_from(file, limit).map_err(|error| error.in_file(path))
 }
 
 /// Like [`read`], from any source of bytes.
@@ -26,6 +31,10 @@ pub fn read(path: impl AsRef<Path>, limit: usize) -> Result<String, FileError> {
 /// # Errors
 /// If the source fails, has more than `limit` bytes, or is not text.
 pub fn read_from(source: impl Read, limit: usize) -> Result<String, FileError> {
+    Ok(decode_from(source, limit)?.text)
+}
+
+fn decode_from(source: impl Read, limit: usize) -> Result<Decoded, FileError> {
     let fail = |message: String| FileError::new(None, message);
     let mut bytes = Vec::new();
     let most = (limit as u64).saturating_add(1);

@@ -29,4 +29,4 @@ pub use {
     file::{read, read_from, write},
 };
 #[cfg(feature = "files")]
-pub(crate) use {decode::check_legible, error::Problems, file::tidy};
+pub(crate) use {decode::check_legible, error::Problems, file::read_decoded, file::tidy};

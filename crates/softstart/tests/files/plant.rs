@@ -64,6 +64,22 @@ fn any_printable_name_is_taken_and_found() {
 }
 
 #[test]
+fn a_name_in_another_code_page_is_refused_and_not_misread() {
+    let folder = tempfile::tempdir().unwrap();
+    let load = |name: &[u8]| {
+        let path = folder.path().join("plant.toml");
+        let text = [b"[device.'", name, b"']\nurl = 'pstx+enip://192.0.2.10'"].concat();
+        std::fs::write(&path, text).unwrap();
+        Plant::load(path)
+    };
+    assert_eq!(load(b"\xAB\xC9t\xE9\xBB 40\xB0").unwrap().devices()[0].name(), "«Été» 40°");
+    // "Lüfter" in GBK, and "Насос" in Windows-1251.
+    assert_refused(load(b"L\xA8\xB9fter"), 1, "save the file as UTF-8");
+    assert_refused(load(b"\xCD\xE0\xF1\xEE\xF1"), 1, "save the file as UTF-8");
+    assert_eq!(load("¨¹±×÷".as_bytes()).unwrap().devices()[0].name(), "¨¹±×÷");
+}
+
+#[test]
 fn units_that_clash_are_refused() {
     for (first, second, words) in [
         (
