@@ -74,7 +74,7 @@ impl Stream {
             footing: Footing::Beginning,
             early: BTreeMap::new(),
             early_size: 0,
-            gaps: VecDeque::from([i64::MIN..0]),
+            gaps: all_before(0),
         }
     }
 
@@ -166,7 +166,7 @@ impl Stream {
         self.early_size += bytes.len() + SEGMENT_OVERHEAD;
         self.early.insert(at, Early { time: self.time, bytes });
         self.next = position;
-        self.gaps = VecDeque::from([i64::MIN..position]);
+        self.gaps = all_before(position);
     }
 
     fn keep_early(&mut self, position: i64, segment: Early, out: &mut Output<'_>) {
@@ -278,4 +278,9 @@ impl Stream {
             }
         }
     }
+}
+
+/// The gaps of a stream that is first seen at this position.
+fn all_before(position: i64) -> VecDeque<Range<i64>> {
+    std::iter::once(i64::MIN..position).collect()
 }
