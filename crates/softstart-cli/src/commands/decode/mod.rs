@@ -179,7 +179,7 @@ impl Printer<'_> {
         console::note(match counts.packets() {
             0 => format!("{name} is a trace without frames"),
             _ => format!(
-                "{name} has no Modbus TCP or EtherNet/IP. If the units listen on other ports than 502 and 44818, give --modbus-port or --enip-port"
+                "{name} has no whole frame of Modbus TCP or EtherNet/IP. For other ports than 502 and 44818, give --modbus-port or --enip-port. If packets were cut short, capture again without a snapshot length"
             ),
         });
         Ok(())
