@@ -19,6 +19,7 @@ use std::path::{Path, PathBuf};
 
 use percent_encoding::percent_decode_str;
 use softstart_codec::same_name;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::suggest::{closest, did_you_mean};
 use crate::text::document::{self, Entry, Item};
@@ -28,11 +29,14 @@ use crate::{Device, UrlOption};
 const MAX_SIZE: usize = 4 << 20;
 const MAX_DEVICES: usize = 4096;
 const MAX_NAME: usize = 64;
+const USUAL_SIGNS: &str = "°§«»„“”‘’–—";
+/// They are invisible, but some scripts need them between letters.
+const JOINERS: [char; 2] = ['\u{200C}', '\u{200D}'];
 
 /// The units of a plant file, checked against each other. Nothing has been opened.
 ///
-/// A file has at most 4 MiB and 4096 units. A name has 1 to 64 letters, digits, spaces, `_`, `-`
-/// and `.`, and begins with a letter, a digit or `_`. Letter case does not tell names apart.
+/// A file has at most 4 MiB and 4096 units. A name has 1 to 64 printable characters, and no `://`.
+/// Letter case, and spaces around it, do not tell names apart.
 #[derive(Clone, Debug)]
 pub struct Plant {
     path: Option<PathBuf>,
@@ -43,18 +47,20 @@ impl Plant {
     /// Reads a file, in any encoding that [`text::read`] takes. `eds` paths are relative to it.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, FileError> {
         let path = path.as_ref();
-        Self::from_text(&text::read(path, MAX_SIZE)?, Some(path))
+        let file = text::read_decoded(path, MAX_SIZE)?;
+        Self::from_text(&file.text, file.is_guessed, Some(path))
             .map_err(|error| error.in_file(path))
     }
 
     /// Reads a file's text. `eds` paths are relative to the working directory.
     pub fn parse(text: &str) -> Result<Self, FileError> {
-        Self::from_text(&text::tidy(text, MAX_SIZE)?, None)
+        Self::from_text(&text::tidy(text, MAX_SIZE)?, false, None)
     }
 
     /// The unit with this name. The error suggests the one that may have been meant.
     pub fn device(&self, name: &str) -> Result<&Device, FileError> {
-        let wanted = name.to_lowercase();
+        // As the names in the file were read.
+        let wanted = name.replace('\u{A0}', " ").trim().nfc().collect::<String>().to_lowercase();
         let names = || self.devices.iter().map(Device::name);
         if let Some(index) = names().position(|known| known.to_lowercase() == wanted) {
             return Ok(&self.devices[index]);
@@ -77,7 +83,11 @@ impl Plant {
         &self.devices
     }
 
-    fn from_text(text: &str, path: Option<&Path>) -> Result<Self, FileError> {
+    fn from_text(
+        text: &str,
+        is_encoding_guessed: bool,
+        path: Option<&Path>,
+    ) -> Result<Self, FileError> {
         let top = document::parse(text)?;
         document::check_format(&top)?;
         let mut problems = Problems::default();
@@ -107,6 +117,10 @@ impl Plant {
         let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
         let mut devices = Vec::new();
         for section in sections {
+            if is_encoding_guessed && let Err(message) = check_code_page(&section.key) {
+                problems.add(section.line, message);
+                continue;
+            }
             match device(section, folder) {
                 Ok(device) => devices.push((device, section.line)),
                 Err((line, message)) => problems.add(line, format!("{}: {message}", section.key)),
@@ -121,11 +135,53 @@ impl Plant {
     }
 }
 
-fn is_name(name: &str) -> bool {
-    let is_accent = |c| matches!(c, '\u{300}'..='\u{36F}');
-    name.starts_with(|c: char| c.is_alphanumeric() || c == '_')
-        && name.chars().count() <= MAX_NAME
-        && name.chars().all(|c| c.is_alphanumeric() || is_accent(c) || "_-. ".contains(c))
+/// Refuses a name that is likely to be misread as Windows-1252. Each character of an East Asian
+/// code page turns into two, and often one of them is a rare sign.
+fn check_code_page(name: &str) -> Result<(), String> {
+    let is_rare = |c: char| !c.is_alphanumeric() && !USUAL_SIGNS.contains(c);
+    let mut runs = name.split(|c: char| c.is_ascii());
+    if runs.any(|run| run.chars().count() >= 2 && run.contains(is_rare)) {
+        return Err(format!(
+            "{name:?} seems to be in a code page other than Windows-1252: save the file as UTF-8"
+        ));
+    }
+    text::check_legible(name)
+}
+
+fn check_name(name: &str) -> Result<(), String> {
+    let rule = format!("a name has 1 to {MAX_NAME} printable characters");
+    if let Some(c) = name.chars().find(|&c| !is_printable(c)) {
+        let hint =
+            if c.is_ascii() { "; put a name with a backslash in 'single quotes'" } else { "" };
+        return Err(format!("{rule}, and U+{:04X} is none{hint}", u32::from(c)));
+    }
+    if name.chars().all(|c| JOINERS.contains(&c)) || name.chars().count() > MAX_NAME {
+        return Err(rule);
+    }
+    if name.contains("://") {
+        return Err("a name with :// would be taken for a URL".to_owned());
+    }
+    Ok(())
+}
+
+/// Not so what controls a terminal, breaks or reorders a line, is invisible, or stands for a
+/// character that was lost.
+fn is_printable(c: char) -> bool {
+    !c.is_control()
+        && !matches!(
+            c,
+            '\u{AD}'
+                | '\u{61C}'
+                | '\u{180E}'
+                | '\u{200B}'
+                | '\u{200E}'..='\u{200F}'
+                | '\u{2028}'..='\u{202E}'
+                | '\u{2060}'..='\u{206F}'
+                | '\u{FDD0}'..='\u{FDEF}'
+                | '\u{FEFF}'
+                | '\u{FFF9}'..='\u{FFFF}'
+                | '\u{E0000}'..='\u{E007F}'
+        )
 }
 
 /// An error comes with its line.
@@ -134,12 +190,7 @@ fn device(section: &Entry, folder: &Path) -> Result<Device, (usize, String)> {
     let Item::Table(keys) = &section.value else {
         return fail("each unit is a section [device.NAME] with a url".to_owned());
     };
-    text::check_legible(&section.key).map_err(|message| (section.line, message))?;
-    if !is_name(&section.key) {
-        return fail(format!(
-            "a name has 1 to {MAX_NAME} letters, digits, spaces, _, - and ., and begins with a letter, a digit or _"
-        ));
-    }
+    check_name(&section.key).map_err(|message| (section.line, message))?;
     let mut url = None;
     let mut options = Vec::new();
     for entry in keys {
