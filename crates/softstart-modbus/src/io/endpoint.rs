@@ -92,8 +92,8 @@ impl Endpoint {
         self.settings.gap()
     }
 
-    /// A timer that is as fine as this endpoint's frames need. Call it inside a tokio runtime.
-    pub fn timer(&self) -> Timer {
+    /// A timer that is as fine as this endpoint's frames need.
+    pub(super) fn timer(&self) -> Timer {
         let needs_a_fine_one = self.medium != Medium::Tcp || !self.gap().is_zero();
         if needs_a_fine_one && !self.is_in_memory() { Timer::system() } else { Timer::simulated() }
     }

@@ -43,3 +43,17 @@ async fn a_wrong_command_says_what_is_expected() {
         assert!(message.contains(words), "{line}: {message}");
     }
 }
+
+#[test]
+fn habits_are_read_as_they_are_typed() {
+    use softstart_sim::Habit;
+
+    let deaf = Habit::DeafAtFirst(std::time::Duration::from_secs(2));
+    assert_eq!("deaf-at-first=2s".parse::<Habit>().unwrap(), deaf);
+    for habit in [deaf, Habit::NoException, Habit::ClosesAfterReply, Habit::Greets] {
+        assert_eq!(habit.to_string().parse::<Habit>().unwrap(), habit);
+    }
+    for wrong in ["needs_gap", "needs_gap=5", "greets=1s"] {
+        assert!(wrong.parse::<Habit>().unwrap_err().to_string().contains("needs_gap=50ms"));
+    }
+}

@@ -37,7 +37,6 @@ impl LineTask {
     }
 
     pub async fn run(mut self) {
-        let mut timer = self.line.endpoint.timer();
         while self.keep_line().await {
             let is_closed = self.port.as_ref().is_none_or(|port| port.reopens_at().is_some());
             self.line.has_port.store(!is_closed, Ordering::Relaxed);
@@ -56,15 +55,14 @@ impl LineTask {
             };
             let listen = async {
                 match &mut self.port {
-                    Some(port) => port.listen().await,
-                    None => std::future::pending().await,
+                    Some(port) => port.listen_until(until).await,
+                    None => tokio::time::sleep_until(until).await,
                 }
             };
             tokio::select! {
                 biased;
                 () = self.line.wake.notified() => {}
                 () = listen => {}
-                () = timer.sleep_until(until) => {}
             }
         }
     }

@@ -1,5 +1,7 @@
 //! A port and its master, driven by whoever holds it.
 
+mod stream;
+
 use std::collections::BTreeMap;
 use std::pin::Pin;
 use std::time::Duration;
@@ -12,11 +14,8 @@ use super::endpoint::{Findings, Medium, Stream};
 use super::peer::Peer;
 use super::protocol::Protocol;
 use super::{Backlog, Counters, Endpoint, Error, OpenError, Timer};
-use crate::tcp::NotAFrame;
 use crate::{ReplyError, Request, Response, Unit, rtu};
 
-/// A TCP peer that has lost power sends no reset, so a connection this silent is made anew.
-const HALF_OPEN: Duration = Duration::from_secs(3);
 /// At the highest baud rate. So soon after a read, another look at the port would find nothing.
 const ONE_CHARACTER: Duration = Duration::from_micros(87);
 /// A timeout this short gets the fine timer, since a coarse one would add much to it.
@@ -25,7 +24,6 @@ const TIGHT_TIMEOUT: Duration = Duration::from_millis(50);
 const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
 const STALLED: &str = "it takes no more bytes";
-const TELNET: &str = "it is in telnet or RFC 2217 mode, which changes the bytes of frames; set the server's port to raw TCP";
 
 /// The master of one line, for a program that decides itself what is sent when. To share a line
 /// between tasks, use [`Line`](super::Line).
@@ -143,7 +141,7 @@ impl Port {
             self.transact_now(unit, &probe, timeout).await.ok();
         }
         while let Some(until) = self.holds_back_until(unit, request.function()) {
-            self.listen_until(until).await.ok();
+            self.hear_until(until).await.ok();
         }
         self.ready(timeout).await?;
         self.transact_now(unit, request, timeout).await
@@ -183,7 +181,7 @@ impl Port {
     pub async fn ready(&mut self, patience: Duration) -> Result<(), Error> {
         self.finish().await.ok();
         while let Some(until) = self.peer.closes_by() {
-            if self.listen_until(until).await.is_ok() && Instant::now() >= until {
+            if self.hear_until(until).await.is_ok() && Instant::now() >= until {
                 self.peer.has_stayed_open();
             }
         }
@@ -206,6 +204,17 @@ impl Port {
         };
         let read = stream.read(&mut self.buffer).await;
         self.take(read).ok();
+    }
+
+    /// Like [`listen`](Self::listen), but returns at `deadline` at the latest. It keeps that time
+    /// as finely as the gaps between frames.
+    pub async fn listen_until(&mut self, deadline: Instant) {
+        self.finish().await.ok();
+        if self.stream.is_ok() {
+            self.hear_until(deadline).await.ok();
+        } else {
+            self.fine.sleep_until(deadline).await;
+        }
     }
 
     /// Closes the port, and lets the next call open it again at once. With
@@ -235,40 +244,12 @@ impl Port {
         }
         let give_up = quiet_at.max(now) + patience.min(LONGEST_WAIT);
         // Even on a line that is long quiet, one look takes the bytes that came meanwhile.
-        while self.listen_until(self.quiet_at()).await? {
+        while self.hear_until(self.quiet_at()).await? {
             if Instant::now() > give_up {
                 return Err(Error::NeverQuiet);
             }
         }
         Ok(())
-    }
-
-    /// Closes the stream if the request that left at `asked` has failed through a fault of that.
-    fn take_failure(&mut self, error: ReplyError, asked: Instant) -> Result<(), Error> {
-        self.counters.count(error);
-        if let ReplyError::Exception(_)
-        | ReplyError::AmbiguousException(_)
-        | ReplyError::Ambiguous = error
-        {
-            self.peer.replied();
-            return Ok(());
-        }
-        let can_be_half_open =
-            self.endpoint.medium != Medium::Serial || self.endpoint.connector().is_some();
-        let limit = HALF_OPEN + self.backlog().and_then(Backlog::hold).unwrap_or_default();
-        let has_no_frames = self.protocol.tcp().is_some_and(|master| master.has_only_skipped());
-        let fault = if self.peer.speaks_telnet() {
-            io::Error::other(TELNET)
-        } else if has_no_frames && self.peer.words().is_none() {
-            io::Error::other(NotAFrame)
-        } else if can_be_half_open
-            && self.unanswered_since.is_some_and(|since| asked > since + limit)
-        {
-            io::Error::other("the connection has gone silent")
-        } else {
-            return Ok(());
-        };
-        Err(self.close(&fault))
     }
 
     fn instant(&self, time: Duration) -> Instant {
@@ -285,7 +266,7 @@ impl Port {
     }
 
     /// Returns whether bytes came.
-    async fn listen_until(&mut self, deadline: Instant) -> Result<bool, Error> {
+    async fn hear_until(&mut self, deadline: Instant) -> Result<bool, Error> {
         let stream = self.stream.as_mut().map_err(|error| error.clone())?;
         let read = tokio::select! {
             biased;
@@ -361,40 +342,6 @@ impl Port {
             self.counters.late_replies = late;
         }
         received.map_err(|error| self.close(&io::Error::other(error)))
-    }
-
-    /// The other end has closed or reset the stream.
-    fn hung_up(&mut self, how: &str) -> Error {
-        let cause = self.peer.explain_hang_up(how);
-        let reopens_at_once = self.peer.hung_up();
-        self.end_stream(cause, reopens_at_once)
-    }
-
-    fn close(&mut self, error: &io::Error) -> Error {
-        self.end_stream(error.to_string(), false)
-    }
-
-    fn end_stream(&mut self, cause: String, reopens_at_once: bool) -> Error {
-        let name = self.endpoint.name().to_owned();
-        tracing::debug!(port = name, cause, "closed");
-        self.stream = Err(OpenError::Other { name: name.clone(), cause: cause.clone() });
-        self.protocol.disconnected(self.epoch.elapsed());
-        self.unsent.clear();
-        self.is_unflushed = false;
-        self.unanswered_since = None;
-        self.peer.lost(reopens_at_once);
-        Error::Disconnected { name, cause }
-    }
-
-    async fn reopen(&mut self) -> Result<(), OpenError> {
-        if self.stream.is_err() && Instant::now() >= self.peer.reopen_at {
-            self.stream = self.endpoint.open(&mut self.findings).await;
-            match self.stream {
-                Ok(_) => self.counters.reopens += 1,
-                Err(_) => self.peer.lost(false),
-            }
-        }
-        self.stream.as_ref().map(drop).map_err(Clone::clone)
     }
 
     fn trace(&self, direction: &'static str, frame: &[u8]) {

@@ -1,5 +1,7 @@
 //! One master's conversation with the units of a Modbus line, without I/O.
 
+mod gateway;
+
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
@@ -123,18 +125,6 @@ impl Conversation {
         self.agenda.len() >= 1024
     }
 
-    pub fn has_requests_to_serve(&self) -> bool {
-        self.agenda.iter().any(|entry| matches!(entry.1, Action::Forward(_) | Action::Hear(_)))
-    }
-
-    fn drops_requests(&self, now: Instant) -> bool {
-        self.line.habits.iter().any(|habit| match *habit {
-            Habit::DeafAtFirst(time) => now - self.epoch < time,
-            Habit::NeedsGap(gap) => self.last_byte.is_some_and(|last| now - last < gap),
-            _ => false,
-        })
-    }
-
     /// Takes up to [`rtu::MAX_FRAME`] bytes from the master.
     pub fn receive(&mut self, bytes: &[u8], now: Instant) -> Result<(), HangUp> {
         if self.drops_requests(now) {
@@ -204,29 +194,6 @@ impl Conversation {
             return Err(HangUp);
         }
         Ok(self.segments.pop_front_if(|entry| entry.0 <= now).map(|entry| entry.1))
-    }
-
-    /// Puts a request on a gateway's serial side, or back into its queue.
-    fn forward(&mut self, frame: Vec<u8>, at: Instant) {
-        let line = Arc::clone(&self.line);
-        let mut state = line.state();
-        if at < state.gateway_free_at {
-            return self.plan(state.gateway_free_at, Action::Forward(frame));
-        }
-        let heard = at + self.gap() + self.wire_time(frame.len());
-        // Whether a reply follows is known only then.
-        state.gateway_free_at = heard + Duration::from_nanos(1);
-        self.plan(heard, Action::Hear(frame));
-    }
-
-    /// No unit's reply has come to a gateway, which is busy until its timeout has passed.
-    fn give_up(&mut self, incoming: &Incoming<'_>, free_at: Instant) {
-        let mut buffer = [0; tcp::MAX_FRAME];
-        if !self.line.habits.contains(&Habit::NoException)
-            && let Ok(reply) = incoming.reply(Err(Exception::GatewayTargetSilent), &mut buffer)
-        {
-            self.plan(free_at, Action::Send(reply.to_vec()));
-        }
     }
 
     fn hear(&mut self, frame: &[u8], at: Instant) -> Result<(), HangUp> {
