@@ -123,6 +123,7 @@ impl Plant {
     async fn hold_data_back(&mut self, time: Duration) {
         self.say(format_args!("the network holds data back for {time:?}"));
         self.server.set_holding(true).unwrap();
+        self.has_lagged = true;
         self.set_in_flight(HELD_IN_FLIGHT);
         if self.rng.bool() {
             self.run(Some(ms(200))).await;
@@ -149,6 +150,7 @@ impl Plant {
             Fault::Exception(_) => Fault::Exception([1, 4, 6, 11][self.rng.usize(..4)]),
             fault => fault,
         };
+        self.has_lagged |= matches!(fault, Fault::Late(_));
         let is_heavy = self.draw.case.bus == Bus::Enip || self.rng.bool();
         let probability = if is_heavy { self.rng.f64() * 0.6 } else { 0.05 };
         self.say(format_args!("fault {fault:?} at {probability:.2}"));

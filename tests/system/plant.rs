@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use softstart::{Controller, Monitor};
-use softstart_sim::{Habit, Record, Server, Softstarter};
+use softstart_sim::{Bus, Habit, Record, Server, Softstarter};
 use softstart_tests::{ms, secs, stop, with_options};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -39,6 +39,8 @@ pub struct Plant {
     /// Whether a standing fault or silence is set, and since when no fault of any kind has been.
     pub troubled: bool,
     pub calm_since: Instant,
+    /// Whether replies have come late, which can make any TCP server look like a slow gateway.
+    pub has_lagged: bool,
 }
 
 async fn serve(draw: &Draw, unit: &Softstarter, neighbours: &[Softstarter], seed: u64) -> Server {
@@ -72,6 +74,7 @@ impl Plant {
             verbose,
             began: Instant::now(),
             troubled: false,
+            has_lagged: false,
             calm_since: Instant::now(),
         };
         plant.say(format_args!("{draw:?}"));
@@ -155,10 +158,14 @@ impl Plant {
 
     /// Behind a slow gateway, a unit that was silent is seldom asked while it has neighbours.
     pub fn time_to_recover(&self) -> Duration {
-        match self.draw.gateway.filter(|gateway| gateway.timeout > ms(40)) {
-            Some(_) if self.draw.neighbours > 0 => secs(45),
-            Some(_) => secs(15),
-            None => secs(6),
+        let is_slow = self.draw.gateway.is_some_and(|gateway| gateway.timeout > ms(40));
+        let may_seem_slow = self.draw.case.bus == Bus::Tcp && self.has_lagged;
+        if self.draw.neighbours > 0 && (is_slow || may_seem_slow) {
+            secs(45)
+        } else if is_slow {
+            secs(15)
+        } else {
+            secs(6)
         }
     }
 

@@ -44,6 +44,8 @@ pub struct Backlog {
     has_orphans: bool,
     last_reply_at: Option<Instant>,
     hold: Option<Duration>,
+    /// What the last late reply behind an unanswered request has suggested for it.
+    last_suggested: Option<Duration>,
     /// Whether the server says so when it gives up on a unit, once that was seen.
     reports_silence: Option<bool>,
 }
@@ -114,14 +116,19 @@ impl Backlog {
         let hold = match (arrival, passed_over as u32) {
             (Arrival::GivenUp, _) => Some(now - self.began(&answered)),
             (_, 0) => return,
-            (Arrival::Late, count) => Some((now - self.began(&oldest)) / count),
-            (Arrival::InTime, _) if followed_at_once => Some(Duration::ZERO),
+            (Arrival::Late, count) => Some(self.confirm((now - self.began(&oldest)) / count)),
+            (Arrival::InTime, _) if followed_at_once => Some(self.confirm(Duration::ZERO)),
             (Arrival::InTime, _) if now - answered.sent > MARGIN => self.hold,
             // The server was free again, so what was learnt before may be too long.
             (Arrival::InTime, _) => self.hold.map(|hold| hold.saturating_sub(MARGIN / 2)),
         };
         self.hold = hold.map(|hold| hold.min(LONGEST_HOLD));
         self.reports_silence = Some(arrival == Arrival::GivenUp);
+    }
+
+    /// A reply may be late for other reasons, so a longer time counts only when it recurs.
+    fn confirm(&mut self, suggested: Duration) -> Duration {
+        self.last_suggested.replace(suggested).map_or(suggested, |last| last.min(suggested))
     }
 
     /// The earliest that the server can have begun with a request.

@@ -145,7 +145,7 @@ impl Claimant<'_> {
                 self.offer(Rank::FirstContact, tries, self.now, work)
             }
             _ if toll.is_high_for(station) => {
-                if let Some(due) = toll.next_try(station, unit) {
+                if let Some(due) = toll.next_try(station, unit, configures) {
                     self.offer(Rank::Reading, Lateness::periods(waited, toll.hold), due, work);
                 }
             }

@@ -145,7 +145,7 @@ impl Toll {
     }
 
     /// When such a station is asked again. `None` while the other units cannot afford it.
-    pub fn next_try(&self, station: &Station, unit: &Unit) -> Option<Instant> {
+    pub fn next_try(&self, station: &Station, unit: &Unit, configures: bool) -> Option<Instant> {
         // One damaged frame on the serial side looks the same as a unit that has died.
         if station.strikes == 1 {
             return Some(station.missed_at + self.hold + self.hold / 4);
@@ -153,7 +153,9 @@ impl Toll {
         // Only a stop can end the run of a motor that has no watchdog.
         let must_be_stopped =
             unit.stop_need() != StopNeed::Nothing && unit.device().watchdog().is_none();
-        (must_be_stopped || self.harm != Harm::MotorMoves).then(|| station.missed_at + self.pause())
+        // A PST that has come back answers nothing before its configuration, so that is no new try.
+        let pause = if configures { self.hold } else { self.pause() };
+        (must_be_stopped || self.harm != Harm::MotorMoves).then(|| station.missed_at + pause)
     }
 
     fn pause(&self) -> Duration {
