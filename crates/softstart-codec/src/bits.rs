@@ -39,6 +39,7 @@ impl<T: Copy> Bit<T> {
 
 /// What a digital input stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Input {
     /// Auto mode status: the unit obeys the fieldbus.
@@ -61,6 +62,7 @@ pub enum Input {
 
 /// What a digital output stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Output {
     /// Energises the motor in this way.

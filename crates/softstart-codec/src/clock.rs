@@ -4,6 +4,7 @@ use core::fmt;
 
 /// A valid calendar date and time of day, without a zone: the units have none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct DateTime {
     year: u16,
     month: u8,
@@ -15,6 +16,7 @@ pub struct DateTime {
 
 /// A date or time that does not exist, or that a unit's clock cannot hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[error("{field} {value} is outside {min} to {max}")]
 pub struct InvalidDateTime {
     field: &'static str,

@@ -8,6 +8,7 @@ use core::str::FromStr;
 ///
 /// It prints with the decimals that it was made with, and compares by value.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Decimal {
     mantissa: i64,
     decimals: u8,
@@ -15,6 +16,7 @@ pub struct Decimal {
 
 /// Text that is no plain decimal number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[error("expected a number such as 12 or -0.5, of at most 18 digits")]
 #[non_exhaustive]
 pub struct ParseDecimalError;

@@ -4,6 +4,7 @@ use core::fmt;
 
 /// How serious an [`Event`] is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Severity {
     /// Something is wrong with the unit or its supply.

@@ -12,6 +12,8 @@ mod event;
 mod facts;
 mod flag;
 mod inputs;
+#[cfg(feature = "defmt")]
+mod log;
 mod lookalike;
 mod map;
 mod measurement;

@@ -2,6 +2,7 @@
 
 /// A run of coils or registers, and the Modbus function that the manual reads or writes it with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Block {
     function: u8,
     address: u16,

@@ -6,6 +6,7 @@ use crate::{Decimal, Quantity};
 
 /// An analog input after scaling.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Value {
     /// A number in the quantity's unit.

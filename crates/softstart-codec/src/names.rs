@@ -15,6 +15,7 @@ pub fn same_name(a: &str, b: &str) -> bool {
 
 /// Text that is none of a type's names. It prints with the names that there are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct UnknownName {
     expected: &'static [&'static str],
 }
@@ -45,6 +46,7 @@ macro_rules! named {
     ($(#[$meta:meta])* $type:ident { $($variant:ident = $name:literal $(| $alias:literal)?, $label:literal;)* }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[cfg_attr(feature = "defmt", derive(defmt::Format))]
         #[non_exhaustive]
         pub enum $type {
             $(#[doc = concat!("`", $name, "`: ", $label, ".")] $variant,)*

@@ -6,6 +6,7 @@ use crate::same_name;
 
 /// The number of a parameter: 0 to 2047, as a fieldbus task has eleven bits for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct ParameterNumber(u16);
 
 impl ParameterNumber {

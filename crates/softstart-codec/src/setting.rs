@@ -6,6 +6,7 @@ use crate::{Decimal, Parameter, same_name};
 
 /// A parameter's value in engineering units. It prints in a form that [`Parameter::parse`] reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Setting {
     /// A number in the parameter's unit.
@@ -24,6 +25,7 @@ pub enum Setting {
 
 /// A value that a parameter cannot take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum SettingError {
     /// The text is no number, or has another unit after it.

@@ -133,6 +133,20 @@ macro_rules! by_items {
                 f.debug_list().entries(self.iter()).finish()
             }
         }
+
+        #[cfg(feature = "defmt")]
+        impl defmt::Format for $type<'_> {
+            fn format(&self, f: defmt::Formatter<'_>) {
+                defmt::write!(f, "[");
+                for (index, item) in self.iter().enumerate() {
+                    if index > 0 {
+                        defmt::write!(f, ", ");
+                    }
+                    defmt::write!(f, "{}", item);
+                }
+                defmt::write!(f, "]");
+            }
+        }
     )*};
 }
 

@@ -2,6 +2,7 @@
 
 /// A unit's refusal of a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Exception {
     /// The unit does not have the function, or is not configured yet.

@@ -5,6 +5,7 @@ use crate::{Exception, Request, RequestError, Response, rtu, tcp};
 
 /// A sound frame that a slave has received, from [`rtu::decode_request`] or [`tcp::decode_request`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Incoming<'a> {
     unit: u8,
     function: u8,

@@ -10,6 +10,7 @@ pub(crate) const EXCEPTION: u8 = 0x80;
 
 /// A regular reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Response<'a> {
     /// The coils or discrete inputs that were read.
@@ -22,6 +23,7 @@ pub enum Response<'a> {
 
 /// Why a request that was sent has no regular reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ReplyError {
     /// The unit refused the request.

@@ -6,6 +6,7 @@ const COIL_ON: u16 = 0xFF00;
 
 /// A request. The first field is the protocol address, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Request<'a> {
     /// Function 1: 1 to 2000 coils.
@@ -28,6 +29,7 @@ pub enum Request<'a> {
 
 /// A request or reply that the protocol cannot carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum RequestError {
     /// Too few or too many coils or registers.

@@ -6,6 +6,7 @@ use core::time::Duration;
 
 /// The parity bit. All cases are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Parity {
     /// No parity bit.
     None,
@@ -17,6 +18,7 @@ pub enum Parity {
 
 /// The stop bits. All cases are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum StopBits {
     /// One.
     One,
@@ -26,6 +28,7 @@ pub enum StopBits {
 
 /// How an RTU line is run. The default is 19200 baud, 8E1. It prints as `19200 8E1`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Settings {
     baud: u32,
     parity: Parity,

@@ -11,6 +11,7 @@ pub(crate) const HEADER: usize = 7;
 
 /// Bytes that are no Modbus TCP frame. The stream has lost its framing and must be closed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[error("not a Modbus TCP frame: the peer may speak RTU over TCP")]
 #[non_exhaustive]
 pub struct NotAFrame;

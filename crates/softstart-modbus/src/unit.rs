@@ -4,10 +4,12 @@ use core::fmt;
 
 /// The address of a unit on a line: 1 to 247, or [`Unit::BROADCAST`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Unit(u8);
 
 /// A number that is no unit address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[error("unit address {0} is outside Modbus's range of 1 to 247")]
 pub struct InvalidUnit(u8);
 

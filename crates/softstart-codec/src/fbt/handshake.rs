@@ -9,6 +9,7 @@ const SETTLE: Duration = Duration::from_millis(60);
 
 /// How a task ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Answer {
     /// The unit executed it, with this return value.
@@ -23,6 +24,7 @@ pub enum Answer {
 
 /// What a [`Handshake`] needs from the bus next. All cases are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Need {
     /// Nothing: it is ready for a task, or has an answer to take.
     Nothing,

@@ -7,6 +7,7 @@ const TASK_SHIFT: u16 = 12;
 
 /// A fieldbus task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Task {
     /// Task 0, which does nothing.
@@ -23,6 +24,7 @@ pub enum Task {
 
 /// The control word, followed by the two arguments if the task has them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct TaskWords {
     words: [u16; 3],
     count: u16,
@@ -99,6 +101,7 @@ fn unpack(date: u16, time: u16) -> Result<DateTime, InvalidDateTime> {
 
 /// The two response bits. All four values are listed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum Response {
     /// No response, which is also the response to [`Task::None`].
     None,
@@ -125,6 +128,7 @@ impl Response {
 
 /// Why a unit refused a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum TaskError {
     /// Code 0.

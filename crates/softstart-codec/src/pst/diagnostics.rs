@@ -4,6 +4,7 @@ use core::fmt;
 
 /// Why a PST rejected a parameter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Rejection {
     /// Error code 1.

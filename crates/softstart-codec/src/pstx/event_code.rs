@@ -21,6 +21,7 @@ const KNOWN: [(u8, char, Event); 2] =
 /// assert_eq!(EventCode::new(0xFF07).to_string(), "FF07");
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct EventCode(u16);
 
 impl EventCode {

@@ -16,6 +16,7 @@ pub struct Layout {
 
 /// A layout that no PSTX can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum LayoutError {
     /// More functions than slots.

@@ -12,6 +12,7 @@ pub(super) const OVERHEAD: usize = 3;
 
 /// A frame that is too short, or whose CRC does not hold. A slave ignores it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[error("the frame's CRC does not hold")]
 #[non_exhaustive]
 pub struct BadCrc;

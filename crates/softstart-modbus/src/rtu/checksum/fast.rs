@@ -1,4 +1,4 @@
-//! The frame check.
+//! The CRC from 8 KiB of tables, up to 16 bytes at a time.
 
 use crc::{CRC_16_MODBUS, Crc, Table};
 
@@ -19,7 +19,7 @@ pub fn crc16(bytes: &[u8]) -> u16 {
 
 /// The CRC of 2 to 16 bytes, in one step.
 #[inline(always)]
-pub(super) fn crc16_of<const N: usize>(bytes: &[u8; N]) -> u16 {
+pub fn crc16_of<const N: usize>(bytes: &[u8; N]) -> u16 {
     step(CRC_16_MODBUS.init, bytes)
 }
 
@@ -36,12 +36,4 @@ fn step<const N: usize>(crc: u16, bytes: &[u8; N]) -> u16 {
 #[inline(always)]
 fn step_if_there<const N: usize>(crc: u16, bytes: &[u8]) -> (u16, &[u8]) {
     bytes.split_first_chunk::<N>().map_or((crc, bytes), |(chunk, rest)| (step(crc, chunk), rest))
-}
-
-/// Whether a frame has an address, a function and a CRC that holds.
-#[inline]
-pub(super) fn is_sound(frame: &[u8]) -> bool {
-    frame
-        .split_last_chunk()
-        .is_some_and(|(body, &crc)| body.len() >= 2 && crc16(body) == u16::from_le_bytes(crc))
 }
