@@ -30,11 +30,13 @@ pub(super) fn originator() -> u32 {
 /// Loopback answers for its whole subnet, so an address need not be the interface's own.
 pub(super) fn netmask(local: Ipv4Addr) -> Option<Ipv4Addr> {
     let interfaces = if_addrs::get_if_addrs().ok()?;
-    let subnets = interfaces.into_iter().filter_map(|interface| match interface.addr {
-        if_addrs::IfAddr::V4(it) => (it.ip & it.netmask == local & it.netmask).then_some(it),
-        if_addrs::IfAddr::V6(_) => None,
+    let subnets = interfaces.into_iter().filter_map(|interface| {
+        let if_addrs::IfAddr::V4(it) = interface.addr else { return None };
+        // On Windows the crate's own `netmask` is a guess from a list of prefixes, and may be 0.
+        let mask = Ipv4Addr::from(!u32::MAX.unbounded_shr(it.prefixlen.into()));
+        (it.ip & mask == local & mask).then_some((it.ip == local, mask))
     });
-    subnets.max_by_key(|it| (it.ip == local, it.netmask)).map(|it| it.netmask)
+    subnets.max().map(|(_, mask)| mask)
 }
 
 /// The source address that the routes give to a datagram for `peer`. Nothing is sent.
