@@ -59,6 +59,12 @@ pub fn prompt(text: &str) {
     NOTES.flush();
 }
 
+/// A URL as it can be pasted from the screen into a command. cmd and PowerShell both take `&` for
+/// their own, and double quotes are the only ones that both know. A pipe gets the URL as it is.
+pub fn to_paste(url: &str) -> String {
+    if cfg!(windows) && io::stdout().is_terminal() { format!("\"{url}\"") } else { url.to_owned() }
+}
+
 /// Whether stdout is a terminal on which `rows` lines can be redrawn.
 pub fn can_redraw(rows: usize) -> bool {
     #[cfg(windows)]

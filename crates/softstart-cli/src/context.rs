@@ -134,6 +134,9 @@ impl Context {
         };
         let find = |name: &String| match &plant {
             Some(plant) if !is_url(name) => plant.device(name).cloned().map_err(Failure::usage),
+            _ if name.starts_with('\'') => Err(Failure::usage(format!(
+                "{name} begins with a quote. cmd does not know single quotes: put a URL in double ones"
+            ))),
             _ => Ok(name.parse()?),
         };
         let devices: Vec<Device> = match (&plant, names) {

@@ -116,7 +116,7 @@ fn wrong_usage_sends_nothing() {
     let host = listeners.network("127.0.0.1");
     let too_many = listeners.network("127.0.0.0/8");
     for (args, cause) in [
-        (&[][..], "<TARGET>"),
+        (&["--listen"][..], "<TARGET>"),
         (&["enip://"], "expected an IPv4 address"),
         (&[&too_many], "at most 4096"),
         (&[&host, "--baud", "9600"], "only for a Modbus line"),
@@ -145,4 +145,50 @@ fn right_usage_reaches_the_listeners() {
 #[test]
 fn an_absent_port_is_no_communication() {
     softstart(&["scan", "no-such-port"]).exits(3).says("does not exist");
+}
+
+/// In a mount namespace, /sys and /dev are as Linux shows a USB adapter and a Raspberry Pi's UART.
+/// The ports are plain files, in which a written byte would stay.
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs root, to mount"]
+fn needs_root_to_see_the_ports_listed_with_their_usb_names() {
+    const SYSTEM: &str = r#"
+        mount -t tmpfs none /sys
+        mount -t tmpfs none /dev
+        usb=/sys/devices/usb1/1-1
+        mkdir -p $usb/1-1:1.0/ttyUSB0 /sys/devices/uart /sys/bus/usb-serial /sys/bus/amba
+        mkdir -p /sys/class/tty/ttyUSB0 /sys/class/tty/ttyAMA0
+        ln -s /sys/bus/usb-serial $usb/1-1:1.0/ttyUSB0/subsystem
+        ln -s $usb/1-1:1.0/ttyUSB0 /sys/class/tty/ttyUSB0/device
+        ln -s /sys/bus/amba /sys/devices/uart/subsystem
+        ln -s /sys/devices/uart /sys/class/tty/ttyAMA0/device
+        echo 0403 >$usb/idVendor; echo 6001 >$usb/idProduct; echo A50285BI >$usb/serial
+        echo FTDI >$usb/manufacturer; printf 'USB-RS485\033[2J\n' >$usb/product
+        touch /dev/ttyUSB0 /dev/ttyAMA0
+        "$@"
+        test ! -s /dev/ttyUSB0 -a ! -s /dev/ttyAMA0
+    "#;
+    let scan = |system: &str, options: &[&str]| {
+        let mut unshare = std::process::Command::new("unshare");
+        unshare.args([
+            "--mount",
+            "sh",
+            "-ec",
+            system,
+            "sh",
+            env!("CARGO_BIN_EXE_softstart"),
+            "scan",
+        ]);
+        let piped = std::process::Stdio::piped;
+        Process::spawn(unshare.args(options).stdout(piped()).stderr(piped())).wait()
+    };
+    assert_eq!(
+        scan(SYSTEM, &[]).exits(0).says("nothing was sent").stdout,
+        "/dev/ttyAMA0\n/dev/ttyUSB0  # FTDI, USB-RS485\\u001b[2J, USB 0403:6001, serial number A50285BI\n"
+    );
+    let ports = scan(SYSTEM, &["--json"]).exits(0).json();
+    assert_eq!(ports[0], json!({"port": "/dev/ttyAMA0", "usb": null}));
+    assert_eq!(ports[1]["usb"]["vendor_id"], 0x0403);
+    scan(r#"mount -t tmpfs none /sys; "$@""#, &[]).exits(2).says("cannot list the serial ports");
 }

@@ -7,16 +7,23 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 #[cfg(windows)]
 use tokio::signal::windows;
 
-/// Catches Ctrl-C, SIGTERM and SIGHUP (on Windows: Ctrl-C, Ctrl-Break and the console closing).
+/// Catches Ctrl-C, SIGTERM and SIGHUP. On Windows it catches Ctrl-C, Ctrl-Break, the closing of the
+/// console, logging off and shutting down.
 ///
 /// Left alone these end a process without running any destructor, so no stop would be sent. Make
 /// one before starting a motor, and close the [`Controller`](crate::Controller) when it fires.
+///
+/// After the last three, Windows ends the process within about 5 s. It tells of the last two only
+/// if the process has loaded neither user32.dll nor gdi32.dll. A program with a window has to stop
+/// its motors at `WM_ENDSESSION`.
 #[derive(Debug)]
 pub struct Shutdown {
     #[cfg(unix)]
     signals: (Signal, Signal, Signal),
     #[cfg(windows)]
     signals: (windows::CtrlC, windows::CtrlBreak, windows::CtrlClose),
+    #[cfg(windows)]
+    session_ends: (windows::CtrlLogoff, windows::CtrlShutdown),
 }
 
 impl Shutdown {
@@ -33,7 +40,11 @@ impl Shutdown {
         );
         #[cfg(windows)]
         let signals = (windows::ctrl_c()?, windows::ctrl_break()?, windows::ctrl_close()?);
-        Ok(Self { signals })
+        Ok(Self {
+            signals,
+            #[cfg(windows)]
+            session_ends: (windows::ctrl_logoff()?, windows::ctrl_shutdown()?),
+        })
     }
 
     /// Returns when one of the signals has come.
@@ -42,7 +53,18 @@ impl Shutdown {
     /// No signal is lost.
     pub async fn requested(&mut self) {
         let (first, second, third) = &mut self.signals;
+        #[cfg(unix)]
+        let session_ends = std::future::pending::<()>();
+        #[cfg(windows)]
+        let session_ends = async {
+            let (logoff, shutdown) = &mut self.session_ends;
+            tokio::select! {
+                _ = logoff.recv() => {}
+                _ = shutdown.recv() => {}
+            }
+        };
         tokio::select! {
+            () = session_ends => {}
             _ = first.recv() => {}
             _ = second.recv() => {}
             _ = third.recv() => {}

@@ -23,7 +23,7 @@ emergency stop, and with the hard-wired start circuit open. The unit's watchdog 
 the motor may run for 10 s without a master. Ctrl-C stops the motor.
 
 Example:
-  softstart check 'pse+rtu:///dev/ttyUSB0?unit=47'
+  softstart check \"pse+rtu:///dev/ttyUSB0?unit=47\"
   softstart check pump1 --write-parameters --start-motor";
 
 /// Check a unit against what this program assumes where the manuals are silent

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::failure::{Failure, Outcome};
 
 const EXAMPLE: &str =
-    "Example:\n  softstart clock set pump1\n  softstart clock set pump1 '2026-01-02 03:04:05'";
+    "Example:\n  softstart clock set pump1\n  softstart clock set pump1 \"2026-01-02 03:04:05\"";
 
 /// Set the clock of a PSTX or PST
 #[derive(clap::Args)]

@@ -10,7 +10,7 @@ use crate::show;
 /// Read each unit once. Nothing is written
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  softstart status\n  softstart status 'pse+rtu:///dev/ttyUSB0?unit=47' pump2"
+    after_help = "Example:\n  softstart status\n  softstart status \"pse+rtu:///dev/ttyUSB0?unit=47\" pump2"
 )]
 pub struct Args {
     /// URLs, or names from the plant file [default: the whole plant]

@@ -18,10 +18,13 @@ mod recordings;
 mod rig;
 mod run;
 mod serve;
-#[cfg(unix)]
 mod sharing;
+#[cfg(unix)]
+mod sharing_unix;
 #[cfg(unix)]
 mod signals;
 #[cfg(unix)]
 mod terminal;
+#[cfg(target_os = "linux")]
+mod wine;
 mod writes;

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
+use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -16,7 +17,7 @@ use crate::common::*;
 use crate::rig::*;
 
 /// Dropping it hangs up.
-struct Terminal {
+pub struct Terminal {
     master: File,
     slave: File,
     shown: Arc<Mutex<Vec<u8>>>,
@@ -24,7 +25,7 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let master = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
         fcntl_setfd(&master, FdFlags::CLOEXEC).unwrap();
         grantpt(&master).and_then(|()| unlockpt(&master)).unwrap();
@@ -53,19 +54,23 @@ impl Terminal {
     }
 
     fn start(&self, args: &[&str]) -> Process {
+        self.spawn(command(args))
+    }
+
+    pub fn spawn(&self, mut command: Command) -> Process {
         let end = || self.slave.try_clone().unwrap();
-        let mut command = command(args);
         command.env("TERM", "xterm").env("NO_COLOR", "1");
         Process::spawn(command.stdin(end()).stdout(end()).stderr(end()))
     }
 
     #[track_caller]
-    fn shows(&self, text: &str) -> String {
-        let shown = || String::from_utf8_lossy(&self.shown.lock().unwrap()).into_owned();
+    pub fn shows(&self, text: &str) -> String {
+        // Wine's console breaks its lines like this, also within a word.
+        let shown = || String::from_utf8_lossy(&self.shown.lock().unwrap()).replace("\r\r\n", "");
         eventually(text, || Some(shown()).filter(|shown| shown.contains(text)))
     }
 
-    fn types(&self, keys: &str) {
+    pub fn types(&self, keys: &str) {
         (&self.master).write_all(keys.as_bytes()).unwrap();
     }
 

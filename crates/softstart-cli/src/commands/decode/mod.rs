@@ -28,10 +28,10 @@ const AFTER_HELP: &str = "\
 Hex may have spaces, commas, 0x, or a tool's brackets and labels. Put each request before its reply.
 
 Example:
-  softstart decode pse '2F 03 20 00 00 04 49 87' '2F 03 08 00 00 00 00 00 00 00 00 0A FF'
+  softstart decode pse \"2F 03 20 00 00 04 49 87\" \"2F 03 08 00 00 00 00 00 00 00 00 0A FF\"
   softstart decode pstx pump1.pcapng
   softstart decode pstx switch.pcap --modbus-port 5020
-  softstart decode pse 'rtu:///dev/ttyUSB0?baud=9600'";
+  softstart decode pse \"rtu:///dev/ttyUSB0?baud=9600\"";
 
 /// Explain frames, a trace, a capture or a live line in the manuals' terms
 #[derive(clap::Args)]

@@ -28,27 +28,38 @@ pub struct Args {
     listen: Option<parse::Listen>,
 }
 
+/// Where there are no pseudo-terminals, as on Windows, RTU frames go over TCP.
+async fn serve(mut bus: Bus, unit: &Softstarter) -> Outcome<(Bus, Server)> {
+    if bus == Bus::Rtu {
+        match Server::builder(bus).unit(unit).start().await {
+            Err(softstart_sim::Error::Pty(_)) => bus = Bus::RtuTcp,
+            started => return Ok((bus, started?)),
+        }
+    }
+    let server = Server::builder(bus).unit(unit).listen((Ipv4Addr::LOCALHOST, 0).into());
+    Ok((bus, server.start().await?))
+}
+
 pub async fn run(args: Args, context: &Context) -> Outcome {
     if args.serve {
         return plant::serve(args.listen, context).await;
     }
-    let modbus = if cfg!(windows) {
-        (Bus::RtuTcp, "Modbus RTU over loopback TCP")
-    } else {
-        (Bus::Rtu, "Modbus RTU on a pseudo-terminal")
-    };
-    for (bus, title) in [modbus, (Bus::Enip, "EtherNet/IP on loopback TCP and UDP")] {
+    for bus in [Bus::Rtu, Bus::Enip] {
         let unit = Softstarter::builder(Model::Pstx)
             .start_ramp(Duration::from_secs(2))
             .stop_ramp(Duration::from_secs(1))
             .build();
-        let mut server = Server::builder(bus).unit(&unit);
-        if bus != Bus::Rtu {
-            server = server.listen((Ipv4Addr::LOCALHOST, 0).into());
-        }
-        let server = server.start().await?;
+        let (bus, server) = serve(bus, &unit).await?;
+        let title = match bus {
+            Bus::Rtu => "Modbus RTU on a pseudo-terminal",
+            Bus::Enip => "EtherNet/IP on loopback TCP and UDP",
+            _ => "Modbus RTU over loopback TCP",
+        };
         if !context.json() {
-            console::result(format!("A simulated PSTX, {title}\n{}", server.url()));
+            console::result(format!(
+                "A simulated PSTX, {title}\n{}",
+                console::to_paste(server.url())
+            ));
         }
         let demo = Demo { context, bus, unit };
         let outcome = demo.run(server.url()).await;

@@ -30,7 +30,7 @@ No parameter is written. What the options do not say is asked on stdin, which ma
 
 Example:
   softstart param learn pump1 --table pstx.csv
-  softstart param learn pump1 --since pump1.toml --name 'Start ramp' --before '10 s' --after '12 s'";
+  softstart param learn pump1 --since pump1.toml --name \"Start ramp\" --before \"10 s\" --after \"12 s\"";
 
 /// Find a PSTX parameter's number by changing it on the keypad, and add it to your table
 #[derive(clap::Args)]

@@ -104,7 +104,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     }
     for url in server.urls().iter().chain(server.tap_urls()) {
         let url = args.settings.url(url);
-        context.print(&url, json!({"url": url}));
+        context.print(console::to_paste(&url), json!({"url": url}));
     }
     if io::stdin().is_terminal() {
         console::note("serving until Ctrl-C; type `help` for trips and faults");

@@ -1,6 +1,7 @@
 //! `softstart watch`
 
 mod history;
+mod keys;
 mod screen;
 mod view;
 

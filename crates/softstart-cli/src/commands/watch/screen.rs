@@ -2,7 +2,6 @@
 
 use std::io::{self, Write};
 
-use crossterm::event::{self, Event, KeyCode, KeyEventKind, KeyModifiers};
 use crossterm::terminal;
 use ratatui::Terminal;
 use ratatui::backend::CrosstermBackend;
@@ -11,6 +10,7 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 
 use super::history::History;
+use super::keys::{self, Key};
 use super::view::View;
 use crate::console;
 use crate::failure::{Failure, Outcome};
@@ -21,7 +21,7 @@ const RESTORE: &str = "\x1b[0m\x1b[?25h\x1b[?1049l";
 
 pub struct Screen {
     terminal: Terminal<CrosstermBackend<Frames>>,
-    events: mpsc::Receiver<Event>,
+    keys: mpsc::Receiver<Key>,
     view: View,
     began: Instant,
     pace: Pace,
@@ -41,15 +41,15 @@ impl Screen {
             console::finish_notes();
             report(panic);
         }));
-        let (sender, events) = mpsc::channel(16);
+        let (sender, keys) = mpsc::channel(16);
         std::thread::spawn(
-            move || while event::read().is_ok_and(|it| sender.blocking_send(it).is_ok()) {},
+            move || while keys::read().is_ok_and(|it| sender.blocking_send(it).is_ok()) {},
         );
         let units = monitors.iter().map(|it| History::new(it.status(), it.link()));
         let colour = std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
         Ok(Self {
             terminal,
-            events,
+            keys,
             view: View::new(units.collect(), colour),
             began: Instant::now(),
             pace: Pace::new(feed::FAST),
@@ -76,24 +76,16 @@ impl Screen {
 
     /// Acts on the next key. False if it is time to leave.
     pub async fn take_key(&mut self) -> bool {
-        let key = match self.events.recv().await {
-            None => return false,
-            Some(Event::Key(key)) if key.kind != KeyEventKind::Release => key,
-            Some(_) => return true,
-        };
-        match key.code {
-            KeyCode::Char('c' | 'd') if key.modifiers.contains(KeyModifiers::CONTROL) => {
-                return false;
-            }
-            KeyCode::Char('q' | 'Q') | KeyCode::Esc => return false,
-            KeyCode::Up | KeyCode::Char('k') => self.view.select(-1),
-            KeyCode::Down | KeyCode::Char('j') => self.view.select(1),
-            KeyCode::PageUp => self.view.select(-10),
-            KeyCode::PageDown => self.view.select(10),
-            KeyCode::Home => self.view.select(isize::MIN),
-            KeyCode::End => self.view.select(isize::MAX),
-            KeyCode::Tab => self.view.shows_all = !self.view.shows_all,
-            _ => {}
+        match self.keys.recv().await {
+            None | Some(Key::Quit) => return false,
+            Some(Key::Up) => self.view.select(-1),
+            Some(Key::Down) => self.view.select(1),
+            Some(Key::PageUp) => self.view.select(-10),
+            Some(Key::PageDown) => self.view.select(10),
+            Some(Key::Home) => self.view.select(isize::MIN),
+            Some(Key::End) => self.view.select(isize::MAX),
+            Some(Key::Tab) => self.view.shows_all = !self.view.shows_all,
+            Some(Key::Other) => {}
         }
         self.draw();
         true

@@ -1,5 +1,7 @@
 //! `softstart scan`
 
+mod ports;
+
 use std::io::{self, IsTerminal};
 use std::ops::RangeInclusive;
 use std::time::{Duration, Instant};
@@ -13,11 +15,13 @@ use crate::failure::{Failure, Outcome};
 use crate::{console, parse};
 
 const AFTER_HELP: &str = "\
-It prints a URL for each unit. The model in it is a guess: check the type plate before you write.
+Without a target it lists this computer's serial ports, and sends nothing.
+With one it prints a URL for each unit. The model in it is a guess: check the type plate before you write.
 A PSE whose watchdog is set to trip does so 0.3 s after the scan has moved on.
 On a line that a PLC runs, give --listen: any request would collide with the PLC's.
 
 Example:
+  softstart scan
   softstart scan /dev/ttyUSB0
   softstart scan COM3 --units 1-10,47 --baud 9600
   softstart scan /dev/ttyUSB0 --listen
@@ -27,11 +31,11 @@ const NOTHING_ON_THE_LINE: &str = "Check that the units have power and an addres
 
 /// Find units on a Modbus line or an EtherNet/IP network, by reading only
 #[derive(clap::Args)]
-#[command(after_help = AFTER_HELP)]
+#[command(after_help = AFTER_HELP, group = needs_a_target())]
 pub struct Args {
     /// A serial port, rtu-tcp://HOST:PORT, or enip://ADDRESS[:PORT]. ADDRESS may be a broadcast
     /// address, or a range of up to 4096 addresses such as 192.0.2.10-20 or 192.0.2.0/24
-    target: String,
+    target: Option<String>,
     /// The Modbus addresses to try, such as 1-10,47 [default: 1-247]
     #[arg(long, alias = "unit", value_name = "LIST", value_delimiter = ',', value_parser = units)]
     units: Vec<RangeInclusive<u8>>,
@@ -61,6 +65,11 @@ pub struct Args {
     config_address: Option<u16>,
 }
 
+fn needs_a_target() -> clap::ArgGroup {
+    let options = ["units", "baud", "parity", "listen", "all", "timeout", "configure_pst"];
+    clap::ArgGroup::new("options").args(options).multiple(true).requires("target")
+}
+
 fn units(text: &str) -> Result<RangeInclusive<u8>, String> {
     let (first, last) = text.split_once('-').unwrap_or((text, text));
     match (first.trim().parse(), last.trim().parse()) {
@@ -77,13 +86,14 @@ fn timeout(text: &str) -> Result<Duration, String> {
 }
 
 pub async fn run(args: Args, context: &Context) -> Outcome {
+    let Some(target) = &args.target else { return ports::list(context) };
     let mut findings = Findings { context, count: 0 };
-    if args.target.to_ascii_lowercase().starts_with("enip://") {
-        network(&args, &mut findings).await?;
+    if target.to_ascii_lowercase().starts_with("enip://") {
+        network(target, &args, &mut findings).await?;
     } else if args.listen {
-        listen(&args, &mut findings).await?;
+        listen(target, &args, &mut findings).await?;
     } else {
-        line(&args, &mut findings).await?;
+        line(target, &args, &mut findings).await?;
     }
     console::note(format!(
         "{} found. Each model is a guess: check the type plate before you write to a unit",
@@ -92,7 +102,7 @@ pub async fn run(args: Args, context: &Context) -> Outcome {
     Ok(())
 }
 
-async fn network(args: &Args, findings: &mut Findings<'_>) -> Outcome {
+async fn network(target: &str, args: &Args, findings: &mut Findings<'_>) -> Outcome {
     if !(args.units.is_empty() && args.baud.is_empty() && args.parity.is_empty())
         || args.all
         || args.listen
@@ -102,7 +112,7 @@ async fn network(args: &Args, findings: &mut Findings<'_>) -> Outcome {
             "--units, --baud, --parity, --all, --listen and --configure-pst are only for a Modbus line",
         ));
     }
-    let scan = NetworkScan::new(&args.target)?;
+    let scan = NetworkScan::new(target)?;
     let scan = args.timeout.into_iter().fold(scan, NetworkScan::timeout);
     let mut shutdown = findings.context.shutdown()?;
     let count = scan.targets().count();
@@ -114,10 +124,10 @@ async fn network(args: &Args, findings: &mut Findings<'_>) -> Outcome {
     findings.any("On the keypad, 12.2 FB interface connector must be Anybus, and 12.5 to 12.8 hold the IP settings. Check that no firewall blocks UDP port 44818; a broadcast does not pass through a router")
 }
 
-async fn listen(args: &Args, findings: &mut Findings<'_>) -> Outcome {
-    let scan = args.line_scan()?;
+async fn listen(target: &str, args: &Args, findings: &mut Findings<'_>) -> Outcome {
+    let scan = args.line_scan(target)?;
     let mut shutdown = findings.context.shutdown()?;
-    let is_a_server = args.target.to_ascii_lowercase().starts_with("rtu-tcp://");
+    let is_a_server = target.to_ascii_lowercase().starts_with("rtu-tcp://");
     let trying = |settings| {
         let at = if is_a_server { String::new() } else { format!(" at {settings}") };
         console::note(format!("listening{at}; nothing is sent"));
@@ -129,12 +139,11 @@ async fn listen(args: &Args, findings: &mut Findings<'_>) -> Outcome {
     findings.any("The master was not heard to ask any of these units. If it is slow, raise --for")
 }
 
-async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
-    let mut search = args.line_scan()?.start();
+async fn line(target: &str, args: &Args, findings: &mut Findings<'_>) -> Outcome {
+    let mut search = args.line_scan(target)?.start();
     if args.configure_pst {
         findings.context.confirm(&format!(
-            "Write a PST's configuration telegram to every silent address on {}?",
-            args.target
+            "Write a PST's configuration telegram to every silent address on {target}?"
         ))?;
     }
     let mut shutdown = findings.context.shutdown()?;
@@ -142,8 +151,7 @@ async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
         "note: a PSE that has been read expects another request within 0.3 s, which a scan does not send. If its watchdog is set to trip, the PSE will trip",
     );
     console::note(format!(
-        "scanning {}: at most {}, likely settings first; Ctrl-C keeps what was found",
-        args.target,
+        "scanning {target}: at most {}, likely settings first; Ctrl-C keeps what was found",
         about(search.remaining())
     ));
     let mut meter =
@@ -178,9 +186,8 @@ async fn line(args: &Args, findings: &mut Findings<'_>) -> Outcome {
 }
 
 impl Args {
-    fn line_scan(&self) -> Outcome<LineScan> {
-        let mut scan =
-            self.timeout.into_iter().fold(LineScan::new(&self.target)?, LineScan::timeout);
+    fn line_scan(&self, target: &str) -> Outcome<LineScan> {
+        let mut scan = self.timeout.into_iter().fold(LineScan::new(target)?, LineScan::timeout);
         if !self.units.is_empty() {
             scan = scan.units(self.units.iter().cloned().flatten())?;
         }
@@ -212,7 +219,7 @@ impl Findings<'_> {
         let labels: Vec<_> = found.models().iter().copied().map(Model::label).collect();
         let guess = if labels.is_empty() { "no model".to_owned() } else { labels.join(" or ") };
         let url = found.guessed_url().unwrap_or_else(|| format!("MODEL+{}", found.place()));
-        let mut text = format!("{url}  # guess: {guess}; {}", found.reason());
+        let mut text = format!("{}  # guess: {guess}; {}", console::to_paste(&url), found.reason());
         let identity = found.identity().map(|it| {
             text += &format!("; {:?}, vendor {}, product {}, revision {}", it.product_name, it.vendor, it.product_code, it.revision);
             text += &it.serial_number.map_or_else(String::new, |number| format!(", serial number {number:08X}h"));
