@@ -1,8 +1,10 @@
 //! Every check that a change must pass.
 
+use std::thread::JoinHandle;
+
 use anyhow::Result;
 
-use crate::shell::{self, cargo};
+use crate::shell::{self, cargo, command};
 
 pub const LIBRARIES: [&str; 7] = [
     "softstart-codec",
@@ -15,6 +17,27 @@ pub const LIBRARIES: [&str; 7] = [
 ];
 
 pub fn run() -> Result<()> {
+    crate::cross::install()?;
+    let building = build_ahead()?;
+    lint()?;
+    test()?;
+    building.join().ok();
+    shell::run(&mut cargo("xtask python"))?;
+    shell::run(&mut cargo("xtask cross"))
+}
+
+/// Tests mostly wait for simulated motors, so the long builds take what processor time they leave.
+/// A build that fails here does so again in its turn, where its output shows.
+fn build_ahead() -> Result<JoinHandle<()>> {
+    let xtask = std::env::current_exe()?;
+    Ok(std::thread::spawn(move || {
+        for chore in ["cross", "python"] {
+            command("nice", "-n 19").arg(&xtask).args([chore, "--only-build"]).output().ok();
+        }
+    }))
+}
+
+fn lint() -> Result<()> {
     shell::run(&mut cargo("fmt --all --check"))?;
     shell::run(&mut cargo("clippy --locked --workspace --all-targets -- -D warnings"))?;
     for library in LIBRARIES {
@@ -32,8 +55,10 @@ pub fn run() -> Result<()> {
     shell::run(&mut cargo("check --package softstart-analysis --features history"))?;
     shell::run(cargo("doc --workspace --no-deps --lib").env("RUSTDOCFLAGS", "-D warnings"))?;
     shell::run(&mut cargo("xtask reference --check"))?;
-    crate::compatibility::run()?;
+    crate::compatibility::run()
+}
 
+fn test() -> Result<()> {
     // The README's test command, and then the tests that need more than Rust.
     shell::run(&mut cargo("test --workspace"))?;
     shell::run(&mut cargo("test --workspace --tests -- --ignored netns needs_"))?;

@@ -27,5 +27,6 @@ fn install(tool: &str, version: &str) -> Result<()> {
         return Ok(());
     }
     let mut install = cargo("install --locked --debug --version");
-    shell::run(install.args([version, tool]).env("CARGO_PROFILE_DEV_DEBUG", "false"))
+    install.args([version, tool, "--config", "profile.dev.package.'*'.opt-level=0"]);
+    shell::run(install.env("CARGO_PROFILE_DEV_DEBUG", "false"))
 }

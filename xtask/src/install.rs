@@ -7,6 +7,8 @@ use anyhow::{Context, Result, ensure};
 
 use crate::shell::{self, command};
 
+pub const VENV: (&str, &str, &str) = ("python3-venv", "python3", "-m ensurepip --version");
+
 /// Takes each Debian package, with a program and its arguments that succeed if it is there.
 pub fn packages(wanted: &[(&str, &str, &str)]) -> Result<()> {
     let succeeds = |program, words| {

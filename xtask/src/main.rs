@@ -3,6 +3,7 @@
 mod bench;
 mod ci;
 mod compatibility;
+mod cross;
 mod fuzz;
 mod install;
 mod interop;
@@ -10,6 +11,7 @@ mod package;
 mod page;
 mod peers;
 mod pictures;
+mod python;
 mod reference;
 mod screenshot;
 mod search;
@@ -31,6 +33,9 @@ enum Chore {
     /// Checks the libraries' API against the last release, and the dependencies against deny.toml.
     Compatibility,
 
+    /// Builds for Windows, ARM, a Cortex-M and macOS, runs what can be run here, and leaves archives.
+    Cross(cross::Args),
+
     /// Feeds random input to the parsers. See fuzz/README.md.
     Fuzz(fuzz::Args),
 
@@ -49,6 +54,9 @@ enum Chore {
     /// Makes the manual's pictures from the simulator. It needs tmux and Chromium.
     Pictures,
 
+    /// Builds the Python package's wheel, and lints and tests it.
+    Python(python::Args),
+
     /// Writes the reference pages under docs/ from the tables in the code.
     Reference(reference::Args),
 
@@ -61,12 +69,14 @@ fn main() -> anyhow::Result<()> {
         Chore::Bench(args) => bench::run(&args),
         Chore::Ci => ci::run(),
         Chore::Compatibility => compatibility::run(),
+        Chore::Cross(args) => cross::run(&args),
         Chore::Fuzz(args) => fuzz::run(&args),
         Chore::Interop(args) => interop::run(&args),
         Chore::Page => page::run(),
         Chore::Peers => peers::run(),
         Chore::Package => package::run(),
         Chore::Pictures => pictures::run(),
+        Chore::Python(args) => python::run(&args),
         Chore::Reference(args) => reference::run(&args),
         Chore::Search => search::run(),
     }

@@ -11,7 +11,7 @@ const PACKAGES: [(&str, &str, &str); 5] = [
     ("mbpoll", "mbpoll", "-V"),
     ("tshark", "tshark", "--version"),
     ("npm", "npm", "--version"),
-    ("python3-venv", "python3", "-m ensurepip --version"),
+    install::VENV,
 ];
 
 pub fn run() -> Result<()> {

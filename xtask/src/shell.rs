@@ -16,6 +16,14 @@ pub fn target() -> PathBuf {
     root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into()))
 }
 
+/// Makes a folder, without what it had.
+pub fn empty_folder(folder: &Path) -> Result<()> {
+    if folder.exists() {
+        std::fs::remove_dir_all(folder)?;
+    }
+    Ok(std::fs::create_dir_all(folder)?)
+}
+
 /// A command that runs in the root. `words` are split at white space.
 pub fn command(program: impl AsRef<std::ffi::OsStr>, words: &str) -> Command {
     let mut command = Command::new(program);
