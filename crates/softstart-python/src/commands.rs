@@ -18,7 +18,7 @@ impl Handle {
 
     fn stop(&self, py: Python<'_>) -> PyResult<()> {
         // The stop stands even if the call is interrupted before its task has begun.
-        drop(self.0.borrow()?);
+        waiting::refuse_a_fork()?;
         self.0.order_stop();
         self.0.call(py, |held| async move { held.controlling()?.stop().await })
     }
@@ -37,8 +37,8 @@ impl Handle {
     }
 
     fn withdrawal(&self) -> PyResult<Option<&'static str>> {
-        let withdrawal = self.0.borrow()?.controlling().map(|motor| motor.withdrawal());
-        Ok(withdrawal.map_err(of_driver)?.map(withdrawal_name))
+        waiting::refuse_a_fork()?;
+        Ok(self.0.withdrawal().map(withdrawal_name))
     }
 
     fn set_emergency_mode(&self, py: Python<'_>, on: bool) -> PyResult<()> {

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use pyo3::prelude::*;
 use softstart::EventTable;
 use softstart::plant::Plant;
-use softstart::text::FileError;
 
 use crate::errors;
+use crate::waiting::on_files;
 
 #[pyclass(frozen, module = "softstart._native")]
 pub struct Device {
@@ -19,9 +19,9 @@ pub struct Device {
 #[pymethods]
 impl Device {
     #[new]
-    fn new(py: Python<'_>, url: &str) -> PyResult<Self> {
+    fn new(py: Python<'_>, url: String) -> PyResult<Self> {
         // A URL may name an EDS file, which is read now.
-        let inner = py.detach(|| url.parse::<softstart::Device>());
+        let inner = on_files(py, move || url.parse::<softstart::Device>())?;
         let inner = inner.map_err(|error| errors::of_driver(error.into()))?;
         Ok(Self { inner, parameter_table: None })
     }
@@ -51,7 +51,7 @@ pub struct PlantFile {
 impl PlantFile {
     #[new]
     fn new(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
-        Ok(Self { plant: py.detach(|| Plant::load(path)).map_err(errors::of_file)? })
+        Ok(Self { plant: on_files(py, || Plant::load(path))?.map_err(errors::of_file)? })
     }
 
     fn names(&self) -> Vec<&str> {
@@ -61,18 +61,13 @@ impl PlantFile {
     fn device(&self, py: Python<'_>, name: &str) -> PyResult<Device> {
         let device =
             self.plant.device(name).map_err(|error| errors::of_kind("UnknownUnit", error))?;
-        let inner = py.detach(|| self.with_event_table(device)).map_err(errors::of_file)?;
+        let mut inner = device.clone();
+        if let Some(path) = self.plant.event_table(device).map(Path::to_owned) {
+            let events = on_files(py, || EventTable::load(path))?.map_err(errors::of_file)?;
+            inner = inner.with_event_table(events);
+        }
         // `softstart param learn` may not have made the table yet.
         let table = self.plant.parameter_table(device).filter(|path| path.exists());
         Ok(Device { inner, parameter_table: table.map(Path::to_owned) })
-    }
-}
-
-impl PlantFile {
-    fn with_event_table(&self, device: &softstart::Device) -> Result<softstart::Device, FileError> {
-        Ok(match self.plant.event_table(device) {
-            Some(path) => device.clone().with_event_table(EventTable::load(path)?),
-            None => device.clone(),
-        })
     }
 }

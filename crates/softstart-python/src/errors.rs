@@ -29,8 +29,8 @@ pub fn invalid(message: impl Display) -> PyErr {
     of_kind("InvalidInput", message)
 }
 
-pub fn closed() -> PyErr {
-    of_kind("Closed", "this has been closed: open it anew")
+pub fn closed(what: &str) -> PyErr {
+    of_kind("Closed", format!("{what} has been closed: open it anew"))
 }
 
 pub fn of_kind(kind: &str, message: impl Display) -> PyErr {

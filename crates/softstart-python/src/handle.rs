@@ -6,9 +6,11 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 use softstart::{Configurator, Controller, ControllerBuilder, Error, Monitor, WhenRunning};
 
+use crate::controllers::Admission;
 use crate::device::Device;
 use crate::errors;
-use crate::opened::{Held, Opened};
+use crate::held::Held;
+use crate::opened::Opened;
 use crate::waiting::{self, duration};
 
 #[pyclass(frozen, module = "softstart._native")]
@@ -90,19 +92,21 @@ impl Handle {
 
     #[staticmethod]
     fn controller(py: Python<'_>, device: &Device, terms: Terms) -> PyResult<Self> {
-        Self::open(py, terms.builder()?.open(device.inner.clone()), Held::Controller)
+        let admission = Admission::begin()?;
+        let handle = Self::open(py, terms.builder()?.open(device.inner.clone()), Held::Controller)?;
+        admission.finish(&handle.0)?;
+        Ok(handle)
     }
 
     fn close(&self, py: Python<'_>) -> PyResult<()> {
         if waiting::is_forked() {
             return Ok(());
         }
-        self.0.close(py, false)
+        self.0.close(py)
     }
 
     fn hand_over(&self, py: Python<'_>) -> PyResult<()> {
-        drop(self.0.borrow()?);
-        self.0.close(py, true)
+        self.0.hand_over(py)
     }
 }
 

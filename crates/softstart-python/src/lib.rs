@@ -2,9 +2,11 @@
 //! the names, the defaults and the documentation on top. Records cross over as JSON.
 
 mod commands;
+mod controllers;
 mod device;
 mod errors;
 mod handle;
+mod held;
 mod opened;
 mod parameters;
 mod readings;
@@ -18,9 +20,9 @@ mod _native {
     #[pymodule_export]
     use crate::{
         commands::stop,
+        controllers::{close_all, stop_all},
         device::{Device, PlantFile},
         handle::Handle,
-        opened::{close_all, stop_all},
         parameters::{ParameterFile, Table},
         readings::Statuses,
         simulator::Simulator,

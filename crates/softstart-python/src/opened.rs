@@ -5,62 +5,18 @@
 //! its own, for which any number of callers can wait.
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use pyo3::prelude::*;
-use softstart::{Configurator, Controller, Error, ErrorKind, Monitor, blocking};
+use softstart::{Error, Withdrawal, blocking};
 use tokio::sync::{OwnedRwLockReadGuard, RwLock, watch};
 
+use crate::held::Held;
 use crate::waiting::{self, Task};
 use crate::{errors, lock};
 
-/// The controllers that are not yet closed, for the end of the program.
-static CONTROLLERS: Mutex<Vec<Arc<Opened>>> = Mutex::new(Vec::new());
-
-pub enum Held {
-    Monitor(Monitor),
-    Configurator(Configurator),
-    Controller(Controller),
-}
-
-impl Held {
-    pub fn reading(&self) -> &Monitor {
-        match self {
-            Self::Monitor(monitor) => monitor,
-            Self::Configurator(configurator) => configurator,
-            Self::Controller(controller) => controller,
-        }
-    }
-
-    pub fn configuring(&self) -> Result<&Configurator, Error> {
-        match self {
-            Self::Monitor(_) => Err(not_opened_as("Configurator")),
-            Self::Configurator(configurator) => Ok(configurator),
-            Self::Controller(controller) => Ok(controller),
-        }
-    }
-
-    pub fn controlling(&self) -> Result<&Controller, Error> {
-        match self {
-            Self::Controller(controller) => Ok(controller),
-            _ => Err(not_opened_as("Controller")),
-        }
-    }
-
-    async fn close(self, hands_over: bool) -> Result<(), Error> {
-        match self {
-            Self::Monitor(monitor) => monitor.close().await,
-            Self::Configurator(configurator) => configurator.close().await,
-            Self::Controller(controller) if hands_over => controller.hand_over().await?,
-            Self::Controller(controller) => controller.close().await?,
-        }
-        Ok(())
-    }
-}
-
-fn not_opened_as(handle: &str) -> Error {
-    let cause = softstart::Cause::Conflict(format!("this call needs a {handle}"));
-    Error::new(ErrorKind::Unsupported, cause)
-}
+/// How long a handle that is collected waits for its closing, so that the unit can be opened anew.
+const DROP_LIMIT: Duration = Duration::from_secs(1);
 
 /// The handle, for the time of one call.
 pub type Borrowed = OwnedRwLockReadGuard<Option<Held>, Held>;
@@ -68,39 +24,46 @@ pub type Borrowed = OwnedRwLockReadGuard<Option<Held>, Held>;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     Open,
+    HandingOver,
     Closing,
     Closed,
 }
 
 pub struct Opened {
+    /// The unit's.
+    pub name: String,
     held: Arc<RwLock<Option<Held>>>,
     phase: watch::Sender<Phase>,
-    /// Why closing has failed, until a caller has been told.
-    failure: Mutex<Option<Error>>,
+    end: Mutex<End>,
+}
+
+/// What is still known after closing.
+#[derive(Default)]
+struct End {
+    withdrawal: Option<Withdrawal>,
+    has_handed_over: bool,
+    /// Why closing has failed, until somebody has been told.
+    failure: Option<Error>,
 }
 
 impl Opened {
     pub fn new(held: Held) -> Arc<Self> {
-        let is_controller = matches!(held, Held::Controller(_));
-        let opened = Arc::new(Self {
+        Arc::new(Self {
+            name: held.reading().device().name().to_owned(),
             held: Arc::new(RwLock::new(Some(held))),
             phase: watch::Sender::new(Phase::Open),
-            failure: Mutex::default(),
-        });
-        if is_controller {
-            lock(&CONTROLLERS).push(opened.clone());
-        }
-        opened
+            end: Mutex::default(),
+        })
     }
 
-    pub fn is_open(&self) -> bool {
+    fn is_open(&self) -> bool {
         *self.phase.borrow() == Phase::Open
     }
 
     /// For a call that does not wait.
     pub fn borrow(&self) -> PyResult<Borrowed> {
         waiting::refuse_a_fork()?;
-        self.try_borrow().filter(|_| self.is_open()).ok_or_else(errors::closed)
+        self.try_borrow().filter(|_| self.is_open()).ok_or_else(|| errors::closed(&self.name))
     }
 
     fn try_borrow(&self) -> Option<Borrowed> {
@@ -134,103 +97,119 @@ impl Opened {
         let mut task = self.spawn(call)?;
         let ended = waiting::wait(py, &mut task.0)?;
         let ended = ended.map_err(|panic| errors::of_kind("Unexpected", panic))?;
-        ended.ok_or_else(errors::closed)?.map_err(errors::of_driver)
+        ended.ok_or_else(|| errors::closed(&self.name))?.map_err(errors::of_driver)
     }
 
-    /// Withdraws a controller's run request. The driver sends the stop, whether or not anyone waits.
+    pub fn withdrawal(&self) -> Option<Withdrawal> {
+        match self.try_borrow().as_deref() {
+            Some(Held::Controller(controller)) => controller.withdrawal(),
+            _ => lock(&self.end).withdrawal,
+        }
+    }
+
+    /// Withdraws a controller's run request, or calls off its hand-over. The driver sends the stop,
+    /// whether or not anyone waits.
     pub fn order_stop(&self) {
+        self.change_phase(Phase::HandingOver, Phase::Closing);
+        self.withdraw();
+    }
+
+    fn withdraw(&self) {
         if let Some(Held::Controller(controller)) = self.try_borrow().as_deref() {
             drop(controller.stop());
+            lock(&self.end).withdrawal = controller.withdrawal();
         }
     }
 
     /// Closing goes on if the wait for it is interrupted.
-    pub fn close(self: &Arc<Self>, py: Python<'_>, hands_over: bool) -> PyResult<()> {
-        self.begin_closing(hands_over)?;
-        self.wait_until_closed(py)?.map_err(errors::of_driver)
+    pub fn close(self: &Arc<Self>, py: Python<'_>) -> PyResult<()> {
+        self.begin_closing();
+        waiting::wait(py, self.closed())?;
+        self.take_failure().map_or(Ok(()), |failure| Err(errors::of_driver(failure)))
     }
 
-    fn begin_closing(self: &Arc<Self>, hands_over: bool) -> PyResult<()> {
-        if !self.leave_open_phase() {
-            return Ok(());
+    /// If it is interrupted, it goes on as plain closing.
+    pub fn hand_over(self: &Arc<Self>, py: Python<'_>) -> PyResult<()> {
+        waiting::refuse_a_fork()?;
+        if !self.leave_open_phase(Phase::HandingOver) {
+            return Err(errors::closed(&self.name));
         }
-        let opened = self.clone();
-        let closing = std::thread::Builder::new().name("softstart-close".into()).spawn(move || {
-            let verdict = opened.take().map(|held| blocking::wait(held.close(hands_over)));
-            *lock(&opened.failure) = verdict.and_then(Result::err);
-            opened.mark_closed();
-        });
-        closing.map(drop).map_err(|error| {
-            self.release();
-            error.into()
-        })
+        waiting::wait(py, self.closed()).inspect_err(|_| self.order_stop())?;
+        self.close(py)?;
+        if !lock(&self.end).has_handed_over {
+            let message =
+                format!("{}: the hand-over was called off, and auto mode stays set", self.name);
+            return Err(errors::of_kind("Withdrawn", message));
+        }
+        Ok(())
     }
 
-    fn wait_until_closed(&self, py: Python<'_>) -> PyResult<Result<(), Error>> {
-        let mut phase = self.phase.subscribe();
-        waiting::wait(py, async { phase.wait_for(|&phase| phase == Phase::Closed).await.is_ok() })?;
-        Ok(lock(&self.failure).take().map_or(Ok(()), Err))
-    }
-
-    /// Drops the handle. A controller then blocks until its unit has the stop, for at most 1 s.
-    pub fn abandon(&self) {
-        if self.leave_open_phase() {
-            self.release();
+    /// For a handle that is collected.
+    pub fn abandon(self: &Arc<Self>) {
+        if self.leave_open_phase(Phase::Closing) {
+            blocking::wait(async { tokio::time::timeout(DROP_LIMIT, self.closed()).await.ok() });
         }
     }
 
-    /// Ends the calls and stops the motor. False if that was done before.
-    fn leave_open_phase(&self) -> bool {
-        let was_open = self.phase.send_if_modified(|phase| {
-            let was_open = *phase == Phase::Open;
-            if was_open {
-                *phase = Phase::Closing;
-            }
-            was_open
-        });
-        if was_open {
+    pub fn begin_closing(self: &Arc<Self>) {
+        if !self.leave_open_phase(Phase::Closing) {
             self.order_stop();
         }
-        was_open
     }
 
-    fn release(&self) {
-        drop(self.take());
-        self.mark_closed();
+    /// Ends the calls, stops the motor and starts the closing. False if that was done before.
+    fn leave_open_phase(self: &Arc<Self>, next: Phase) -> bool {
+        if !self.change_phase(Phase::Open, next) {
+            return false;
+        }
+        self.withdraw();
+        let opened = self.clone();
+        let thread = std::thread::Builder::new().name("softstart-close".into());
+        if thread.spawn(move || opened.finish_closing(next)).is_err() {
+            self.finish_closing(Phase::Closing);
+        }
+        true
     }
 
-    /// Blocks until the calls have let go of the handle.
-    fn take(&self) -> Option<Held> {
-        blocking::wait(self.held.write()).take()
-    }
-
-    fn mark_closed(&self) {
-        lock(&CONTROLLERS).retain(|other| !std::ptr::eq(&**other, self));
+    fn finish_closing(&self, began_as: Phase) {
+        let call_off = (began_as == Phase::HandingOver).then(|| self.reached(Phase::Closing));
+        // The lock comes once the calls have let go of the handle.
+        let held = blocking::wait(self.held.write()).take();
+        match held.map_or(Ok(false), |held| blocking::wait(held.close(call_off))) {
+            Ok(has_handed_over) => lock(&self.end).has_handed_over = has_handed_over,
+            Err(failure) => lock(&self.end).failure = Some(failure),
+        }
         self.phase.send_replace(Phase::Closed);
     }
-}
 
-/// A forked child has none: its parent's motors are not its business.
-fn controllers() -> Vec<Arc<Opened>> {
-    if waiting::is_forked() { Vec::new() } else { lock(&CONTROLLERS).clone() }
-}
-
-/// Stops the motor of every controller, without waiting.
-#[pyfunction]
-pub fn stop_all() {
-    controllers().iter().for_each(|opened| opened.order_stop());
-}
-
-/// Closes every controller, all at once, and says which motors were not seen off.
-#[pyfunction]
-pub fn close_all(py: Python<'_>) -> PyResult<Vec<String>> {
-    let controllers = controllers();
-    let mut failures = Vec::new();
-    for opened in &controllers {
-        failures.extend(opened.begin_closing(false).err().map(|error| error.to_string()));
+    pub async fn closed(&self) {
+        self.reached(Phase::Closed).await;
     }
-    for opened in &controllers {
-        failures.extend(opened.wait_until_closed(py)?.err().map(|error| error.to_string()));
+
+    pub fn is_closed(&self) -> bool {
+        *self.phase.borrow() == Phase::Closed
     }
-    Ok(failures)
+
+    /// Whether it is closed, and has no failure left to tell.
+    pub fn is_done(&self) -> bool {
+        self.is_closed() && lock(&self.end).failure.is_none()
+    }
+
+    pub fn take_failure(&self) -> Option<Error> {
+        lock(&self.end).failure.take()
+    }
+
+    async fn reached(&self, wanted: Phase) {
+        self.phase.subscribe().wait_for(|&phase| phase == wanted).await.ok();
+    }
+
+    fn change_phase(&self, from: Phase, to: Phase) -> bool {
+        self.phase.send_if_modified(|phase| {
+            let applies = *phase == from;
+            if applies {
+                *phase = to;
+            }
+            applies
+        })
+    }
 }

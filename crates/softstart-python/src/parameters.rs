@@ -9,6 +9,7 @@ use softstart::{Decimal, Parameter, text};
 
 use crate::errors::{self, of_driver, of_file};
 use crate::handle::Handle;
+use crate::waiting::on_files;
 
 #[pyclass(frozen, module = "softstart._native")]
 pub struct Table(params::Table);
@@ -19,7 +20,9 @@ impl Table {
     fn new(py: Python<'_>, model: &str, path: Option<PathBuf>) -> PyResult<Self> {
         let model = errors::parse(model)?;
         Ok(Self(match path {
-            Some(path) => py.detach(|| params::Table::load(model, path)).map_err(of_file)?,
+            Some(path) => {
+                on_files(py, move || params::Table::load(model, path))?.map_err(of_file)?
+            }
             None => params::Table::new(model),
         }))
     }
@@ -30,7 +33,7 @@ impl Table {
 
     fn write_template(&self, py: Python<'_>, path: PathBuf, replace: bool) -> PyResult<()> {
         let template = params::template(&self.0, form_of(&path));
-        py.detach(|| text::write(path, &template, replace)).map_err(of_file)
+        on_files(py, move || text::write(path, &template, replace))?.map_err(of_file)
     }
 }
 
@@ -41,8 +44,10 @@ pub struct ParameterFile(params::ParameterFile);
 impl ParameterFile {
     #[new]
     fn new(py: Python<'_>, path: PathBuf, table: Option<&Table>) -> PyResult<Self> {
-        let table = table.map(|table| &table.0);
-        py.detach(|| params::ParameterFile::load(path, table)).map(Self).map_err(of_file)
+        let table = table.map(|table| table.0.clone());
+        on_files(py, move || params::ParameterFile::load(path, table.as_ref()))?
+            .map(Self)
+            .map_err(of_file)
     }
 
     #[getter]
@@ -77,7 +82,7 @@ type Applied = (String, Option<Py<PyAny>>);
 #[pymethods]
 impl Handle {
     fn read_parameter(&self, py: Python<'_>, table: &Table, name: &str) -> PyResult<String> {
-        let entry = table.0.raw_entry(name, 0).map_err(errors::invalid)?;
+        let entry = table.0.raw_entry(name, 0).map_err(|error| refused(name, error))?;
         let read = self.0.call(py, |held| async move {
             Ok(entry.with_raw(held.configuring()?.read_parameter(&entry.parameter()).await?))
         })?;
@@ -91,7 +96,7 @@ impl Handle {
         name: &str,
         value: &str,
     ) -> PyResult<Applied> {
-        self.change(py, vec![table.0.entry(name, value).map_err(errors::invalid)?])
+        self.change(py, vec![table.0.entry(name, value).map_err(|error| refused(name, error))?])
     }
 
     fn diff(&self, py: Python<'_>, file: &ParameterFile) -> PyResult<String> {
@@ -130,7 +135,8 @@ impl Handle {
                 Backup::read(held.configuring()?, &table, |_| {}).await
             }
         })?;
-        py.detach(|| text::write(&path, &backup.to_text(form_of(&path)), replace)).map_err(of_file)
+        on_files(py, move || text::write(&path, &backup.to_text(form_of(&path)), replace))?
+            .map_err(of_file)
     }
 }
 
@@ -143,6 +149,13 @@ impl Handle {
         })?;
         Ok((changes, outcome.err().map(|error| of_driver(error).into_value(py).into_any())))
     }
+}
+
+/// For a number, the driver asks for its decimals, which only a table can state here.
+fn refused(name: &str, error: params::ParameterError) -> PyErr {
+    let is_number = name.parse::<u16>().is_ok();
+    let hint = if is_number { ". The handle's `table` describes its parameters" } else { "" };
+    errors::invalid(format!("{error}{hint}"))
 }
 
 fn form_of(path: &std::path::Path) -> Form {

@@ -116,7 +116,7 @@ impl Statuses {
                 None => next.await,
             }
         };
-        let status = waiting::wait(py, in_time)?.map_err(|_| errors::closed())?;
+        let status = waiting::wait(py, in_time)?.map_err(|_| errors::closed("the handle"))?;
         Ok(status.as_ref().map(status_record))
     }
 }

@@ -101,7 +101,7 @@ impl Simulator {
     fn command(&self, line: &str) -> PyResult<String> {
         waiting::refuse_a_fork()?;
         let answer = lock(&self.server).as_ref().map(|server| server.command(line));
-        answer.ok_or_else(errors::closed)?.map_err(errors::invalid)
+        answer.ok_or_else(|| errors::closed("the simulator"))?.map_err(errors::invalid)
     }
 
     fn state(&self, index: usize) -> PyResult<String> {

@@ -1,6 +1,7 @@
 //! Waiting as Python expects it: other threads go on, and signal handlers run.
 
 use std::sync::OnceLock;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
 use pyo3::prelude::*;
@@ -26,6 +27,25 @@ pub fn wait<T: Send>(py: Python<'_>, future: impl Future<Output = T> + Send) -> 
             match blocking::wait(slice) {
                 Ok(output) => return Ok(output),
                 Err(_) => Python::attach(|py| py.check_signals())?,
+            }
+        }
+    })
+}
+
+/// Likewise for work on files, which can hang on a network share. After an interruption it goes on
+/// in the background. It does not start the driver, so the process may still fork afterwards.
+pub fn on_files<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> PyResult<T> {
+    let (done, outcome) = mpsc::channel();
+    std::thread::Builder::new().spawn(move || done.send(work()).ok())?;
+    py.detach(move || {
+        loop {
+            match outcome.recv_timeout(SLICE) {
+                Ok(output) => return Ok(output),
+                Err(RecvTimeoutError::Timeout) => Python::attach(|py| py.check_signals())?,
+                Err(panicked) => return Err(errors::of_kind("Unexpected", panicked)),
             }
         }
     })
@@ -66,6 +86,6 @@ pub fn refuse_a_fork() -> PyResult<()> {
 /// Seconds from Python.
 pub fn duration(name: &str, seconds: f64) -> PyResult<Duration> {
     Duration::try_from_secs_f64(seconds).map_err(|_| {
-        errors::invalid(format!("{name} is a time in seconds, and cannot be {seconds}"))
+        errors::invalid(format!("{name} is a time in seconds, and cannot be {seconds:?}"))
     })
 }

@@ -65,6 +65,23 @@ ENDINGS = {
     "an exception outside any block": ("motor = running(); ready(); 1 / 0", 1),
     "the end without closing": ("motor = running(); ready()", 0),
     "sys.exit": ("motor = running(); ready(); sys.exit(7)", 7),
+    "an exception, while another thread goes on": (
+        "motor = running(); ready(); threading.Thread(target=motor.wait_for, args=['stopped']).start(); 1 / 0",
+        1,
+    ),
+    "the end of a forked child of multiprocessing": (
+        """
+        import multiprocessing
+
+        def work():
+            global motor
+            motor = running()
+            ready()
+
+        multiprocessing.get_context("fork").Process(target=work).start()
+        """,
+        0,
+    ),
     "the end, while a daemon thread waits": (
         """
         def work():
@@ -176,3 +193,81 @@ def test_a_forked_child_is_refused_and_leaves_the_motor_alone(sim, start):
         ready()
         """)
     assert_ends(program, 0, sim)
+
+
+def test_no_motor_is_started_while_the_program_ends(sim, simulate, start):
+    other = simulate()
+    program = start(f"""
+        def start_another():
+            try:
+                motor.wait_for("ramping")
+            finally:
+                other = softstart.Controller({other.url!r})
+                other.start()
+                time.sleep(600)
+
+        motor = running()
+        threading.Thread(target=start_another).start()
+        ready()
+        time.sleep(600)
+        """)
+    program.terminate()
+    assert_ends(program, -signal.SIGTERM, sim)
+    assert other.unit.state().starts == 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_hand_over_does_not_let_the_wires_start_the_motor(simulate, start, number):
+    sim = simulate(stop_ramp=3)
+    program = start("motor = running(); ready(); input(); motor.hand_over()", sim.url)
+    sim.unit.set_hardwired_start(True)
+    print(file=program.stdin, flush=True)
+    eventually(lambda: sim.unit.state().stopping)
+    program.send_signal(number)
+    assert_ends(program, -number, sim)
+    assert sim.unit.state().remote
+
+
+def test_ctrl_c_reaches_a_controller_that_a_thread_is_still_opening(simulate, start):
+    sim = simulate("pstx", "tcp")
+    sim.command("hold on")
+    program = start(
+        """
+        threading.Thread(target=lambda: (running(), time.sleep(600))).start()
+        time.sleep(0.3)
+        try:
+            ready()
+            time.sleep(600)
+        except KeyboardInterrupt:
+            ready()
+        """,
+        f"{sim.url}&timeout=20s",
+    )
+    program.send_signal(signal.SIGINT)
+    assert program.stdout.readline() == "ready\n"
+    sim.command("hold off")
+    assert "WithdrawnError" in program.communicate(timeout=LIMIT)[1]
+    assert sim.unit.state().starts == 0
+
+
+def test_the_failed_stop_of_a_collected_controller_is_reported_at_the_end(sim, start):
+    program = start("motor = running(); ready(); input(); del motor")
+    sim.unit.set_silent(True)
+    assert "the motor is not known to be off" in program.communicate("\n", timeout=LIMIT)[1]
+
+
+def test_a_second_ctrl_c_ends_the_wait_and_says_so(simulate, start):
+    sim = simulate(stop_ramp=100)
+    program = start("motor = running(); ready()", sim.url)
+    eventually(lambda: sim.unit.state().stopping)
+    program.send_signal(signal.SIGINT)
+    assert "the wait for it was interrupted" in program.communicate(timeout=LIMIT)[1]
+
+
+def test_an_import_outside_the_main_thread_is_warned_of(sim):
+    source = f"import softstart; softstart.Controller({sim.url!r}).close()"
+    source = f"import threading; threading.Thread(target=exec, args=[{source!r}]).start()"
+    ended = subprocess.run(
+        [sys.executable, "-c", source], capture_output=True, text=True, timeout=LIMIT, check=True
+    )
+    assert "SIGTERM will not stop this motor" in ended.stderr

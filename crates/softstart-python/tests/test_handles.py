@@ -26,6 +26,7 @@ def test_a_motor_runs_and_is_off_after_the_block(simulate, model, bus):
         motor.wait_for(lambda status: 30 < (status.current or 0) < 120, timeout=LIMIT)
     state = sim.unit.state()
     assert (state.energised, state.starts) == (False, 1)
+    assert motor.withdrawal() == "stopped"
 
 
 def test_a_monitor_reads_and_writes_nothing(simulate):

@@ -1,5 +1,6 @@
 """Parameters, their files, and plant files."""
 
+import pickle
 from datetime import datetime
 
 import pytest
@@ -17,7 +18,7 @@ def unit(sim):
 
 
 def test_a_parameter_is_written_and_read_in_its_unit(sim, unit):
-    unit.write_parameter("kick_start_time", 0.57)
+    unit.write_parameter("kick_start_time", 0.57 + 1e-16)
     assert sim.unit.parameter(KICK_START_TIME) == 57
     assert unit.read_parameter(KICK_START_TIME) == softstart.Setting(
         name="kick_start_time", number=24, value=0.57, unit="s", raw=57
@@ -109,7 +110,7 @@ def test_a_plant_gives_names_and_tables(sim, tmp_path):
     assert list(plant) == ["pump1"] and "pump2" not in plant
     with pytest.raises(KeyError, match="pump1"):
         plant["pump2"]
-    with softstart.Configurator(plant["pump1"]) as unit:
+    with softstart.Configurator(pickle.loads(pickle.dumps(plant["pump1"]))) as unit:
         assert unit.status().device == "pump1"
         unit.write_parameter("kick", 0.3)
     assert sim.unit.parameter(KICK_START_TIME) == 30

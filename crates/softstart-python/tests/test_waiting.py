@@ -1,5 +1,6 @@
 """A call that waits lets other threads run, and a signal handler's exception interrupts it."""
 
+import os
 import signal
 import threading
 
@@ -97,3 +98,8 @@ def test_closing_ends_the_call_of_another_thread(sim):
         with pytest.raises(errors.ClosedError):
             motor.wait_for("tripped")
         closing.join()
+
+
+def test_reading_a_file_is_interrupted(tmp_path):
+    os.mkfifo(tmp_path / "plant.toml")
+    ctrl_c_in(lambda: softstart.Plant(tmp_path / "plant.toml"))

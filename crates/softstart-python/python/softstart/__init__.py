@@ -44,3 +44,4 @@ __version__: str = _version("softstart")
 
 # Only the main thread can set a handler, and it may be another that opens the first controller.
 _endings.catch_signals()
+_endings.catch_exceptions()

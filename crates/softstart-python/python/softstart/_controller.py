@@ -37,7 +37,7 @@ class Controller(Configurator):
         soft_stop_limit: float | None = None,
         wait_out_lock_out: bool = False,
     ) -> None:
-        _endings.catch_signals()
+        _endings.watch_a_controller()
         self.device = device_of(device)
         terms = {
             "when_running": when_running,
@@ -119,6 +119,7 @@ class Controller(Configurator):
         """Close, and once the motor is off, clear auto mode.
 
         The hard-wired inputs then control the motor, and start it if their start signal is present.
+        An interruption, a stop or `close` before that leaves auto mode set.
         """
         self._handle.hand_over()
 

@@ -13,8 +13,15 @@ Path = str | os.PathLike[str]
 class Device:
     """A unit's checked URL, with its name and its tables if it comes from a `Plant`."""
 
+    _plant: Plant | None = None
+
     def __init__(self, url: str) -> None:
         self._native = _native.Device(url)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        if self._plant is None:
+            return Device, (self.url,)
+        return Plant.__getitem__, (self._plant, self.name)
 
     @property
     def name(self) -> str:
@@ -46,11 +53,16 @@ class Plant(Mapping[str, Device]):
     """
 
     def __init__(self, path: Path = "softstart.toml") -> None:
-        self._file = _native.PlantFile(path)
+        self._path = os.path.abspath(path)
+        self._file = _native.PlantFile(self._path)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Plant, (self._path,)
 
     def __getitem__(self, name: str) -> Device:
         device = Device.__new__(Device)
         device._native = self._file.device(name)
+        device._plant = self
         return device
 
     def __iter__(self) -> Iterator[str]:

@@ -4,14 +4,17 @@ import atexit
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable
-from types import FrameType
+from types import FrameType, TracebackType
 
 from . import _native
 
 # Left alone, these end the process without running any of its code.
 _FATAL_SIGNALS = [
-    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+    getattr(signal, name)
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+    if hasattr(signal, name)
 ]
 
 
@@ -24,6 +27,38 @@ class _StopFirst:
     def __call__(self, number: int, frame: FrameType | None) -> None:
         _native.stop_all()
         self._earlier(number, frame)
+
+
+def watch_a_controller() -> None:
+    """Make sure, as far as this thread can, that the end of the program stops a motor."""
+    catch_signals()
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        warnings.warn(
+            "SIGTERM will not stop this motor: import softstart, or open a Controller, in the main "
+            "thread, since only that can set a signal handler",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    # multiprocessing ends its forked children without the exit handlers, but with its own.
+    if (module := sys.modules.get("multiprocessing")) and module.parent_process():
+        from multiprocessing.util import Finalize
+
+        Finalize(None, _close_all, exitpriority=0)
+
+
+def catch_exceptions() -> None:
+    """An uncaught exception ends the program only once its other threads have ended."""
+    earlier = sys.excepthook
+
+    def stop_first(
+        kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        is_at_the_prompt = hasattr(sys, "ps1")
+        if not is_at_the_prompt:
+            _native.stop_all()
+        earlier(kind, error, trace)
+
+    sys.excepthook = stop_first
 
 
 def catch_signals() -> None:

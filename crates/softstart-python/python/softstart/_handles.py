@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 from typing import Self, get_args
 
 from . import _native, errors
@@ -172,17 +171,27 @@ class Configurator(Monitor):
     Opening then raises `NeedsConsentError`, unless `accept_risks` is true.
     """
 
+    _table: Table | None = None
+
     def __init__(self, device: str | Device, *, accept_risks: bool = False) -> None:
         self.device = device_of(device)
         self._handle = _native.Handle.configurator(self.device._native, accept_risks)
 
-    @cached_property
+    @property
     def table(self) -> Table:
         """The parameters that are known by name. Assign a `Table` to know more.
 
         At first they are the model's own, and those of the table that the plant file names.
         """
-        return Table(self.device.model, self.device._native.parameter_table)
+        if self._table is None:
+            self._table = Table(self.device.model, self.device._native.parameter_table)
+        return self._table
+
+    @table.setter
+    def table(self, table: Table) -> None:
+        if not isinstance(table, Table):
+            raise TypeError(f"expected a softstart.Table, not {table!r}")
+        self._table = table
 
     def read_parameter(self, name: str | int) -> Setting:
         """Read a PSTX's parameter, by its name or its number."""
@@ -193,14 +202,16 @@ class Configurator(Monitor):
 
         `value` is a number in the parameter's unit, or text as a parameter file may have it.
         """
-        _finished(*self._handle.write_parameter(self.table._native, str(name), str(value)))
+        # Twelve digits hold every value of a parameter, and none of a float's rounding errors.
+        text = f"{value:.12g}" if isinstance(value, float) else str(value)
+        _finished(*self._handle.write_parameter(self.table._native, str(name), text))
 
     def backup(self, path: Path, *, complete: bool = False, replace: bool = False) -> None:
         """Write a PSTX's values to a parameter file: CSV if its name ends so, else TOML.
 
         It covers the `table`. A `complete` one asks for every number, which takes a minute or more.
         """
-        if not replace and os.path.exists(path):
+        if not replace and os.path.exists(os.fspath(path)):
             raise errors.FileError(f"{path}: the file exists, and `replace` is not set")
         self._handle.backup(self.table._native, path, complete, replace)
 
@@ -226,7 +237,10 @@ class Configurator(Monitor):
 
     def set_clock(self, time: datetime | None = None) -> None:
         """Set the clock of a PSTX or PST, by default to this computer's local time."""
-        time = time or datetime.now()
+        if time is None:
+            time = datetime.now()
+        elif not isinstance(time, datetime):
+            raise TypeError(f"expected a datetime, not {time!r}")
         self._handle.set_clock(
             (time.year, time.month, time.day), (time.hour, time.minute, time.second)
         )
