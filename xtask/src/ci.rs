@@ -1,6 +1,6 @@
 //! Every check that a change must pass.
 
-use std::thread::JoinHandle;
+use std::sync::mpsc;
 
 use anyhow::Result;
 
@@ -16,25 +16,35 @@ pub const LIBRARIES: [&str; 7] = [
     "softstart-sim",
 ];
 
+/// The chores with long builds. Those whose tests take longest come first.
+const BUILT_AHEAD: [&str; 4] =
+    ["cross windows", "python", "cross linux", "cross arm cortex-m macos"];
+
 pub fn run() -> Result<()> {
     crate::cross::install()?;
-    let building = build_ahead()?;
+    let built = build_ahead()?;
     lint()?;
     test()?;
-    building.join().ok();
-    shell::run(&mut cargo("xtask python"))?;
-    shell::run(&mut cargo("xtask cross"))
+    for chore in BUILT_AHEAD {
+        built.recv()?;
+        shell::run(&mut cargo(&format!("xtask {chore}")))?;
+    }
+    Ok(())
 }
 
 /// Tests mostly wait for simulated motors, so the long builds take what processor time they leave.
-/// A build that fails here does so again in its turn, where its output shows.
-fn build_ahead() -> Result<JoinHandle<()>> {
+/// The end of each is told. One that fails does so again in its turn, where its output shows.
+fn build_ahead() -> Result<mpsc::Receiver<()>> {
     let xtask = std::env::current_exe()?;
-    Ok(std::thread::spawn(move || {
-        for chore in ["cross", "python"] {
-            command("nice", "-n 19").arg(&xtask).args([chore, "--only-build"]).output().ok();
+    let (tell, built) = mpsc::channel();
+    std::thread::spawn(move || {
+        for chore in BUILT_AHEAD {
+            let mut build = command("nice", "-n 19");
+            build.arg(&xtask).args(chore.split(' ')).arg("--only-build").output().ok();
+            tell.send(()).ok();
         }
-    }))
+    });
+    Ok(built)
 }
 
 fn lint() -> Result<()> {
