@@ -3,9 +3,9 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use criterion::Criterion;
+use criterion::{BatchSize, Criterion};
 use softstart_benches::frames::{self, ModbusCore, Ours, Rmodbus, Rustmod, Rusty, Scratch, Stack};
-use softstart_benches::images;
+use softstart_benches::{images, master};
 use softstart_codec::pstx::Outputs;
 
 fn stack<S: Stack>(criterion: &mut Criterion) {
@@ -25,6 +25,20 @@ fn stack<S: Stack>(criterion: &mut Criterion) {
         bench.iter(|| {
             black_box(S::read(black_box(47), black_box(1), black_box(11), &mut scratch)).is_some()
         });
+    });
+}
+
+fn through_the_master(criterion: &mut Criterion) {
+    let (reply, waiting) = (frames::reply(), master::waiting().expect("a valid request"));
+    assert_eq!(master::take_reply(&mut waiting.clone(), &reply), Ours::decode(47, &reply));
+    criterion.benchmark_group("decode").bench_function("master", |bench| {
+        // So many share one look at the clock, and still fit into the first cache.
+        let batch = BatchSize::NumIterations(12);
+        bench.iter_batched_ref(
+            || waiting.clone(),
+            |it| master::take_reply(it, black_box(&reply)),
+            batch,
+        )
     });
 }
 
@@ -49,13 +63,14 @@ fn images(criterion: &mut Criterion) {
 fn main() {
     let criterion = Criterion::default()
         .warm_up_time(Duration::from_millis(500))
-        .measurement_time(Duration::from_secs(2));
+        .measurement_time(Duration::from_millis(1500));
     let mut criterion = criterion.nresamples(5000).configure_from_args();
     stack::<Ours>(&mut criterion);
     stack::<Rmodbus>(&mut criterion);
     stack::<ModbusCore>(&mut criterion);
     stack::<Rustmod>(&mut criterion);
     stack::<Rusty>(&mut criterion);
+    through_the_master(&mut criterion);
     images(&mut criterion);
     criterion.final_summary();
 }

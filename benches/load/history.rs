@@ -1,68 +1,21 @@
 //! What `serve --history` costs, and how fast it answers from a long history.
 
-use std::path::Path;
-use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
-use rustix::process::{Pid, Signal, kill_process};
+use anyhow::Result;
 use serde_json::{Value, json};
 use softstart::Model;
-use softstart_sim::{Server, Softstarter};
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
-use tokio::net::TcpStream;
-use tokio::process::{Child, Command};
+use softstart_sim::Softstarter;
 use tokio::time::{interval, sleep};
 
 use crate::process::{cpu_time_of, milliseconds, peak_megabytes_of};
+use crate::service::{Service, write_plant};
 
 const UNITS: usize = 500;
 const MINUTE: Duration = Duration::from_secs(60);
 /// Each motor is on while this many others start, which is for 12 s.
 const RUNNING_AT_ONCE: usize = 100;
 const STORED_STARTS: u32 = 100_000;
-
-/// `softstart serve`, with the plant file of a folder.
-struct Service {
-    child: Child,
-    address: String,
-}
-
-impl Service {
-    async fn start(program: &str, folder: &Path, options: &str) -> Result<Self> {
-        let mut command = Command::new(program);
-        command
-            .args(["serve", "--listen", "0"])
-            .args(options.split_whitespace())
-            .current_dir(folder);
-        let mut child =
-            command.stdout(Stdio::piped()).stderr(Stdio::null()).kill_on_drop(true).spawn()?;
-        let mut lines = BufReader::new(child.stdout.take().context("no output")?).lines();
-        let url = lines.next_line().await?.context("the service has ended")?;
-        sleep(Duration::from_secs(3)).await;
-        Ok(Self { child, address: url.replace("http://", "") })
-    }
-
-    fn id(&self) -> Result<u32> {
-        self.child.id().context("the service has ended")
-    }
-
-    async fn get(&self, route: &str) -> Result<()> {
-        let (mut stream, mut answer) = (TcpStream::connect(&self.address).await?, String::new());
-        stream
-            .write_all(format!("GET {route} HTTP/1.1\r\nHost: localhost\r\n\r\n").as_bytes())
-            .await?;
-        stream.read_to_string(&mut answer).await?;
-        ensure!(answer.starts_with("HTTP/1.1 200"), "{route}: {answer}");
-        Ok(())
-    }
-
-    async fn end(mut self) -> Result<()> {
-        kill_process(Pid::from_raw(self.id()?.cast_signed()).context("no process")?, Signal::TERM)?;
-        ensure!(self.child.wait().await?.success(), "the service has failed");
-        Ok(())
-    }
-}
 
 /// Starts each motor once in a minute. Gives the service's share of a core, in percent.
 async fn a_minute_of_starts(units: &[Softstarter], service: &Service) -> Result<f64> {
@@ -74,11 +27,12 @@ async fn a_minute_of_starts(units: &[Softstarter], service: &Service) -> Result<
         units[(turn + UNITS - RUNNING_AT_ONCE) % UNITS].set_hardwired_start(false);
     }
     let share = (cpu_time_of(service.id()?)? - before).div_duration_f64(began.elapsed());
-    // The last starts get their time.
-    sleep(Duration::from_secs(8)).await;
+    Ok(100.0 * share)
+}
+
+async fn stop_all(units: &[Softstarter]) {
     units.iter().for_each(|unit| unit.set_hardwired_start(false));
     sleep(Duration::from_secs(3)).await;
-    Ok(100.0 * share)
 }
 
 /// `options` are added to each unit's URL.
@@ -94,9 +48,13 @@ pub async fn measure(program: &str, options: &str) -> Result<Value> {
     let service = Service::start(program, folder.path(), "").await?;
     let without = a_minute_of_starts(&units, &service).await?;
     let megabytes_without = peak_megabytes_of(service.id()?)?;
+    stop_all(&units).await;
     service.end().await?;
     let service = Service::start(program, folder.path(), "--history plant.db").await?;
     let with = a_minute_of_starts(&units, &service).await?;
+    // The last starts get their time.
+    sleep(Duration::from_secs(8)).await;
+    stop_all(&units).await;
     let megabytes = peak_megabytes_of(service.id()?)?;
     service.end().await?;
 
@@ -120,12 +78,6 @@ pub async fn measure(program: &str, options: &str) -> Result<Value> {
         "slowest_route": route,
         "slowest_ms": milliseconds(slowest),
     }))
-}
-
-fn write_plant(folder: &Path, server: &Server, options: &str) -> Result<()> {
-    let table = |(number, url)| format!("[device.m{number}]\nurl = \"{url}&{options}\"\n");
-    let tables: String = server.urls().iter().enumerate().map(table).collect();
-    Ok(std::fs::write(folder.join("softstart.toml"), format!("format = 1\n{tables}"))?)
 }
 
 /// Gives the first unit so many more starts, ten minutes apart, each with curves and four changes.

@@ -1,12 +1,12 @@
 //! Measuring a process, and running this program again as one.
 
 use std::process::Stdio;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use nix::time::{ClockId, clock_gettime};
 use rustix::param::clock_ticks_per_second;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use rustix::time::{ClockId, clock_gettime};
 use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, BufReader};
 
@@ -20,7 +20,8 @@ pub fn allow_many_descriptors() -> Result<()> {
 
 /// The user and system time of all threads so far.
 pub fn cpu_time() -> Duration {
-    clock_gettime(ClockId::ProcessCPUTime).try_into().unwrap_or_default()
+    // rustix's own call crashes under valgrind.
+    clock_gettime(ClockId::CLOCK_PROCESS_CPUTIME_ID).map(Duration::from).unwrap_or_default()
 }
 
 /// The same of another process.
@@ -50,6 +51,20 @@ pub async fn child(arguments: &[&str], mut at_mark: impl FnMut()) -> Result<Valu
     }
     ensure!(child.wait().await?.success(), "the {} process failed", arguments[0]);
     Ok(figures)
+}
+
+/// Calls `turn` with the number of each millisecond of `time`, and gives the CPU time that took.
+pub fn each_millisecond(
+    time: Duration,
+    mut turn: impl FnMut(usize) -> Result<()>,
+) -> Result<Duration> {
+    let (began, before) = (Instant::now(), cpu_time());
+    for tick in 0..time.as_millis() as u32 {
+        let due = began + Duration::from_millis(tick.into());
+        std::thread::sleep(due.saturating_duration_since(Instant::now()));
+        turn(tick as usize)?;
+    }
+    Ok(cpu_time() - before)
 }
 
 pub fn milliseconds(time: Duration) -> f64 {

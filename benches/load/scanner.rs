@@ -34,14 +34,19 @@ async fn control(
     Ok(figures)
 }
 
-/// The child: it runs every motor, and has a consumer of each status that never reads.
-pub async fn controllers(seconds: u64, urls: &[&str]) -> Result<Value> {
+pub async fn start_all(urls: &[&str]) -> Result<Vec<Controller>> {
     let mut motors = Vec::new();
     for urls in urls.chunks(25) {
         let opened = try_join_all(urls.iter().map(|&url| Controller::open(url))).await?;
         try_join_all(opened.iter().map(Controller::start)).await?;
         motors.extend(opened);
     }
+    Ok(motors)
+}
+
+/// The child: it runs every motor, and has a consumer of each status that never reads.
+pub async fn controllers(seconds: u64, urls: &[&str]) -> Result<Value> {
+    let motors = start_all(urls).await?;
     let _slow_consumers: Vec<_> = motors.iter().map(|motor| motor.statuses()).collect();
     tokio::time::sleep(Duration::from_secs(1)).await;
 

@@ -3,17 +3,16 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use serde_json::{Value, json};
 use softstart::sharing::Sharing;
-use softstart::{Controller, Model, Monitor, Stop};
-use softstart_sim::{Bus, Entry, Server, Softstarter};
+use softstart::{Model, Monitor, Stop};
+use softstart_sim::{Bus, Server, Softstarter};
 use tokio::sync::Notify;
-use tokio::time::{Instant, sleep};
+use tokio::time::sleep;
 
-use crate::process::{MARK, child, milliseconds};
+use crate::process::{MARK, child};
 
-const STOPS: u64 = 300;
 /// The holder ends by itself then, if the benchmark has not ended it.
 const HOLDING: Duration = Duration::from_secs(300);
 
@@ -44,20 +43,5 @@ pub async fn holder(url: &str) -> Result<Value> {
 
 /// In milliseconds. Each stop is a new handle, so a client has to find the holder and connect first.
 async fn times_of_stops(unit: &Softstarter, url: &str) -> Result<Vec<f64>> {
-    let motor = Controller::open(url).await?;
-    let mut times = Vec::new();
-    for round in 0..STOPS {
-        motor.start().await?;
-        sleep(Duration::from_millis(20 + round % 23)).await;
-        unit.record(true);
-        let called = Instant::now();
-        let _stop = Stop::send(url).await?;
-        let stop = Entry::Outputs(Model::Pstx.stop_bits());
-        let history = unit.take_history();
-        let arrival = history.iter().find(|record| record.entry == stop).context("no stop")?;
-        times.push(milliseconds(arrival.at - called));
-        unit.record(false);
-    }
-    motor.close().await?;
-    Ok(times)
+    crate::stops::times(unit, url, async |_| Ok(Stop::send(url).await.map(drop)?)).await
 }

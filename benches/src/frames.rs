@@ -50,7 +50,7 @@ pub fn reply() -> Vec<u8> {
 }
 
 #[inline]
-fn from_wire(data: &[u8]) -> Option<[u16; 11]> {
+pub(crate) fn from_wire(data: &[u8]) -> Option<[u16; 11]> {
     let words: &[[u8; 2]; 11] = data.as_chunks().0.try_into().ok()?;
     Some(words.map(u16::from_be_bytes))
 }

@@ -24,7 +24,7 @@ use clap::Parser;
 #[derive(Debug, Parser)]
 #[command(name = "cargo xtask")]
 enum Chore {
-    /// Runs the benchmarks for about twelve minutes, and prints one table beside the peers.
+    /// Runs the benchmarks for about fourteen minutes, and prints one table beside the peers.
     Bench(bench::Args),
 
     /// Runs every check that a change must pass. `.ci/run` installs what they need.

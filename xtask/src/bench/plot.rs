@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::percentile;
+use super::figures::percentile;
 
 const LEFT: f64 = 60.0;
 const RIGHT: f64 = 700.0;
