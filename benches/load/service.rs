@@ -14,7 +14,7 @@ use tokio::net::TcpStream;
 use tokio::process::{Child, Command};
 use tokio::time::sleep;
 
-use crate::process::{cpu_time_of, peak_megabytes_of};
+use crate::process::cpu_time_of;
 
 /// `softstart serve`, with the plant file of a folder.
 pub struct Service {
@@ -78,7 +78,6 @@ pub async fn measure(program: &str, units: usize, seconds: u32) -> Result<Value>
     let folder = tempfile::tempdir()?;
     write_plant(folder.path(), &server, "rpi=100ms")?;
     let service = Service::start(program, folder.path(), "").await?;
-    let megabytes = peak_megabytes_of(service.id()?)?;
 
     // The metrics' own cost stays out of the time that is measured.
     let (counted_from, readings_before) = (Instant::now(), service.readings().await?);
@@ -88,7 +87,5 @@ pub async fn measure(program: &str, units: usize, seconds: u32) -> Result<Value>
     let counted_for = counted_from.elapsed();
     let rate = (service.readings().await? - readings_before) / counted_for.as_secs_f64();
     service.end().await?;
-    Ok(
-        json!({ "cpu": share * 1e6 / rate, "cpu_percent": 100.0 * share, "rate": rate, "megabytes": megabytes }),
-    )
+    Ok(json!({ "cpu": share * 1e6 / rate, "cpu_percent": 100.0 * share, "rate": rate }))
 }

@@ -11,7 +11,7 @@ use crate::ci::LIBRARIES;
 use crate::shell::{self, root, target};
 use crate::simulator::Simulator;
 
-const VERSION: &str = env!("CARGO_PKG_VERSION");
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 const CLI: &str = "softstart-cli";
 
 pub fn run() -> Result<()> {

@@ -79,13 +79,13 @@ impl Opened {
     {
         let call = call(self.borrow()?);
         let mut phase = self.phase.subscribe();
-        Task::spawn(async move {
+        Ok(Task::spawn(async move {
             tokio::select! {
                 biased;
                 _ = phase.wait_for(|&phase| phase != Phase::Open) => None,
                 output = call => Some(output),
             }
-        })
+        }))
     }
 
     /// Makes a call, and waits for its end.
@@ -117,7 +117,6 @@ impl Opened {
     fn withdraw(&self) {
         if let Some(Held::Controller(controller)) = self.try_borrow().as_deref() {
             drop(controller.stop());
-            lock(&self.end).withdrawal = controller.withdrawal();
         }
     }
 
@@ -163,6 +162,9 @@ impl Opened {
             return false;
         }
         self.withdraw();
+        // Only now, since the driver takes this question to mean that the program has been told.
+        let withdrawal = self.withdrawal();
+        lock(&self.end).withdrawal = withdrawal;
         let opened = self.clone();
         let thread = std::thread::Builder::new().name("softstart-close".into());
         if thread.spawn(move || opened.finish_closing(next)).is_err() {

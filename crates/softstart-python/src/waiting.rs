@@ -55,9 +55,8 @@ pub fn on_files<T: Send + 'static>(
 pub struct Task<T>(pub JoinHandle<T>);
 
 impl<T: Send + 'static> Task<T> {
-    pub fn spawn(future: impl Future<Output = T> + Send + 'static) -> PyResult<Self> {
-        refuse_a_fork()?;
-        Ok(blocking::wait(async { Self(tokio::spawn(future)) }))
+    pub fn spawn(future: impl Future<Output = T> + Send + 'static) -> Self {
+        blocking::wait(async { Self(tokio::spawn(future)) })
     }
 }
 

@@ -6,9 +6,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use super::{notices, toolchain};
+use crate::package::VERSION;
 use crate::shell::{self, cargo, command, root};
-
-pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// Each shell, and the name under which it looks for the completions.
 const COMPLETIONS: [(&str, &str); 4] = [

@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::archives::{self, VERSION};
+use super::archives;
 use super::toolchain;
 use crate::install;
+use crate::package::VERSION;
 use crate::shell::{self, cargo, command, root};
 
 /// What of an archive goes where.
