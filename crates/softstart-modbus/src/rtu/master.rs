@@ -134,7 +134,40 @@ impl Master {
     }
 
     /// Takes bytes from the line, or just the time.
+    #[inline]
     pub fn receive(&mut self, bytes: &[u8], now: Duration) {
+        if !self.take_lone_reply(bytes, now) {
+            self.take_any_bytes(bytes, now);
+        }
+    }
+
+    /// A short cut for the usual case, with the same result as the search: the reply to a read
+    /// comes in one piece, with nothing before it and no doubt about it. Returns whether that is so.
+    #[inline]
+    fn take_lone_reply(&mut self, bytes: &[u8], now: Duration) -> bool {
+        let Some(open) = self.transaction.as_mut().filter(|open| open.outcome.is_none()) else {
+            return false;
+        };
+        // The third byte is the request's address and the reply's length.
+        let may_be_the_echo = !open.echoed && bytes.get(2) == Some(&self.sent[2]);
+        if self.filled > 0
+            || may_be_the_echo
+            || echo_failure(&self.settings, open).is_some()
+            || self.overdue.clear_at(open.kind) > now
+            || !open.expected.is_whole_read(bytes)
+        {
+            return false;
+        }
+        self.received[..bytes.len()].copy_from_slice(bytes);
+        self.filled = bytes.len();
+        self.last_byte = now;
+        self.sending_until = now;
+        self.echo_heard = Some(open.echoed);
+        open.outcome = Some(Ok(0..bytes.len()));
+        true
+    }
+
+    fn take_any_bytes(&mut self, bytes: &[u8], now: Duration) {
         for piece in bytes.chunks(MAX_FRAME) {
             self.last_byte = now;
             let kept = self.kept();
@@ -151,6 +184,7 @@ impl Master {
     }
 
     /// How the last transaction ended; `None` while it goes on.
+    #[inline]
     pub fn outcome(&self) -> Option<Result<Response<'_>, ReplyError>> {
         let transaction = self.transaction.as_ref()?;
         Some(match transaction.outcome.clone()? {
@@ -284,10 +318,75 @@ impl Master {
     }
 }
 
+#[inline]
 fn echo_failure(settings: &Settings, transaction: &Transaction) -> Option<ReplyError> {
     match (settings.echo() == Some(true), transaction.echoed) {
         (true, false) => Some(ReplyError::BadEcho),
         (false, true) => Some(ReplyError::UnexpectedEcho),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    extern crate std;
+
+    use std::format;
+    use std::vec::Vec;
+
+    use super::*;
+    use crate::rtu::crc16;
+
+    /// The reply to a read of registers, or something that is nearly that.
+    fn nearly_the_reply(request: &[u8], random: &mut fastrand::Rng) -> Vec<u8> {
+        let length = 2 * request[5];
+        let mut frame = std::vec![request[0], request[1], length];
+        frame.extend((0..length).map(|_| random.u8(..)));
+        match random.u8(..10) {
+            0 => frame[random.usize(..3)] ^= 1,
+            1 => frame.iter_mut().zip(request).skip(3).for_each(|(byte, sent)| *byte = *sent),
+            _ => {}
+        }
+        frame.extend(crc16(&frame).to_le_bytes());
+        if random.u8(..10) == 0 {
+            frame[3] ^= 0x10;
+        }
+        frame
+    }
+
+    #[test]
+    fn the_short_cut_leaves_the_master_as_the_search_would() {
+        let mut short_cuts = 0;
+        for seed in 0..600 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let plain = Settings::default();
+            let settings = [plain, plain.with_echo(false), plain.with_echo(true)];
+            let mut master = Master::new(settings[random.usize(..3)]);
+            let mut now = Duration::ZERO;
+            for _ in 0..20 {
+                let count = random.u16(1..=4);
+                // The address's high byte is often the reply's length, so the two begin alike.
+                let request = Request::ReadInputRegisters(random.u16(..=4) * 0x200, count);
+                let unit = Unit::new(random.u8(1..=2)).unwrap();
+                let timeout = Duration::from_millis(100);
+                let sent = master.begin(unit, &request, timeout, now).unwrap().to_vec();
+                for _ in 0..random.u8(..4) {
+                    now += Duration::from_millis(random.u64(..90));
+                    let bytes = match random.u8(..8) {
+                        0 | 1 => sent.clone(),
+                        2 => std::vec![sent[0]],
+                        _ => nearly_the_reply(&sent, &mut random),
+                    };
+                    let mut short = master.clone();
+                    let is_taken = short.take_lone_reply(&bytes, now);
+                    master.take_any_bytes(&bytes, now);
+                    if is_taken {
+                        assert_eq!(format!("{short:?}"), format!("{master:?}"), "seed {seed}");
+                        short_cuts += 1;
+                    }
+                }
+            }
+        }
+        assert!(short_cuts > 500, "{short_cuts}");
     }
 }

@@ -19,21 +19,27 @@ struct Entry {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Overdue {
     entries: [Option<Entry>; 32],
+    /// No entry lies beyond this many, so a line without timeouts has none to look through.
+    used: usize,
     /// When the table overflows, no reply at all is trusted until then.
     overflow: Duration,
 }
 
 impl Overdue {
     pub fn add(&mut self, kind: Kind, until: Duration, now: Duration) {
-        match self.entries.iter_mut().find(|slot| slot.is_none_or(|entry| entry.until <= now)) {
-            Some(slot) => *slot = Some(Entry { kind, until, extended: false }),
+        match self.entries.iter().position(|slot| slot.is_none_or(|entry| entry.until <= now)) {
+            Some(free) => {
+                self.entries[free] = Some(Entry { kind, until, extended: false });
+                self.used = self.used.max(free + 1);
+            }
             None => self.overflow = self.overflow.max(until),
         }
     }
 
     /// From when on replies of this kind are trusted.
+    #[inline]
     pub fn clear_at(&self, kind: Kind) -> Duration {
-        let entries = self.entries.iter().flatten().filter(|entry| entry.kind == kind);
+        let entries = self.entries[..self.used].iter().flatten().filter(|entry| entry.kind == kind);
         entries.fold(self.overflow, |latest, entry| latest.max(entry.until))
     }
 

@@ -33,6 +33,17 @@ impl Expected {
         Self { start: [unit, head.function, third], length: head.reply_len() + OVERHEAD }
     }
 
+    /// Whether `bytes` are the regular reply to a read, whole and sound, and nothing else. Such a
+    /// reply says no more about its request than its first three bytes do.
+    #[inline]
+    pub fn is_whole_read(self, bytes: &[u8]) -> bool {
+        let [_, function, _] = self.start;
+        function <= 4
+            && bytes.len() == self.length
+            && bytes.first_chunk() == Some(&self.start)
+            && is_sound(bytes)
+    }
+
     /// Whether `bytes` may be the reply's beginning, with more to come.
     pub fn is_begun(self, bytes: &[u8]) -> bool {
         bytes.len() < self.length
