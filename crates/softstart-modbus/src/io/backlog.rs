@@ -106,7 +106,7 @@ impl Backlog {
         Some(free_at.min(latest) + margin)
     }
 
-    pub(super) fn sent(&mut self, number: u16, unit: Unit, timeout: Duration) {
+    pub(super) fn sent(&mut self, number: u16, unit: Unit, timeout: Duration, now: Instant) {
         // Of a unit's refused requests, the first and the last tell all.
         let refused = |open: &Open| open.is_turned_away && open.unit == unit;
         if let Some(last) = self.open.iter().rposition(refused)
@@ -118,13 +118,7 @@ impl Backlog {
             self.open.pop_front();
             self.has_orphans = true;
         }
-        self.open.push_back(Open {
-            number,
-            unit,
-            sent: Instant::now(),
-            timeout,
-            is_turned_away: false,
-        });
+        self.open.push_back(Open { number, unit, sent: now, timeout, is_turned_away: false });
     }
 
     pub(super) fn awaits(&self, number: u16) -> bool {
@@ -132,13 +126,12 @@ impl Backlog {
     }
 
     /// A reply also ends all requests before its own.
-    pub(super) fn replied(&mut self, number: u16, arrival: Arrival) {
+    pub(super) fn replied(&mut self, number: u16, arrival: Arrival, now: Instant) {
         let Some(index) = self.open.iter().position(|open| open.number == number) else { return };
         if arrival == Arrival::Busy && (index > 0 || self.has_orphans) {
             self.open[index].is_turned_away = true;
             return;
         }
-        let now = Instant::now();
         if !self.has_orphans {
             self.learn(index, arrival, now);
         }

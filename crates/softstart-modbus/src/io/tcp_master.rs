@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 use super::backlog::{Arrival, Backlog};
 use crate::reply::EXCEPTION;
 use crate::request::Head;
@@ -21,7 +23,7 @@ pub(super) struct TcpMaster {
     is_in_step: bool,
     skipped: usize,
     pub backlog: Backlog,
-    pub last_byte: Option<Duration>,
+    pub last_byte: Option<Instant>,
     pub late_replies: u64,
     pub last_late_unit: u8,
 }
@@ -32,7 +34,7 @@ struct Asked {
     head: Head,
     timeout: Duration,
     /// `None` once the transaction has ended.
-    deadline: Option<Duration>,
+    deadline: Option<Instant>,
 }
 
 impl TcpMaster {
@@ -42,24 +44,24 @@ impl TcpMaster {
         unit: Unit,
         request: &Request<'_>,
         timeout: Duration,
-        now: Duration,
+        now: Instant,
         out: &mut Vec<u8>,
     ) -> Result<(), RequestError> {
         self.number = self.number.wrapping_add(1);
         let mut frame = [0; tcp::MAX_FRAME];
         out.extend_from_slice(tcp::encode_request(self.number, unit, request, &mut frame)?);
         self.reply.clear();
-        self.backlog.sent(self.number, unit, timeout);
-        let deadline = Some(now.saturating_add(timeout));
+        self.backlog.sent(self.number, unit, timeout, now);
+        let deadline = Some(now + timeout);
         self.asked = Some(Asked { unit, head: request.head(), timeout, deadline });
         Ok(())
     }
 
-    pub fn deadline(&self) -> Option<Duration> {
+    pub fn deadline(&self) -> Option<Instant> {
         self.asked.as_ref()?.deadline
     }
 
-    pub fn receive(&mut self, bytes: &[u8], now: Duration) -> Result<(), NotAFrame> {
+    pub fn receive(&mut self, bytes: &[u8], now: Instant) -> Result<(), NotAFrame> {
         if !bytes.is_empty() {
             self.last_byte = Some(now);
         }
@@ -67,7 +69,7 @@ impl TcpMaster {
         self.skip_greeting()?;
         while let Some(frame) = tcp::split(&self.stream)? {
             let length = frame.len();
-            self.take_frame(length);
+            self.take_frame(length, now);
             self.stream.drain(..length);
         }
         if let Some(asked) = &mut self.asked {
@@ -93,7 +95,7 @@ impl TcpMaster {
         Ok(())
     }
 
-    fn take_frame(&mut self, length: usize) {
+    fn take_frame(&mut self, length: usize, now: Instant) {
         let frame = &self.stream[..length];
         let number = tcp::transaction(frame).unwrap_or_default();
         let mut arrival = Arrival::Late;
@@ -115,7 +117,7 @@ impl TcpMaster {
                 _ => {}
             }
         }
-        self.backlog.replied(number, arrival);
+        self.backlog.replied(number, arrival, now);
     }
 
     pub fn outcome(&self) -> Option<Result<Response<'_>, ReplyError>> {

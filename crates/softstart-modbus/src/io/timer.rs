@@ -1,8 +1,9 @@
-//! Waits that are finer than tokio's millisecond.
+//! Waits that are finer than tokio's millisecond, or cheaper than a timer of their own.
 
+use std::pin::Pin;
 use std::time::Duration;
 
-use tokio::time::Instant;
+use tokio::time::{Instant, Sleep};
 
 /// Tokio's timer may be this late: Windows' own ticks every 15.6 ms.
 const COARSE_TICK: Duration = Duration::from_millis(17);
@@ -69,6 +70,27 @@ async fn sleep_on_a_thread(deadline: Instant) {
     tokio::task::spawn_blocking(sleep).await.ok();
 }
 
+/// A coarse timer for deadlines that are seldom reached. It stays set to an earlier one, and is
+/// moved only when that has passed.
+#[derive(Debug)]
+pub(super) struct Timeout(Pin<Box<Sleep>>);
+
+impl Timeout {
+    pub fn new() -> Self {
+        Self(Box::pin(tokio::time::sleep(Duration::MAX)))
+    }
+
+    pub async fn until(&mut self, deadline: Instant) {
+        if self.0.deadline() < deadline {
+            self.0.as_mut().await;
+        }
+        if self.0.deadline() != deadline {
+            self.0.as_mut().reset(deadline);
+        }
+        self.0.as_mut().await;
+    }
+}
+
 #[cfg(target_os = "linux")]
 mod linux {
     use std::io;
@@ -101,6 +123,19 @@ mod linux {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_timeout_ends_at_its_own_deadline_whichever_was_given_up_before() {
+        let mut timeout = Timeout::new();
+        for (given_up, own) in [(50, 100), (100, 100), (500, 100)] {
+            let began = Instant::now();
+            let [given_up, own] = [given_up, own].map(|it| began + Duration::from_millis(it));
+            let moment = Duration::from_millis(10);
+            tokio::time::timeout(moment, timeout.until(given_up)).await.unwrap_err();
+            timeout.until(own).await;
+            assert_eq!(Instant::now(), own);
+        }
+    }
 
     /// This runtime has no timer, so any use of tokio's coarse one would panic.
     #[test]

@@ -3,25 +3,21 @@
 mod stream;
 
 use std::collections::BTreeMap;
-use std::pin::Pin;
 use std::time::Duration;
 use std::{fmt, io};
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, Sleep};
+use tokio::time::Instant;
 
 use super::endpoint::{Findings, Medium, Stream};
 use super::peer::Peer;
-use super::protocol::Protocol;
+use super::protocol::{LONGEST_WAIT, Protocol};
+use super::timer::Timeout;
 use super::{Backlog, Counters, Endpoint, Error, OpenError, Timer};
 use crate::{ReplyError, Request, Response, Unit, rtu};
 
-/// At the highest baud rate. So soon after a read, another look at the port would find nothing.
-const ONE_CHARACTER: Duration = Duration::from_micros(87);
 /// A timeout this short gets the fine timer, since a coarse one would add much to it.
 const TIGHT_TIMEOUT: Duration = Duration::from_millis(50);
-/// Longer waits are cut to this, which keeps all deadlines within the clock's range.
-const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 
 const STALLED: &str = "it takes no more bytes";
 
@@ -37,19 +33,16 @@ pub struct Port {
     endpoint: Endpoint,
     stream: Result<Box<dyn Stream>, OpenError>,
     protocol: Protocol,
-    epoch: Instant,
     unsent: Vec<u8>,
     /// The stream has all of a frame, and may hold it back until it is flushed.
     is_unflushed: bool,
     buffer: [u8; rtu::MAX_FRAME],
-    timeout: Pin<Box<Sleep>>,
+    timeout: Timeout,
     is_timeout_tight: bool,
     fine: Timer,
     peer: Peer,
     findings: Findings,
     unanswered_since: Option<Instant>,
-    /// When a read last took all that there was.
-    emptied_at: Option<Instant>,
     counters: Counters,
     /// By unit address.
     late_replies: BTreeMap<u8, u64>,
@@ -60,21 +53,18 @@ impl Port {
     pub async fn open(endpoint: Endpoint) -> Result<Self, OpenError> {
         let mut findings = Findings::default();
         let stream = Ok(endpoint.open(&mut findings).await?);
-        let epoch = Instant::now();
         Ok(Self {
             stream,
             protocol: Protocol::new(&endpoint),
-            epoch,
             unsent: Vec::new(),
             is_unflushed: false,
             buffer: [0; rtu::MAX_FRAME],
-            timeout: Box::pin(tokio::time::sleep_until(epoch)),
+            timeout: Timeout::new(),
             is_timeout_tight: false,
             fine: endpoint.timer(),
             peer: Peer::new(endpoint.medium != Medium::Serial),
             findings,
             unanswered_since: None,
-            emptied_at: None,
             counters: Counters::default(),
             late_replies: BTreeMap::new(),
             endpoint,
@@ -113,9 +103,7 @@ impl Port {
 
     /// From when on a reply of this unit and function cannot be a late one.
     pub fn trusted_at(&self, unit: Unit, function: u8) -> Instant {
-        self.instant(
-            self.protocol.rtu().map_or(Duration::ZERO, |master| master.trusted_at(unit, function)),
-        )
+        self.protocol.trusted_at(unit, function)
     }
 
     /// Sends a request and gives its reply. `timeout` counts on top of the time on the wire. After an
@@ -144,7 +132,7 @@ impl Port {
             self.hear_until(until).await.ok();
         }
         self.ready(timeout).await?;
-        self.transact_now(unit, request, timeout).await
+        self.exchange(unit, request, timeout).await
     }
 
     /// Like [`transact`](Self::transact), but waits for nothing except the gap between frames. Use it
@@ -156,12 +144,21 @@ impl Port {
         request: &Request<'_>,
         timeout: Duration,
     ) -> Result<Response<'_>, Error> {
-        let timeout = timeout.min(LONGEST_WAIT);
         self.finish().await.ok();
         self.reopen().await?;
         self.await_silence(timeout).await?;
-        let now = Instant::now();
-        self.protocol.begin(unit, request, timeout, now - self.epoch, &mut self.unsent)?;
+        self.exchange(unit, request, timeout).await
+    }
+
+    /// The port is open and the line is silent.
+    async fn exchange(
+        &mut self,
+        unit: Unit,
+        request: &Request<'_>,
+        timeout: Duration,
+    ) -> Result<Response<'_>, Error> {
+        let (now, timeout) = (Instant::now(), timeout.min(LONGEST_WAIT));
+        self.protocol.begin(unit, request, timeout, now, &mut self.unsent)?;
         self.is_timeout_tight = timeout < TIGHT_TIMEOUT;
         self.unanswered_since.get_or_insert(now);
         self.counters.requests += 1;
@@ -232,37 +229,24 @@ impl Port {
     fn holds_back_until(&self, unit: Unit, function: u8) -> Option<Instant> {
         let until = match self.backlog() {
             Some(backlog) => backlog.clears_at()?,
-            None => self.trusted_at(unit, function),
+            None => self.protocol.doubts_until(unit, function)?,
         };
         (self.stream.is_ok() && until > Instant::now()).then_some(until)
     }
 
     async fn await_silence(&mut self, patience: Duration) -> Result<(), Error> {
-        let (now, quiet_at) = (Instant::now(), self.quiet_at());
-        if quiet_at <= now && self.emptied_at.is_some_and(|at| now - at < ONE_CHARACTER) {
+        // Even on a line that is long quiet, one look takes the bytes that came meanwhile.
+        let quiet_at = self.protocol.quiet_at();
+        if !self.hear_until(quiet_at).await? {
             return Ok(());
         }
-        let give_up = quiet_at.max(now) + patience.min(LONGEST_WAIT);
-        // Even on a line that is long quiet, one look takes the bytes that came meanwhile.
-        while self.hear_until(self.quiet_at()).await? {
+        let give_up = quiet_at.max(Instant::now()) + patience.min(LONGEST_WAIT);
+        while self.hear_until(self.protocol.quiet_at()).await? {
             if Instant::now() > give_up {
                 return Err(Error::NeverQuiet);
             }
         }
         Ok(())
-    }
-
-    fn instant(&self, time: Duration) -> Instant {
-        self.epoch.checked_add(time).unwrap_or_else(|| Instant::now() + LONGEST_WAIT)
-    }
-
-    fn quiet_at(&self) -> Instant {
-        self.instant(match &self.protocol {
-            Protocol::Rtu(master) => master.quiet_at(),
-            Protocol::Tcp(master) => {
-                master.last_byte.map_or(Duration::ZERO, |at| at.saturating_add(self.endpoint.gap()))
-            }
-        })
     }
 
     /// Returns whether bytes came.
@@ -278,18 +262,14 @@ impl Port {
 
     /// Carries the transaction in flight to its end.
     pub(super) async fn finish(&mut self) -> Result<(), Error> {
-        while !self.unsent.is_empty() || self.is_unflushed || self.protocol.deadline().is_some() {
-            let deadline =
-                self.protocol.deadline().map_or_else(|| self.quiet_at(), |time| self.instant(time));
-            if self.timeout.deadline() != deadline {
-                self.timeout.as_mut().reset(deadline);
-            }
+        while !self.unsent.is_empty() || self.is_unflushed || self.protocol.awaits_a_reply() {
+            let deadline = self.protocol.deadline().unwrap_or_else(|| self.protocol.quiet_at());
             let stream = self.stream.as_mut().map_err(|error| error.clone())?;
             if self.is_unflushed {
                 let flushed = tokio::select! {
                     biased;
                     flushed = stream.flush() => flushed,
-                    () = &mut self.timeout => Err(io::Error::other(STALLED)),
+                    () = self.timeout.until(deadline) => Err(io::Error::other(STALLED)),
                 };
                 self.is_unflushed = false;
                 flushed.map_err(|error| self.close(&error))?;
@@ -300,14 +280,14 @@ impl Port {
                     biased;
                     read = stream.read(&mut self.buffer) => self.take(read)?,
                     () = self.fine.sleep_until(deadline), if self.is_timeout_tight => self.take_bytes(0)?,
-                    () = &mut self.timeout => self.take_bytes(0)?,
+                    () = self.timeout.until(deadline) => self.take_bytes(0)?,
                 }
                 continue;
             }
             let written = tokio::select! {
                 biased;
                 written = stream.write(&self.unsent) => written,
-                () = &mut self.timeout => Ok(0),
+                () = self.timeout.until(deadline) => Ok(0),
             };
             match written {
                 Ok(0) => return Err(self.close(&io::Error::other(STALLED))),
@@ -326,7 +306,6 @@ impl Port {
                 self.trace("rx", &self.buffer[..count]);
                 self.unanswered_since = None;
                 self.peer.heard(&self.buffer[..count]);
-                self.emptied_at = (count < self.buffer.len()).then(Instant::now);
                 self.take_bytes(count)
             }
             Err(error) if error.kind() == io::ErrorKind::TimedOut => Err(self.close(&error)),
@@ -335,7 +314,7 @@ impl Port {
     }
 
     fn take_bytes(&mut self, count: usize) -> Result<(), Error> {
-        let received = self.protocol.receive(&self.buffer[..count], self.epoch.elapsed());
+        let received = self.protocol.receive(&self.buffer[..count], Instant::now());
         let (late, unit) = self.protocol.late_replies();
         if late > self.counters.late_replies {
             *self.late_replies.entry(unit).or_default() += late - self.counters.late_replies;

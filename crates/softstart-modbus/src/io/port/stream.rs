@@ -63,7 +63,7 @@ impl Port {
         let name = self.endpoint.name().to_owned();
         tracing::debug!(port = name, cause, "closed");
         self.stream = Err(OpenError::Other { name: name.clone(), cause: cause.clone() });
-        self.protocol.disconnected(self.epoch.elapsed());
+        self.protocol.disconnected();
         self.unsent.clear();
         self.is_unflushed = false;
         self.unanswered_since = None;
@@ -73,7 +73,8 @@ impl Port {
 
     pub(super) async fn reopen(&mut self) -> Result<(), OpenError> {
         if self.stream.is_err() && Instant::now() >= self.peer.reopen_at {
-            self.stream = self.endpoint.open(&mut self.findings).await;
+            // Boxed, to keep the futures of all calls small.
+            self.stream = Box::pin(self.endpoint.open(&mut self.findings)).await;
             match self.stream {
                 Ok(_) => self.counters.reopens += 1,
                 Err(_) => self.peer.lost(false),
