@@ -4,11 +4,12 @@
 //! and no lock is held during them.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
+use std::collections::{BTreeMap, BinaryHeap};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
+use slab::Slab;
 use tokio::sync::oneshot;
 
 use super::Side;
@@ -50,19 +51,40 @@ pub(super) enum Order {
 }
 
 struct Slot {
-    route: u32,
-    peer: Option<u32>,
     endpoint: Box<dyn Endpoint>,
+    token: u64,
     deadline: Option<Instant>,
+}
+
+/// The places of slots by some key, which several may share. It is sorted by the key.
+#[derive(Default)]
+struct Index(Vec<(u32, usize)>);
+
+impl Index {
+    fn insert(&mut self, key: u32, place: usize) {
+        let behind = self.0.partition_point(|&(listed, _)| listed <= key);
+        self.0.insert(behind, (key, place));
+    }
+
+    fn remove(&mut self, place: usize) {
+        self.0.retain(|&(_, listed)| listed != place);
+    }
+
+    fn find(&self, key: u32) -> &[(u32, usize)] {
+        let rest = &self.0[self.0.partition_point(|&(listed, _)| listed < key)..];
+        &rest[..rest.iter().take_while(|&&(listed, _)| listed == key).count()]
+    }
 }
 
 pub(super) struct Engine {
     side: Side,
-    slots: BTreeMap<u64, Slot>,
-    routes: BTreeSet<(u32, u64)>,
-    peers: BTreeSet<(u32, u64)>,
+    slots: Slab<Slot>,
+    /// The place of each token's slot. A place is used again, and a token is not.
+    places: BTreeMap<u64, usize>,
+    routes: Index,
+    peers: Index,
     /// May hold deadlines that their slots no longer have; those are skipped.
-    timers: BinaryHeap<Reverse<(Instant, u64)>>,
+    timers: BinaryHeap<Reverse<(Instant, usize)>>,
     /// Orders taken from the port and not yet carried out.
     pub(super) orders: Vec<(u64, Order)>,
     /// Those who wait for an order. The driver lets them go.
@@ -73,9 +95,10 @@ impl Engine {
     pub(super) fn new(side: Side) -> Self {
         Self {
             side,
-            slots: BTreeMap::new(),
-            routes: BTreeSet::new(),
-            peers: BTreeSet::new(),
+            slots: Slab::new(),
+            places: BTreeMap::new(),
+            routes: Index::default(),
+            peers: Index::default(),
             timers: BinaryHeap::new(),
             orders: Vec::new(),
             done: Vec::new(),
@@ -84,14 +107,17 @@ impl Engine {
 
     /// Adds the new endpoints, so that datagrams already waiting for them find them.
     pub(super) fn admit(&mut self) {
-        for (token, order) in &mut self.orders {
+        for &mut (token, ref mut order) in &mut self.orders {
             if matches!(order, Order::Add { .. })
                 && let Order::Add { route, endpoint } = std::mem::replace(order, Order::Poll)
             {
-                self.routes.insert((route, *token));
-                let peer = endpoint.peer().map(Ipv4Addr::to_bits);
-                self.peers.extend(peer.map(|peer| (peer, *token)));
-                self.slots.insert(*token, Slot { route, peer, endpoint, deadline: None });
+                let peer = endpoint.peer();
+                let place = self.slots.insert(Slot { endpoint, token, deadline: None });
+                self.places.insert(token, place);
+                self.routes.insert(route, place);
+                if let Some(peer) = peer {
+                    self.peers.insert(peer.to_bits(), place);
+                }
             }
         }
     }
@@ -101,17 +127,13 @@ impl Engine {
             Side::Scanner => id,
             Side::Adapter => id >> 16,
         });
-        let all = |key: u32| (key, 0)..=(key, u64::MAX);
         // Listeners to one multicast stream share a route.
-        let routed = route.map(|route| self.routes.range(all(route)));
-        let routed = routed.filter(|routed| routed.clone().next().is_some());
-        for &(_, token) in routed.unwrap_or_else(|| self.peers.range(all(from.ip().to_bits()))) {
-            let Some(slot) = self.slots.get_mut(&token) else {
-                continue;
-            };
+        let routed = route.map(|route| self.routes.find(route)).filter(|found| !found.is_empty());
+        for &(_, place) in routed.unwrap_or_else(|| self.peers.find(from.ip().to_bits())) {
+            let slot = &mut self.slots[place];
             match catch_unwind(AssertUnwindSafe(|| slot.endpoint.receive(now, from, bytes))) {
                 Ok(false) => {}
-                Ok(true) => self.orders.push((token, Order::Poll)),
+                Ok(true) => self.orders.push((slot.token, Order::Poll)),
                 Err(_) => {
                     slot.endpoint = Box::new(Panicked);
                 }
@@ -125,57 +147,64 @@ impl Engine {
         clock: impl Fn() -> Instant,
         outbox: &mut dyn Outbox,
     ) -> Option<Instant> {
-        let start = clock();
+        let turn_ends = clock() + TURN;
         let mut orders = std::mem::take(&mut self.orders);
         for (token, order) in orders.drain(..) {
             match order {
-                Order::Add { .. } | Order::Poll => self.poll(token, clock(), outbox),
+                Order::Add { .. } | Order::Poll => self.poll_token(token, clock(), outbox),
                 Order::Flush(done) => {
-                    self.poll(token, clock(), outbox);
+                    self.poll_token(token, clock(), outbox);
                     self.done.push(done);
                 }
                 Order::Remove(done) => {
-                    if let Some(slot) = self.slots.remove(&token) {
-                        self.routes.remove(&(slot.route, token));
-                        if let Some(peer) = slot.peer {
-                            self.peers.remove(&(peer, token));
-                        }
-                    }
+                    self.remove(token);
                     self.done.extend(done);
                 }
             }
         }
         self.orders = orders;
         let mut polled = false;
-        while let Some(&Reverse((deadline, token))) = self.timers.peek() {
-            let slot = self.slots.get_mut(&token);
+        while let Some(&Reverse((deadline, place))) = self.timers.peek() {
+            let slot = self.slots.get_mut(place);
             let Some(slot) = slot.filter(|slot| slot.deadline == Some(deadline)) else {
                 self.timers.pop();
                 continue;
             };
             let now = clock();
-            if deadline > now || (polled && now - start > TURN) {
+            if deadline > now || (polled && now > turn_ends) {
                 return Some(deadline);
             }
             slot.deadline = None;
             self.timers.pop();
-            self.poll(token, now, outbox);
+            self.poll(place, now, outbox);
             polled = true;
         }
         None
     }
 
-    fn poll(&mut self, token: u64, now: Instant, outbox: &mut dyn Outbox) {
-        let Some(slot) = self.slots.get_mut(&token) else {
-            return;
-        };
+    fn remove(&mut self, token: u64) {
+        if let Some(place) = self.places.remove(&token) {
+            self.slots.remove(place);
+            self.routes.remove(place);
+            self.peers.remove(place);
+        }
+    }
+
+    fn poll_token(&mut self, token: u64, now: Instant, outbox: &mut dyn Outbox) {
+        if let Some(&place) = self.places.get(&token) {
+            self.poll(place, now, outbox);
+        }
+    }
+
+    fn poll(&mut self, place: usize, now: Instant, outbox: &mut dyn Outbox) {
+        let slot = &mut self.slots[place];
         let polled = catch_unwind(AssertUnwindSafe(|| slot.endpoint.poll(now, outbox)));
         let deadline = polled.unwrap_or_else(|_| {
             slot.endpoint = Box::new(Panicked);
             None
         });
         if std::mem::replace(&mut slot.deadline, deadline) != deadline {
-            self.timers.extend(deadline.map(|deadline| Reverse((deadline, token))));
+            self.timers.extend(deadline.map(|deadline| Reverse((deadline, place))));
         }
     }
 }

@@ -68,20 +68,25 @@ impl Stream {
         }
     }
 
-    /// Whether the peer has closed, without waiting.
-    pub(crate) async fn has_ended(&mut self, splitter: &mut Splitter) -> bool {
+    /// Whether the runtime knows that the peer has closed, without waiting.
+    pub(crate) async fn was_seen_to_end(&mut self, splitter: &mut Splitter) -> bool {
         // The end may lie behind frames that nobody asked for. A peer that never stops is no use either.
         for _ in 0..16 {
             let read = tokio::select! {
                 biased;
                 read = tokio::task::unconstrained(self.fill(splitter)) => read,
-                () = std::future::ready(()) => return self.io.has_ended(),
+                () = std::future::ready(()) => return false,
             };
             if read.is_err() {
                 break;
             }
         }
         true
+    }
+
+    /// Asks the system whether the peer has closed.
+    pub(crate) fn has_just_ended(&self) -> bool {
+        self.io.has_ended()
     }
 
     /// Writes `bytes` and leaves in it what is still to go. Cancel-safe.

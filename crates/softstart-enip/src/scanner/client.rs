@@ -171,7 +171,7 @@ impl Client {
     /// The local address by which the device is reached.
     pub(super) async fn local_ip(&self) -> Result<Ipv4Addr, Error> {
         let mut slot = self.state.session.lock().await;
-        Ok(*self.ready(&mut slot).await?.0.local().ip())
+        Ok(*self.ready(&mut slot, false).await?.0.local().ip())
     }
 
     /// After an I/O timeout the session has most likely died too, without a sign.
@@ -182,7 +182,7 @@ impl Client {
     async fn call(&self, command: Command, data: &[u8], repeatable: bool) -> Result<Bytes, Error> {
         let mut slot = self.state.session.lock().await;
         loop {
-            let (session, fresh) = self.ready(&mut slot).await?;
+            let (session, fresh) = self.ready(&mut slot, repeatable).await?;
             let error = match session.call(command, data, self.timeout).await {
                 Ok(reply) => return Ok(reply),
                 Err(error) => error,
@@ -205,10 +205,11 @@ impl Client {
     async fn ready<'a>(
         &self,
         slot: &'a mut Option<Session>,
+        repeatable: bool,
     ) -> Result<(&'a mut Session, bool), Error> {
         let distrusted = self.state.distrusted.swap(false, Ordering::Relaxed);
         if let Some(session) = slot
-            && (distrusted || !session.is_ready().await)
+            && (distrusted || !session.is_ready(repeatable).await)
         {
             *slot = None;
         }

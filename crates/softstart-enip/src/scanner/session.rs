@@ -47,9 +47,12 @@ impl Session {
         self.stream.local
     }
 
-    /// Finishes a cancelled request, and tells whether the session can take another.
-    pub(super) async fn is_ready(&mut self) -> bool {
-        self.finish().await.is_ok() && !self.stream.has_ended(&mut self.splitter).await
+    /// Finishes a cancelled request, and tells whether the session can take another. An end that
+    /// the runtime has not seen yet costs a `repeatable` request only a second try.
+    pub(super) async fn is_ready(&mut self, repeatable: bool) -> bool {
+        self.finish().await.is_ok()
+            && !self.stream.was_seen_to_end(&mut self.splitter).await
+            && (repeatable || !self.stream.has_just_ended())
     }
 
     /// Sends a command and returns its reply's data. After an error the session is of no more use.

@@ -116,7 +116,8 @@ fn length(bytes: usize) -> u16 {
 /// Collects what an encoder writes.
 #[cfg(feature = "tokio")]
 pub(crate) fn encoded(encode: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
-    let mut bytes = Vec::new();
+    // Most messages fit, and so are not moved as they grow.
+    let mut bytes = Vec::with_capacity(64);
     encode(&mut bytes);
     bytes
 }
