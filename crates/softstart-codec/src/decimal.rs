@@ -68,7 +68,8 @@ impl Decimal {
 
     /// The value in units of the smallest step that any decimal has.
     pub(crate) fn widened(self) -> i128 {
-        i128::from(self.mantissa) * 10_i128.pow((Self::MAX_DECIMALS - self.decimals).into())
+        i128::from(self.mantissa)
+            * i128::from(10_i64.pow((Self::MAX_DECIMALS - self.decimals).into()))
     }
 }
 
@@ -94,6 +95,9 @@ impl PartialOrd for Decimal {
 
 impl Ord for Decimal {
     fn cmp(&self, other: &Self) -> Ordering {
+        if self.decimals == other.decimals {
+            return self.mantissa.cmp(&other.mantissa);
+        }
         self.widened().cmp(&other.widened())
     }
 }

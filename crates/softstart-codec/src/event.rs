@@ -134,7 +134,8 @@ impl Events {
 
     /// The events, in table order.
     pub fn iter(self) -> impl Iterator<Item = Event> {
-        Event::ALL.iter().copied().filter(move |&event| self.contains(event))
+        let up_to_the_last = (u64::BITS - self.0.leading_zeros()) as usize;
+        Event::ALL[..up_to_the_last].iter().copied().filter(move |&event| self.contains(event))
     }
 }
 

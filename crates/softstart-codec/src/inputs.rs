@@ -157,16 +157,27 @@ impl Inputs {
 
     /// Whether every bit that shows an event was read. If not, there may be more [`events`](Self::events).
     pub fn has_all_events(&self) -> bool {
-        crate::bits::events(self.model.inputs(), self.unknown_bits).is_empty()
+        self.unknown_bits == 0
+            || crate::bits::events(self.model.inputs(), self.unknown_bits).is_empty()
     }
 
     /// The measurements, each quantity once.
     pub fn values(&self) -> impl Iterator<Item = (Quantity, Value)> {
+        self.values_of(|_| true)
+    }
+
+    /// Those of the [`values`](Self::values) whose quantity is `wanted`.
+    #[inline]
+    pub(crate) fn values_of(
+        &self,
+        wanted: impl Fn(Quantity) -> bool + Copy,
+    ) -> impl Iterator<Item = (Quantity, Value)> {
         let rows = self.model.measurements();
         let fixed = self.words.iter().flat_map(|words| decode_all(rows, self.unpadded(words)));
         let fixed = (0..).zip(fixed).filter(|&(place, _)| self.has_word(place)).map(|(_, it)| it);
+        let fixed = fixed.filter(move |&(quantity, _)| wanted(quantity));
         let in_slots = self.slots().into_iter().flat_map(move |slots| {
-            slots.values(&self.layout).map(move |(quantity, value)| match quantity {
+            slots.values_of(&self.layout, wanted).map(move |(quantity, value)| match quantity {
                 Quantity::ReactivePower if self.reactive_power_in_var => {
                     (quantity, self.reactive_power_from_var(slots).map_or(value, Value::Number))
                 }
@@ -178,7 +189,7 @@ impl Inputs {
 
     /// One measurement.
     pub fn value(&self, quantity: Quantity) -> Option<Value> {
-        self.values().find(|&(found, _)| found == quantity).map(|(_, value)| value)
+        self.values_of(|found| found == quantity).next().map(|(_, value)| value)
     }
 
     /// See [`pstx::Inputs::wraps_at`]. The other models have no such counter.

@@ -49,13 +49,20 @@ impl Inputs {
     /// the run status shows that it is off.
     pub fn run_bit(&self) -> Option<bool> {
         use Flag::*;
-        let evidence = self.flags().filter_map(|(flag, on)| match flag {
-            RunStatus => Some(on),
-            TorStatus | RunReverseStatus | Sequence1RunStatus | Sequence2RunStatus
-            | Sequence3RunStatus => on.then_some(true),
-            _ => None,
-        });
-        evidence.max()
+        let mut run_bit = None;
+        for (flag, on) in self.flags() {
+            match flag {
+                RunStatus | TorStatus | RunReverseStatus | Sequence1RunStatus
+                | Sequence2RunStatus | Sequence3RunStatus
+                    if on =>
+                {
+                    return Some(true);
+                }
+                RunStatus => run_bit = Some(false),
+                _ => {}
+            }
+        }
+        run_bit
     }
 
     /// Whether the motor is energised, by its run bit or by its current.
@@ -79,8 +86,7 @@ impl Inputs {
     pub fn highest_current(&self) -> Option<Decimal> {
         let in_amperes =
             |quantity: Quantity| quantity.is_current() && quantity != Quantity::MotorCurrentPercent;
-        let currents = self.values().filter(|&(quantity, _)| in_amperes(quantity));
-        currents.filter_map(|(_, value)| value.number()).max()
+        self.values_of(in_amperes).filter_map(|(_, value)| value.number()).max()
     }
 
     /// Whether any current is above what a motor at rest may show.

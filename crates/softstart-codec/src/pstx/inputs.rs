@@ -117,15 +117,37 @@ impl<'a> Inputs<'a> {
     /// Each quantity of the layout, once. Where it is mapped in two ranges this is the fine one,
     /// unless the coarse one shows that the fine one has wrapped.
     pub fn values(self, layout: &Layout) -> impl Iterator<Item = (Quantity, Value)> {
-        let rows =
-            move || self.raw_slots(layout).map(|(function, raw)| (function.measurement(), raw));
-        rows().enumerate().filter_map(move |(index, first)| {
-            let quantity = first.0.quantity();
-            let same = |slot: &(&Measurement, u16)| slot.0.quantity() == quantity;
-            if rows().take(index).any(|slot| same(&slot)) {
+        self.values_of(layout, |_| true)
+    }
+
+    /// Those of the [`values`](Self::values) whose quantity is `wanted`.
+    #[inline]
+    pub(crate) fn values_of(
+        self,
+        layout: &Layout,
+        wanted: impl Fn(Quantity) -> bool + Copy,
+    ) -> impl Iterator<Item = (Quantity, Value)> {
+        const { assert!(Quantity::ALL.len() <= 64) };
+        let bit = |row: &Measurement| 1_u64 << row.quantity() as u8;
+        let rows = move || {
+            let rows = self.raw_slots(layout).map(|(function, raw)| (function.measurement(), raw));
+            rows.filter(move |(row, _)| wanted(row.quantity()))
+        };
+        let (mut to_give, mut in_several_slots) = (0, 0);
+        for (row, _) in rows() {
+            in_several_slots |= to_give & bit(row);
+            to_give |= bit(row);
+        }
+        rows().filter_map(move |(mut row, mut raw)| {
+            if to_give & bit(row) == 0 {
                 return None;
             }
-            let (row, raw) = rows().skip(index + 1).filter(same).fold(first, more_trusted);
+            to_give &= !bit(row);
+            let quantity = row.quantity();
+            if in_several_slots & bit(row) != 0 {
+                (row, raw) =
+                    rows().filter(|(row, _)| row.quantity() == quantity).reduce(more_trusted)?;
+            }
             Some((quantity, row.decode(raw)))
         })
     }
