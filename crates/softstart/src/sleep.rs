@@ -1,41 +1,65 @@
 //! Noticing that the computer has slept. On Linux and macOS `Instant` leaves that time out, so all
 //! deadlines would go on after it as if the unit had been fed.
 
+use std::cell::Cell;
+use std::sync::LazyLock;
 use std::time::Duration;
+
+use tokio::time::Instant;
 
 /// A difference between the two clocks that is smaller than this is no sleep.
 const SHORTEST_SLEEP: Duration = Duration::from_millis(50);
-/// A unit is looked at many times for each frame, and once is enough for the clocks.
+/// A thread looks at units many times in so long, and once is enough for the clocks.
 const BETWEEN_LOOKS: Duration = Duration::from_micros(100);
+
+/// The clock that leaves sleep out counts from then.
+static EPOCH: LazyLock<std::time::Instant> = LazyLock::new(std::time::Instant::now);
+
+thread_local! {
+    static LAST_LOOK: Cell<Option<Look>> = const { Cell::new(None) };
+}
+
+/// The lead that was seen, and the times in which it is not looked for again.
+#[derive(Clone, Copy)]
+struct Look {
+    lead: Duration,
+    from: Instant,
+    until: Instant,
+}
 
 #[derive(Debug)]
 pub(crate) struct SleepWatch {
-    awake_from: std::time::Instant,
     /// The most that the clock which counts sleep has been ahead of the one which does not.
     lead: Duration,
-    next_look: Option<tokio::time::Instant>,
 }
 
 impl SleepWatch {
     pub fn new() -> Self {
         // In this order, a delay between the two readings makes the lead too large, not too small.
-        let awake_from = std::time::Instant::now();
-        Self { awake_from, lead: time_with_sleep(), next_look: None }
+        let awake = EPOCH.elapsed();
+        Self { lead: time_with_sleep().saturating_sub(awake) }
     }
 
     /// Whether the computer has slept since the last call.
-    pub fn has_slept(&mut self, now: tokio::time::Instant) -> bool {
-        if self.next_look.is_some_and(|next| now < next) {
+    pub fn has_slept(&mut self, now: Instant) -> bool {
+        let lead = lead_at(now);
+        if lead <= self.lead {
             return false;
         }
-        self.next_look = Some(now + BETWEEN_LOOKS);
-        // And in this order it makes it too small. So a busy machine is never taken to have slept.
-        let with_sleep = time_with_sleep();
-        let lead = with_sleep.saturating_sub(self.awake_from.elapsed());
-        let has_slept = lead >= self.lead + SHORTEST_SLEEP;
-        self.lead = self.lead.max(lead);
-        has_slept
+        lead - std::mem::replace(&mut self.lead, lead) >= SHORTEST_SLEEP
     }
+}
+
+fn lead_at(now: Instant) -> Duration {
+    // A paused runtime's clock may lie before that of the last look.
+    if let Some(look) = LAST_LOOK.get().filter(|look| look.from <= now && now < look.until) {
+        return look.lead;
+    }
+    // And in this order it makes it too small. So a busy machine is never taken to have slept.
+    let with_sleep = time_with_sleep();
+    let lead = with_sleep.saturating_sub(EPOCH.elapsed());
+    LAST_LOOK.set(Some(Look { lead, from: now, until: now + BETWEEN_LOOKS }));
+    lead
 }
 
 /// The time since some fixed moment, sleep included.
@@ -60,15 +84,11 @@ fn system_time_with_sleep() -> Duration {
 /// On Windows `Instant` counts sleep itself, so the usual deadlines have run out after it.
 #[cfg(not(unix))]
 fn system_time_with_sleep() -> Duration {
-    static EPOCH: std::sync::LazyLock<std::time::Instant> =
-        std::sync::LazyLock::new(std::time::Instant::now);
     EPOCH.elapsed()
 }
 
 #[cfg(test)]
 mod tests {
-    use std::cell::Cell;
-
     use softstart_sim::{Bus, Entry, Server, Softstarter};
 
     use super::*;

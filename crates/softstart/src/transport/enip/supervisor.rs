@@ -39,17 +39,16 @@ impl Supervisor {
     }
 
     pub async fn run(mut self) {
+        let mut plan = lock(&self.node.plan).clone();
         while !self.unit.leave() {
-            let (device, written) =
-                self.unit.advance_and_read(|unit, _| (unit.device().clone(), unit.may_write()));
-            let plan = {
-                let mut plan = lock(&self.node.plan);
-                if plan.device.url() != device.url() {
-                    *plan = Plan::new(&device, &self.node.network, plan.client.target());
-                }
-                plan.clone()
-            };
-            let began = Instant::now();
+            let (new_device, written, began) = self.unit.advance_and_read(|unit, now| {
+                let is_new = unit.device().url() != plan.device.url();
+                (is_new.then(|| unit.device().clone()), unit.may_write(), now)
+            });
+            if let Some(device) = new_device {
+                plan = Plan::new(&device, &self.node.network, plan.client.target());
+                *lock(&self.node.plan) = plan.clone();
+            }
             let result = match plan.listener() {
                 _ if written => self.own(&plan).await,
                 Some(config) => self.listen(&plan, config).await,
@@ -75,7 +74,7 @@ impl Supervisor {
             tokio::select! {
                 biased;
                 () = self.node.attention.notified() => {}
-                () = sleep_until(until) => {}
+                () = sleep_until(until) => return,
             }
         }
     }
