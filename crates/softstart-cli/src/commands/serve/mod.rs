@@ -5,6 +5,7 @@ mod api;
 mod broker;
 mod clients;
 mod counters;
+mod followers;
 mod history;
 mod http;
 mod metrics;
@@ -22,14 +23,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::json;
-use softstart::{Device, Monitor, State, Status};
+use softstart::{Device, Monitor};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::context::Context;
 use crate::failure::{Failure, Outcome};
-use crate::{console, feed, parse, show};
+use crate::{feed, parse, show};
 use broker::Broker;
 use clients::Clients;
 use counters::Counters;
@@ -151,9 +152,7 @@ async fn serve(devices: &[Device], choices: Choices, context: &Context) -> Outco
 
     let mut followers = JoinSet::new();
     let mut requests = JoinSet::new();
-    for unit in 0..devices.len() {
-        followers.spawn(follow(service.clone(), unit));
-    }
+    followers.spawn(followers::run(service.clone()));
     let (end, ending) = watch::channel(false);
     let publishing = async {
         let Some((broker, outbox)) = broker.as_ref().zip(service.outbox.as_ref()) else {
@@ -192,53 +191,4 @@ fn client_id(prefix: &str, devices: &[Device]) -> String {
     devices.iter().for_each(|it| (it.name(), it.url()).hash(&mut hasher));
     // Every broker takes 23 letters and digits.
     format!("softstart{:014x}", hasher.finish() >> 8)
-}
-
-/// Looks at every reading of a unit, to log its link, to queue its changes and to keep its history.
-async fn follow(service: Arc<Service>, unit: usize) {
-    let mut statuses = service.monitors[unit].statuses();
-    let device = service.monitors[unit].device();
-    let mut tracker = service.history.as_ref().map(|history| history.tracker(device));
-    let mut next_status = async || {
-        let status = statuses.recv().await;
-        if let Some(tracker) = &mut tracker {
-            tracker.observe(&status);
-        }
-        status
-    };
-    let mut last = next_status().await;
-    if let Some(error) = last.error() {
-        console::note(error);
-    }
-    // An event that outlasts a lost link is not raised again.
-    let mut known = event_names(&last).unwrap_or_default();
-    let mut cautions = show::NewCautions::default();
-    let mut each_second = feed::Pace::new(Duration::from_secs(1));
-    loop {
-        let status = next_status().await;
-        if each_second.is_due(tokio::time::Instant::now()) {
-            cautions.note(&status);
-            service.counters[unit].follow(&status);
-        }
-        match (last.is_online(), status.error()) {
-            (true, Some(error)) => console::note(error),
-            (false, None) => console::note(format!("{}: online", status.device())),
-            _ => {}
-        }
-        if let Some(outbox) = &service.outbox
-            && gist(&status) != gist(&last)
-        {
-            outbox.add_change(unit, &status, &known);
-            known = event_names(&status).unwrap_or(known);
-        }
-        last = status;
-    }
-}
-
-fn gist(status: &Status) -> (bool, State, Option<Vec<&str>>) {
-    (status.is_online(), status.state(), status.event_names())
-}
-
-fn event_names(status: &Status) -> Option<Vec<String>> {
-    Some(status.event_names()?.into_iter().map(str::to_owned).collect())
 }

@@ -227,7 +227,7 @@ impl<'a> Publisher<'a> {
         }
         session.announcement = Some(true);
         for (unit, status) in self.monitors.iter().map(Monitor::status).enumerate() {
-            let active = super::event_names(&status).unwrap_or_default();
+            let active = super::followers::event_names(&status).unwrap_or_default();
             self.outbox.add_change(unit, &status, &active);
         }
     }
