@@ -2,6 +2,8 @@
 //! Where CPU or memory is measured, the driver runs in a child process and its peer in this one.
 
 #[cfg(target_os = "linux")]
+mod bare_master;
+#[cfg(target_os = "linux")]
 mod bare_tcp;
 #[cfg(target_os = "linux")]
 mod bare_udp;
@@ -52,6 +54,9 @@ async fn main() -> anyhow::Result<()> {
         // The children of those.
         ["holder", url] => sharing::holder(url).await?,
         ["stopper", ref urls @ ..] => stops::stopper(urls).await?,
+        ["master", "bare", target, connections, reads] => {
+            bare_master::measure(target, connections.parse()?, reads.parse()?)?
+        }
         ["master", stack, target, connections, reads] => {
             masters::measure(stack, target, connections.parse()?, reads.parse()?).await?
         }

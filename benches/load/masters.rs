@@ -68,7 +68,7 @@ impl Master {
     }
 }
 
-/// Gives the microseconds of CPU for a read, and the reads in a second. Each connection has a task.
+/// Each connection has a task.
 pub async fn measure(stack: &str, target: &str, connections: u32, reads: u32) -> Result<Value> {
     let mut masters = Vec::new();
     for _ in 0..connections {
@@ -80,6 +80,11 @@ pub async fn measure(stack: &str, target: &str, connections: u32, reads: u32) ->
     let masters = tasks.join_all().await;
     let (time, cpu) = (began.elapsed(), cpu_time() - before);
     masters.into_iter().try_for_each(|master| master.map(drop))?;
-    let reads = f64::from(connections * reads);
-    Ok(json!({ "cpu": cpu.as_secs_f64() * 1e6 / reads, "rate": reads / time.as_secs_f64() }))
+    Ok(figures(connections * reads, time, cpu))
+}
+
+/// The microseconds of CPU for a read, and the reads in a second.
+pub fn figures(reads: u32, time: Duration, cpu: Duration) -> Value {
+    let reads = f64::from(reads);
+    json!({ "cpu": cpu.as_secs_f64() * 1e6 / reads, "rate": reads / time.as_secs_f64() })
 }

@@ -13,7 +13,7 @@ use tokio::process::Command;
 
 use crate::bare_tcp;
 
-const STACKS: [&str; 4] = ["port", "line", "tokio-modbus", "libmodbus"];
+const STACKS: [&str; 5] = ["port", "line", "tokio-modbus", "libmodbus", "bare"];
 const ROUNDS: usize = 5;
 const READS: u32 = 10_000;
 /// Counting runs with this many reads and with twice as many, so that opening drops out.

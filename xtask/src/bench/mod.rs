@@ -88,7 +88,8 @@ fn measure(part: Part, plot: Option<&Path>) -> Result<Vec<Row>> {
     }
 }
 
+/// With link-time optimisation, as in the archives.
 fn program() -> Result<String> {
-    shell::run(&mut cargo("build --release --package softstart-cli"))?;
+    shell::run(&mut cargo("build --profile bench --package softstart-cli"))?;
     Ok(target().join("release/softstart").display().to_string())
 }

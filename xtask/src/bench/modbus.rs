@@ -42,6 +42,9 @@ fn beside_peers(medium: &str, stacks: &Value) -> Result<Vec<Row>> {
         compare(&reads, "line", "tokio-modbus", "rate", "/s")?
             .rate()
             .goal("1.2 times", |ours, peer| ours >= 1.2 * peer),
+        row("the same", timed("line", "rate")?, "/s")
+            .beside("a bare loop", timed("bare", "rate")?)
+            .rate(),
         compare("CPU for each", "line", "libmodbus", "cpu", "µs")?.at_most(),
         compare("the same through `Port`", "port", "tokio-modbus", "cpu", "µs")?.at_most(),
         counted("system calls for each", "calls", "tokio-modbus")?,
