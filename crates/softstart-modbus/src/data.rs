@@ -16,6 +16,12 @@ impl<'a> Bits<'a> {
         Some(Self { bytes: bytes.get(..count.div_ceil(8))?, count })
     }
 
+    /// `bytes` are just enough for `count`.
+    #[inline]
+    pub(crate) const fn from_wire(bytes: &'a [u8], count: usize) -> Self {
+        Self { bytes, count }
+    }
+
     /// How many coils there are.
     #[inline]
     pub const fn len(self) -> usize {

@@ -79,19 +79,26 @@ impl Head {
             [function, length, ref data @ ..]
                 if function == self.function && pdu.len() == self.reply_len() =>
             {
-                let counted = usize::from(length) == data.len();
-                match function {
-                    1 | 2 if counted => Bits::new(data, self.operand.into()).map(Response::Bits),
-                    3 | 4 if counted => Some(Response::Words(Words::from_wire(data))),
-                    5.. if *pdu == self.bytes() => Some(Response::Written),
-                    _ => None,
-                }
-                .ok_or(ReplyError::Mismatch)
+                let fits = match function {
+                    1..=4 => usize::from(length) == data.len(),
+                    _ => *pdu == self.bytes(),
+                };
+                if fits { Ok(self.response(data)) } else { Err(ReplyError::Mismatch) }
             }
             [function, code] if function == self.function | EXCEPTION => {
                 Err(ReplyError::Exception(Exception::from_code(code)))
             }
             _ => Err(ReplyError::Mismatch),
+        }
+    }
+
+    /// The regular reply that is known to fit this request. `data` follows its first two bytes.
+    #[inline]
+    pub(crate) fn response(self, data: &[u8]) -> Response<'_> {
+        match self.function {
+            1 | 2 => Response::Bits(Bits::from_wire(data, self.operand.into())),
+            3 | 4 => Response::Words(Words::from_wire(data)),
+            _ => Response::Written,
         }
     }
 

@@ -24,8 +24,9 @@ struct Transaction {
     echoed: bool,
     /// The unit sent a sound frame that is not the reply.
     mismatch: bool,
-    /// Where the reply lies among the received bytes; empty for a broadcast.
-    outcome: Option<Result<Range<usize>, ReplyError>>,
+    /// The length of the regular reply, which stands first among the received bytes. A broadcast
+    /// has none.
+    outcome: Option<Result<usize, ReplyError>>,
 }
 
 /// The master of an RTU line. It is handed bytes and the time, which counts from any fixed moment.
@@ -115,7 +116,7 @@ impl Master {
                 .saturating_add(timeout),
             echoed: false,
             mismatch: false,
-            outcome: broadcast.then_some(Ok(0..0)),
+            outcome: broadcast.then_some(Ok(0)),
         });
         Ok(&self.sent[..length])
     }
@@ -163,7 +164,7 @@ impl Master {
         self.last_byte = now;
         self.sending_until = now;
         self.echo_heard = Some(open.echoed);
-        open.outcome = Some(Ok(0..bytes.len()));
+        open.outcome = Some(Ok(bytes.len()));
         true
     }
 
@@ -187,19 +188,16 @@ impl Master {
     #[inline]
     pub fn outcome(&self) -> Option<Result<Response<'_>, ReplyError>> {
         let transaction = self.transaction.as_ref()?;
-        Some(match transaction.outcome.clone()? {
-            Ok(frame) if frame.is_empty() => Ok(Response::Written),
-            Ok(frame) => {
-                parse_sound(transaction.kind.unit, transaction.head, &self.received[frame])
-            }
-            Err(error) => Err(error),
-        })
+        Some(transaction.outcome?.map(|length| match &self.received[..length] {
+            [_unit, _function, _length, data @ .., _, _] => transaction.head.response(data),
+            _ => Response::Written,
+        }))
     }
 
     /// How many of the received bytes are the finished transaction's reply.
     fn kept(&self) -> usize {
         match &self.transaction {
-            Some(Transaction { outcome: Some(Ok(frame)), .. }) => frame.end,
+            Some(Transaction { outcome: Some(Ok(length)), .. }) => *length,
             _ => 0,
         }
     }
@@ -247,7 +245,7 @@ impl Master {
         frame.start
     }
 
-    /// Deals with a sound frame. Returns whether it is the reply, which then stands first.
+    /// Deals with a sound frame. Returns whether it is the regular reply, which then stands first.
     fn take(&mut self, frame: Range<usize>, now: Duration) -> bool {
         let bytes = &self.received[frame.clone()];
         let kind = Kind { unit: bytes[0], function: bytes[1] & !EXCEPTION };
@@ -284,11 +282,11 @@ impl Master {
                 _ => ReplyError::Ambiguous,
             })
         } else {
-            None
+            reply.err()
         };
         self.echo_heard = Some(open.echoed);
         let failure = echo_failure(&self.settings, open).or(failure);
-        open.outcome = Some(failure.map_or(Ok(0..frame.len()), Err));
+        open.outcome = Some(failure.map_or(Ok(frame.len()), Err));
         if failure.is_none() {
             self.cut(0..frame.start);
         }
