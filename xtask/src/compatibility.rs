@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use crate::shell::{self, cargo, command};
+use crate::shell::{self, cargo, command, target};
 
 /// The commit of the last release, and the libraries that it had.
 const RELEASE: &str = "28517df";
@@ -15,9 +15,10 @@ pub fn run() -> Result<()> {
 
     install("cargo-semver-checks", "0.51.0")?;
     let packages = RELEASED_LIBRARIES.into_iter().flat_map(|name| ["--package", name]);
-    shell::run(
-        cargo("semver-checks --release-type minor --baseline-rev").arg(RELEASE).args(packages),
-    )
+    let mut check = cargo("semver-checks --release-type minor --baseline-rev");
+    check.arg(RELEASE).args(packages);
+    // It would build the dependencies anew for each library, and for each of the two versions.
+    shell::run(check.env("CARGO_BUILD_BUILD_DIR", target().join("semver-checks/build")))
 }
 
 /// Without optimisation a tool builds in a third of the time, and is fast enough.
@@ -28,5 +29,7 @@ fn install(tool: &str, version: &str) -> Result<()> {
     }
     let mut install = cargo("install --locked --debug --version");
     install.args([version, tool, "--config", "profile.dev.package.'*'.opt-level=0"]);
+    // The two tools have many dependencies in common.
+    install.arg("--target-dir").arg(target().join("tools"));
     shell::run(install.env("CARGO_PROFILE_DEV_DEBUG", "false"))
 }

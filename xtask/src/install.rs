@@ -1,7 +1,7 @@
 //! Installing what tests need beside Rust.
 
-use std::fs;
 use std::path::Path;
+use std::{fs, io};
 
 use anyhow::{Context, Result, ensure};
 
@@ -27,11 +27,13 @@ pub fn packages(wanted: &[(&str, &str, &str)]) -> Result<()> {
         "programs are missing: sudo apt-get install {}",
         missing.join(" ")
     );
-    shell::run(&mut command("apt-get", "update -qq"))?;
+    // The caller's stdout may be a table or JSON.
+    shell::run(command("apt-get", "update -qq").stdout(io::stderr()))?;
     shell::run(
         command("apt-get", "install -y -qq --no-install-recommends")
             .args(missing)
-            .env("DEBIAN_FRONTEND", "noninteractive"),
+            .env("DEBIAN_FRONTEND", "noninteractive")
+            .stdout(io::stderr()),
     )
 }
 

@@ -7,10 +7,12 @@ mod cross;
 mod fuzz;
 mod install;
 mod interop;
+mod lint;
 mod package;
 mod page;
 mod peers;
 mod pictures;
+mod program;
 mod python;
 mod reference;
 mod screenshot;
@@ -42,6 +44,9 @@ enum Chore {
     /// Builds and runs `softstart check`. It only reads, unless told otherwise.
     Interop(interop::Args),
 
+    /// Checks the format, runs clippy, and builds the API's documentation.
+    Lint,
+
     /// Installs the committed crates outside the checkout, and runs the demo and each README's example.
     Package,
 
@@ -72,6 +77,7 @@ fn main() -> anyhow::Result<()> {
         Chore::Cross(args) => cross::run(&args),
         Chore::Fuzz(args) => fuzz::run(&args),
         Chore::Interop(args) => interop::run(&args),
+        Chore::Lint => lint::run(),
         Chore::Page => page::run(),
         Chore::Peers => peers::run(),
         Chore::Package => package::run(),

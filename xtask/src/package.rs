@@ -7,7 +7,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::ci::LIBRARIES;
+use crate::lint::LIBRARIES;
 use crate::shell::{self, root, target};
 use crate::simulator::Simulator;
 

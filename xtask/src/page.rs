@@ -5,7 +5,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use crate::install;
-use crate::shell::{self, cargo, command, root, target};
+use crate::shell::{self, command, root, target};
 
 pub fn run() -> Result<()> {
     let linter = target().join("page/node_modules/eslint/bin/eslint.js");
@@ -20,9 +20,7 @@ pub fn node() -> Result<Command> {
     install::packages(&[("chromium", "chromium", "--version"), ("npm", "npm", "--version")])?;
     let tools = target().join("page");
     install::node_modules(&root().join("tests/page"), &tools)?;
-    shell::run(&mut cargo("build --package softstart-cli"))?;
     let mut node = command("node", "");
-    node.env("NODE_PATH", tools.join("node_modules"))
-        .env("SOFTSTART", target().join("debug/softstart"));
+    node.env("NODE_PATH", tools.join("node_modules")).env("SOFTSTART", crate::program::build()?);
     Ok(node)
 }

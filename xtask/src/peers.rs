@@ -33,6 +33,6 @@ pub fn run() -> Result<()> {
 
     install::node_modules(&sources.join("node"), &peers.join("node"))?;
 
-    shell::run(&mut cargo("build --package softstart-cli"))?;
-    shell::run(&mut cargo("test --package softstart-tests --test peers -- --include-ignored"))
+    crate::program::build()?;
+    shell::run(&mut cargo("test --workspace --test peers -- --include-ignored"))
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::Result;
 
 use crate::screenshot;
-use crate::shell::{self, root, target};
+use crate::shell::{self, root};
 use crate::simulator::Simulator;
 
 const COLUMNS: u16 = 100;
@@ -16,9 +16,8 @@ const ROWS: u16 = 26;
 const LARGE: &str = "pstx --bus enip --listen 127.0.0.1:0 --rated-current 700 --watchdog off";
 
 pub fn run() -> Result<()> {
-    shell::run(&mut shell::cargo("build --package softstart-cli"))?;
     let (program, scratch, pictures) =
-        (target().join("debug/softstart"), tempfile::tempdir()?, root().join("docs/pictures"));
+        (crate::program::build()?, tempfile::tempdir()?, root().join("docs/pictures"));
     fs::create_dir_all(&pictures)?;
     plot(&program, scratch.path(), &pictures.join("start.svg"))?;
     watch(&program, scratch.path(), &pictures.join("watch.svg"))?;

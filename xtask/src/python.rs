@@ -17,6 +17,9 @@ pub struct Args {
     /// Build the wheel and lint its Rust, but test nothing
     #[arg(long)]
     only_build: bool,
+    /// Build the wheel without optimisation
+    #[arg(long)]
+    quick: bool,
 }
 
 fn folder() -> PathBuf {
@@ -29,7 +32,7 @@ pub fn run(args: &Args) -> Result<()> {
     shell::run(&mut in_package(shell::cargo("clippy --locked -- -D warnings")))?;
 
     shell::run(command("python3", "-m venv --clear").arg(folder().join("venv")))?;
-    let wheel = build_wheel()?;
+    let wheel = build_wheel(args.quick)?;
     if args.only_build {
         return Ok(());
     }
@@ -43,10 +46,14 @@ pub fn run(args: &Args) -> Result<()> {
 }
 
 /// pip builds it as it does for `pip install ./crates/softstart-python`.
-fn build_wheel() -> Result<PathBuf> {
+fn build_wheel(quick: bool) -> Result<PathBuf> {
     let wheels = folder().join("wheels");
     shell::empty_folder(&wheels)?;
-    shell::run(python(&format!("{PIP} wheel . --wheel-dir")).arg(&wheels))?;
+    let mut pip = python(&format!("{PIP} wheel . --wheel-dir"));
+    if quick {
+        pip.env("MATURIN_PEP517_ARGS", "--profile dev");
+    }
+    shell::run(pip.arg(&wheels))?;
     Ok(fs::read_dir(&wheels)?.next().context("pip has left no wheel")??.path())
 }
 

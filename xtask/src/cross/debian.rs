@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::archives;
+use super::profile::Profile;
 use super::toolchain;
 use crate::install;
 use crate::package::VERSION;
@@ -24,21 +25,30 @@ const PLACES: [(&str, &str); 9] = [
     ("LICENSE-THIRD-PARTY", "usr/share/doc/softstart"),
 ];
 
-pub fn build() -> Result<()> {
-    let mut build = cargo("build --locked --profile archive --package softstart-cli");
-    shell::run(build.env("CARGO_TARGET_DIR", toolchain::folder().join("own")))
+/// Gives the program.
+pub fn build(profile: Profile) -> Result<PathBuf> {
+    if profile == Profile::Quick {
+        return crate::program::build();
+    }
+    shell::run(cargo("build --locked --package softstart-cli").arg(profile.option()))?;
+    Ok(shell::target().join(profile.folder()).join("softstart"))
 }
 
-pub fn test_and_pack() -> Result<()> {
-    let program = toolchain::folder().join("own/archive/softstart");
+pub fn test_and_pack(profile: Profile) -> Result<()> {
+    let program = build(profile)?;
     let triple = shell::output(&mut command("rustc", "--print host-tuple"))?;
     let architecture = shell::output(&mut command("dpkg", "--print-architecture"))?;
-    archives::tar(&program, triple.trim())?;
-    test_under_systemd(&package(&program, triple.trim(), architecture.trim())?)
+    archives::tar(&program, triple.trim(), profile)?;
+    test_under_systemd(&package(&program, triple.trim(), architecture.trim(), profile)?)
 }
 
 /// Makes a package of the archive that was made for `triple`.
-pub fn package(program: &Path, triple: &str, architecture: &str) -> Result<PathBuf> {
+pub fn package(
+    program: &Path,
+    triple: &str,
+    architecture: &str,
+    profile: Profile,
+) -> Result<PathBuf> {
     let (contents, tree) = (archives::contents(triple), toolchain::folder().join("debian"));
     shell::empty_folder(&tree)?;
     for (file, folder) in PLACES {
@@ -56,7 +66,8 @@ pub fn package(program: &Path, triple: &str, architecture: &str) -> Result<PathB
     }
     shell::run(command("chmod", "--recursive go=u-w").arg(&tree))?;
 
-    let package = archives::folder()?.join(format!("softstart_{VERSION}_{architecture}.deb"));
+    let package =
+        archives::folder(profile)?.join(format!("softstart_{VERSION}_{architecture}.deb"));
     shell::run(command("dpkg-deb", "--root-owner-group --build").arg(tree).arg(&package))?;
     Ok(package)
 }

@@ -6,6 +6,7 @@ mod cortex_m;
 mod debian;
 mod macos;
 mod notices;
+mod profile;
 mod toolchain;
 mod windows;
 
@@ -13,6 +14,7 @@ use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
 use crate::install;
+use profile::Profile;
 
 /// Each Debian package, and a command that succeeds if it is there.
 const PACKAGES: [(&str, &str, &str); 13] = [
@@ -38,6 +40,9 @@ pub struct Args {
     /// Build and lint, but run nothing and leave no archive
     #[arg(long)]
     only_build: bool,
+    /// Pack programs that are hardly optimised, into target/archives/quick
+    #[arg(long)]
+    quick: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -50,21 +55,21 @@ enum Platform {
 }
 
 impl Platform {
-    fn build(self) -> Result<()> {
+    fn build(self, profile: Profile) -> Result<()> {
         match self {
-            Self::Windows => windows::build(),
-            Self::Linux => debian::build(),
-            Self::Arm => arm::build(),
+            Self::Windows => windows::build(profile),
+            Self::Linux => debian::build(profile).map(drop),
+            Self::Arm => arm::build(profile),
             Self::CortexM => cortex_m::build(),
             Self::Macos => macos::check(),
         }
     }
 
-    fn test_and_pack(self) -> Result<()> {
+    fn test_and_pack(self, profile: Profile) -> Result<()> {
         match self {
-            Self::Windows => windows::test_and_pack(),
-            Self::Linux => debian::test_and_pack(),
-            Self::Arm => arm::test_and_pack(),
+            Self::Windows => windows::test_and_pack(profile),
+            Self::Linux => debian::test_and_pack(profile),
+            Self::Arm => arm::test_and_pack(profile),
             Self::CortexM => cortex_m::test(),
             Self::Macos => Ok(()),
         }
@@ -82,10 +87,11 @@ pub fn run(args: &Args) -> Result<()> {
         [] => Platform::value_variants(),
         chosen => chosen,
     };
+    let profile = if args.quick { Profile::Quick } else { Profile::Archive };
     for platform in platforms {
-        platform.build()?;
+        platform.build(profile)?;
         if !args.only_build {
-            platform.test_and_pack()?;
+            platform.test_and_pack(profile)?;
         }
     }
     Ok(())

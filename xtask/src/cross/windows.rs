@@ -7,8 +7,9 @@ use std::process::{Command, Stdio};
 use anyhow::Result;
 
 use super::archives;
+use super::profile::Profile;
 use super::toolchain::{self, Target};
-use crate::shell::{self, cargo, command};
+use crate::shell::{self, cargo, command, root};
 
 const WINDOWS: Target = Target { triple: "x86_64-pc-windows-gnu", library: "std,panic_abort" };
 /// The chores and the benchmarks run only on Linux.
@@ -16,27 +17,55 @@ pub const PRODUCT: &str = "--workspace --exclude xtask --exclude softstart-bench
 /// Every socket call under Wine goes through one server process, which cannot keep up with a
 /// simulator of 500 units beside their reader.
 const TOO_MUCH_FOR_WINE: &str = "five_hundred_units_are_simulated_and_read";
+/// Only link-time optimisation rids the program of those libraries.
+const ONLY_OF_THE_ARCHIVE: &str = "the_program_links_no_library_that_would_hide_a_logoff";
 
-pub fn build() -> Result<()> {
-    shell::run(&mut WINDOWS.cargo("build", "--profile archive --package softstart-cli"))?;
-    shell::run(&mut WINDOWS.cargo("test", &format!("{PRODUCT} --tests --no-run")))?;
-    let mut clippy = WINDOWS.cargo("clippy", &format!("{PRODUCT} --all-targets -- -D warnings"));
-    // On this target the lint also fires where the value is `const` already.
-    shell::run(clippy.arg("--allow=clippy::missing_const_for_thread_local"))
+pub fn build(profile: Profile) -> Result<()> {
+    if profile == Profile::Archive {
+        shell::run(WINDOWS.cargo("build", "--package softstart-cli").arg(profile.option()))?;
+    }
+    shell::run(&mut tests("--no-run")?)
 }
 
-pub fn test_and_pack() -> Result<()> {
-    let program = WINDOWS.built("archive", "softstart.exe");
+pub fn test_and_pack(profile: Profile) -> Result<()> {
+    let program = WINDOWS.built(profile.folder(), "softstart.exe");
     let wine = Wine::start()?;
     fs::copy(&program, wine.search_path().join("softstart.exe"))?;
     wine.run(&mut command("wine", "softstart demo"))?;
-    wine.run(&mut cargo("test --workspace --test cli -- --ignored wine::"))?;
+    let mut from_linux = cargo("test --workspace --test cli -- --ignored wine::");
+    if profile == Profile::Quick {
+        from_linux.args(["--skip", ONLY_OF_THE_ARCHIVE]);
+    }
+    wine.run(&mut from_linux)?;
 
-    let mut tests =
-        WINDOWS.cargo("test", &format!("{PRODUCT} --tests -- --skip {TOO_MUCH_FOR_WINE}"));
     // Most of them wait for motors.
-    wine.run(tests.env(WINDOWS.setting("RUNNER"), "wine").env("RUST_TEST_THREADS", "4"))?;
-    archives::zip(&program, WINDOWS.triple)
+    wine.run(&mut tests(&format!("-- --test-threads 4 --skip {TOO_MUCH_FOR_WINE}"))?)?;
+    archives::zip(&program, WINDOWS.triple, profile)
+}
+
+/// Builds the tests and the program. clippy is the compiler, which saves a pass of its own.
+fn tests(words: &str) -> Result<Command> {
+    let mut flags = link_with_lld()?;
+    flags.push("-Dwarnings".to_owned());
+    // On this target the lint also fires where the value is `const` already.
+    flags.push("-Aclippy::missing_const_for_thread_local".to_owned());
+
+    let mut tests = WINDOWS.cargo("test", &format!("{PRODUCT} --tests {words}"));
+    tests.env("RUSTC_WORKSPACE_WRAPPER", "/usr/bin/clippy-driver");
+    tests.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
+    tests.env(WINDOWS.setting("RUNNER"), "wine");
+    Ok(tests)
+}
+
+/// GNU's linker would take longer than the compiler, so the tests get the one that comes with Rust.
+/// Debian's MinGW ignores `-fuse-ld`, but not a file of specs.
+fn link_with_lld() -> Result<Vec<String>> {
+    let libraries = shell::output(&mut command("rustc", "--print target-libdir"))?;
+    Ok(vec![
+        format!("-Clink-arg=-B{}/../bin/gcc-ld", libraries.trim()),
+        format!("-Clink-arg=-specs={}", root().join("xtask/wine/lld.specs").display()),
+        "-Clink-arg=-fno-use-linker-plugin".to_owned(),
+    ])
 }
 
 /// A new Wine prefix. Its processes end when this is dropped.
