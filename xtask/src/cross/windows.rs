@@ -17,7 +17,7 @@ pub const PRODUCT: &str = "--workspace --exclude xtask --exclude softstart-bench
 /// Every socket call under Wine goes through one server process, which cannot keep up with a
 /// simulator of 500 units beside their reader.
 const TOO_MUCH_FOR_WINE: &str = "five_hundred_units_are_simulated_and_read";
-/// Only link-time optimisation rids the program of those libraries.
+/// Only link-time optimisation rids the program of user32.dll.
 const ONLY_OF_THE_ARCHIVE: &str = "the_program_links_no_library_that_would_hide_a_logoff";
 
 pub fn build(profile: Profile) -> Result<()> {
