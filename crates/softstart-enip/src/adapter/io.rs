@@ -48,7 +48,7 @@ impl Io {
         }
     }
 
-    fn produce(&mut self, due: Due, outbox: &mut dyn Outbox) {
+    fn produce(&mut self, due: Due, outbox: &mut Outbox) {
         let Due { input, local, destination, header } = due;
         self.data.clear();
         self.data.resize(input.size.into(), 0);
@@ -69,8 +69,8 @@ impl Io {
         }
         let dscp = self.shared.config.dscp;
         match mangled {
-            None => _ = outbox.send(destination, dscp, &self.datagram),
-            Some(all) => all.iter().for_each(|(to, bytes)| _ = outbox.send(*to, dscp, bytes)),
+            None => outbox.send(destination, dscp, &self.datagram),
+            Some(all) => all.iter().for_each(|(to, bytes)| outbox.send(*to, dscp, bytes)),
         }
     }
 
@@ -96,7 +96,7 @@ impl Io {
     }
 
     /// Keeps the last datagram if its connection has ended, and sends the kept one if asked to.
-    fn replay(&mut self, outbox: &mut dyn Outbox) {
+    fn replay(&mut self, outbox: &mut Outbox) {
         let mut state = lock(&self.shared.state);
         let ended = self.stream.take_if(|last| state.connections.streams().all(|it| it != *last));
         if let Some((_, destination)) = ended {
@@ -132,7 +132,7 @@ impl Endpoint for Io {
         lock(&self.shared.state).deadline() < self.deadline
     }
 
-    fn poll(&mut self, now: Instant, outbox: &mut dyn Outbox) -> Option<Instant> {
+    fn poll(&mut self, now: Instant, outbox: &mut Outbox) -> Option<Instant> {
         let shared = Arc::clone(&self.shared);
         let _turn = lock(&shared.turn);
         self.expire(now);

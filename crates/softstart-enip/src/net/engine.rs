@@ -12,19 +12,12 @@ use std::time::{Duration, Instant};
 use slab::Slab;
 use tokio::sync::oneshot;
 
-use super::Side;
+use super::outbox::{Outbox, Wire};
+use super::{Side, batch};
 use crate::wire::Datagram;
 
 /// Sending gives way to receiving after this long, so that timeouts are judged on fresh knowledge.
 const TURN: Duration = Duration::from_millis(2);
-
-/// Where an endpoint puts its datagrams.
-pub(crate) trait Outbox {
-    /// Returns whether the datagram left.
-    fn send(&mut self, to: SocketAddrV4, dscp: u8, bytes: &[u8]) -> bool;
-    /// Has multicast leave by the interface with this address, whatever the routes say.
-    fn multicast_from(&mut self, _interface: Ipv4Addr) {}
-}
 
 /// A scanner's connection, or a whole adapter.
 pub(crate) trait Endpoint: Send {
@@ -35,7 +28,9 @@ pub(crate) trait Endpoint: Send {
         None
     }
     /// Does what is due, and returns the next deadline.
-    fn poll(&mut self, now: Instant, outbox: &mut dyn Outbox) -> Option<Instant>;
+    fn poll(&mut self, now: Instant, outbox: &mut Outbox) -> Option<Instant>;
+    /// One of its datagrams has left, or the system has refused it.
+    fn sent(&mut self, _has_left: bool) {}
 }
 
 pub(super) enum Order {
@@ -85,6 +80,8 @@ pub(super) struct Engine {
     peers: Index,
     /// May hold deadlines that their slots no longer have; those are skipped.
     timers: BinaryHeap<Reverse<(Instant, usize)>>,
+    /// It is empty between runs.
+    outbox: Outbox,
     /// Orders taken from the port and not yet carried out.
     pub(super) orders: Vec<(u64, Order)>,
     /// Those who wait for an order. The driver lets them go.
@@ -100,6 +97,7 @@ impl Engine {
             routes: Index::default(),
             peers: Index::default(),
             timers: BinaryHeap::new(),
+            outbox: Outbox::default(),
             orders: Vec::new(),
             done: Vec::new(),
         }
@@ -145,15 +143,23 @@ impl Engine {
     pub(super) fn run(
         &mut self,
         clock: impl Fn() -> Instant,
-        outbox: &mut dyn Outbox,
+        wire: &mut dyn Wire,
     ) -> Option<Instant> {
         let turn_ends = clock() + TURN;
+        self.carry_out_orders(&clock, wire);
+        let deadline = self.poll_those_due(&clock, turn_ends, wire);
+        self.flush(wire);
+        deadline
+    }
+
+    /// What is ordered may be a stop, so it waits for no other datagram.
+    fn carry_out_orders(&mut self, clock: impl Fn() -> Instant, wire: &mut dyn Wire) {
         let mut orders = std::mem::take(&mut self.orders);
         for (token, order) in orders.drain(..) {
             match order {
-                Order::Add { .. } | Order::Poll => self.poll_token(token, clock(), outbox),
+                Order::Add { .. } | Order::Poll => self.poll_token(token, clock()),
                 Order::Flush(done) => {
-                    self.poll_token(token, clock(), outbox);
+                    self.poll_token(token, clock());
                     self.done.push(done);
                 }
                 Order::Remove(done) => {
@@ -161,8 +167,17 @@ impl Engine {
                     self.done.extend(done);
                 }
             }
+            self.flush(wire);
         }
         self.orders = orders;
+    }
+
+    fn poll_those_due(
+        &mut self,
+        clock: impl Fn() -> Instant,
+        turn_ends: Instant,
+        wire: &mut dyn Wire,
+    ) -> Option<Instant> {
         let mut polled = false;
         while let Some(&Reverse((deadline, place))) = self.timers.peek() {
             let slot = self.slots.get_mut(place);
@@ -176,10 +191,17 @@ impl Engine {
             }
             slot.deadline = None;
             self.timers.pop();
-            self.poll(place, now, outbox);
+            self.poll(place, now);
             polled = true;
+            if self.outbox.len() >= batch::MOST {
+                self.flush(wire);
+            }
         }
         None
+    }
+
+    fn flush(&mut self, wire: &mut dyn Wire) {
+        self.outbox.flush(wire, |sent| self.slots[sent.maker].endpoint.sent(sent.has_left));
     }
 
     fn remove(&mut self, token: u64) {
@@ -190,14 +212,15 @@ impl Engine {
         }
     }
 
-    fn poll_token(&mut self, token: u64, now: Instant, outbox: &mut dyn Outbox) {
+    fn poll_token(&mut self, token: u64, now: Instant) {
         if let Some(&place) = self.places.get(&token) {
-            self.poll(place, now, outbox);
+            self.poll(place, now);
         }
     }
 
-    fn poll(&mut self, place: usize, now: Instant, outbox: &mut dyn Outbox) {
-        let slot = &mut self.slots[place];
+    fn poll(&mut self, place: usize, now: Instant) {
+        let (slot, outbox) = (&mut self.slots[place], &mut self.outbox);
+        outbox.maker = place;
         let polled = catch_unwind(AssertUnwindSafe(|| slot.endpoint.poll(now, outbox)));
         let deadline = polled.unwrap_or_else(|_| {
             slot.endpoint = Box::new(Panicked);
@@ -217,7 +240,7 @@ impl Endpoint for Panicked {
         false
     }
 
-    fn poll(&mut self, _: Instant, _: &mut dyn Outbox) -> Option<Instant> {
+    fn poll(&mut self, _: Instant, _: &mut Outbox) -> Option<Instant> {
         None
     }
 }

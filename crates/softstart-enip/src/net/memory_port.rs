@@ -7,8 +7,9 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep_until};
 
-use super::engine::{Engine, Outbox};
+use super::engine::Engine;
 use super::memory::{Bound, Packet, Switch};
+use super::outbox::{Outgoing, Wire};
 use super::port::{Driver, Membership, Port, Shared};
 use super::{Side, lock};
 
@@ -105,10 +106,12 @@ impl Drop for Worker {
 
 struct Sender(Arc<Control>, Side);
 
-impl Outbox for Sender {
-    fn send(&mut self, to: SocketAddrV4, _dscp: u8, bytes: &[u8]) -> bool {
-        self.1.sent("udp", self.0.address, to, bytes);
-        self.0.switch.send(self.0.address, to, bytes);
-        true
+impl Wire for Sender {
+    fn send(&mut self, datagrams: &mut [Outgoing]) {
+        for Outgoing { to, bytes, has_left, .. } in datagrams {
+            self.1.sent("udp", self.0.address, *to, bytes);
+            self.0.switch.send(self.0.address, *to, bytes);
+            *has_left = true;
+        }
     }
 }

@@ -1,8 +1,10 @@
 //! Sockets, real or in memory, behind one face.
 
+mod batch;
 mod engine;
 pub mod memory;
 mod memory_port;
+mod outbox;
 mod port;
 #[cfg(fuzzing)]
 pub mod raw;
@@ -15,7 +17,8 @@ use std::net::{Ipv4Addr, SocketAddrV4};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
-pub(crate) use engine::{Endpoint, Outbox};
+pub(crate) use engine::Endpoint;
+pub(crate) use outbox::Outbox;
 pub(crate) use port::{Attachment, Poker, Port};
 pub(crate) use stream::{Datagrams, Listener, Stream};
 

@@ -13,14 +13,15 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use socket2::{Domain, SockRef, Socket, Type};
 
-use super::engine::{Engine, Outbox};
+use super::engine::Engine;
+use super::outbox::{Options, Outgoing, Wire};
 use super::port::{Driver, Membership, Port, Registry, Shared};
-use super::{Side, lock, system, v4};
+use super::{Side, batch, lock, system, v4};
 
 static PORTS: Registry = Mutex::new(BTreeMap::new());
 
 /// With a deadline this near, arriving datagrams wait for it and are read as a batch.
-const BATCH: Duration = Duration::from_millis(1);
+const NEAR: Duration = Duration::from_millis(1);
 /// The most datagrams read from a socket in one turn, so that a flood cannot stop the sending.
 const READS: usize = 16_384;
 /// Asked of the kernel, to hold the datagrams of hundreds of units through a pause.
@@ -168,12 +169,12 @@ impl Worker {
         sockets.extend(groups.iter().map(|(group, socket)| (*group, &**socket)));
         let mut waits = vec![PollFd::new(&self.hear, PollFlags::IN)];
         waits.extend(sockets.iter().map(|(_, socket)| PollFd::new(*socket, PollFlags::IN)));
-        let mut sender = Sender { worker: self, dscp: None, interface: None };
-        let mut buffer = [0; 1500];
+        let mut sender = Sender::new(&self.socket, self.address, self.side);
+        let mut receiver = batch::Receiver::new();
         loop {
             self.shared.hand_orders_to(engine);
             for &(to, socket) in &sockets {
-                self.read(socket, to, &mut buffer, engine);
+                self.read(socket, to, &mut receiver, engine);
             }
             let deadline = engine.run(Instant::now, &mut sender);
             if self.shared.is_unused() || self.control.groups_changed.swap(false, Ordering::SeqCst)
@@ -182,53 +183,140 @@ impl Worker {
             }
             engine.done.clear();
             let wait = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-            let watched = if wait.is_some_and(|wait| wait <= BATCH) { 1 } else { waits.len() };
+            let watched = if wait.is_some_and(|wait| wait <= NEAR) { 1 } else { waits.len() };
             let timeout = wait.and_then(|wait| Timespec::try_from(wait).ok());
             // An interrupted wait is one more turn.
             let _ = poll(&mut waits[..watched], timeout.as_ref());
             if !waits[0].revents().is_empty() {
-                while self.hear.recv(&mut buffer).is_ok() {}
+                while self.hear.recv(&mut [0]).is_ok() {}
             }
         }
     }
 
-    fn read(&self, socket: &UdpSocket, to: SocketAddrV4, buffer: &mut [u8], engine: &mut Engine) {
-        for _ in 0..READS {
-            match socket.recv_from(buffer).and_then(|(count, from)| Ok((count, v4(from)?))) {
-                Ok((count, from)) => {
-                    self.side.received("udp", from, to, &buffer[..count]);
-                    engine.receive(Instant::now(), from, &buffer[..count]);
-                }
+    fn read(
+        &self,
+        socket: &UdpSocket,
+        to: SocketAddrV4,
+        receiver: &mut batch::Receiver,
+        engine: &mut Engine,
+    ) {
+        for _ in 0..READS / batch::MOST {
+            let mut arrived = None;
+            let received = receiver.receive(socket, |from, bytes| {
+                self.side.received("udp", from, to, bytes);
+                engine.receive(*arrived.get_or_insert_with(Instant::now), from, bytes);
+            });
+            match received {
+                Ok(count) if count < batch::MOST => return,
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return,
                 // Windows reports an earlier datagram's "port unreachable" here.
-                Err(_) => {}
+                Ok(_) | Err(_) => {}
             }
         }
     }
 }
 
 struct Sender<'a> {
-    worker: &'a Worker,
+    socket: &'a UdpSocket,
+    address: SocketAddrV4,
+    side: Side,
+    batch: batch::Sender,
     dscp: Option<u8>,
     interface: Option<Ipv4Addr>,
 }
 
-impl Outbox for Sender<'_> {
-    fn multicast_from(&mut self, interface: Ipv4Addr) {
-        if self.interface.replace(interface) != Some(interface)
-            && let Err(error) = SockRef::from(&self.worker.socket).set_multicast_if_v4(&interface)
+impl<'a> Sender<'a> {
+    fn new(socket: &'a UdpSocket, address: SocketAddrV4, side: Side) -> Self {
+        Self { socket, address, side, batch: batch::Sender::new(), dscp: None, interface: None }
+    }
+
+    fn set(&mut self, options: Options) {
+        let socket = SockRef::from(self.socket);
+        if self.dscp.replace(options.dscp) != Some(options.dscp) {
+            system::mark(&socket, options.dscp);
+        }
+        if let Some(interface) = options.multicast_interface
+            && self.interface.replace(interface) != Some(interface)
+            && let Err(error) = socket.set_multicast_if_v4(&interface)
         {
             tracing::warn!(%error, %interface, "cannot choose the interface for multicast");
         }
     }
+}
 
-    fn send(&mut self, to: SocketAddrV4, dscp: u8, bytes: &[u8]) -> bool {
-        let Worker { socket, side, address, .. } = self.worker;
-        if self.dscp.replace(dscp) != Some(dscp) {
-            system::mark(&SockRef::from(socket), dscp);
-        }
+impl Wire for Sender<'_> {
+    fn send(&mut self, datagrams: &mut [Outgoing]) {
         // Traced first, so that a recording never shows a datagram after its effect.
-        side.sent("udp", *address, to, bytes);
-        socket.send_to(bytes, to).is_ok()
+        for datagram in &*datagrams {
+            self.side.sent("udp", self.address, datagram.to, &datagram.bytes);
+        }
+        for mut rest in datagrams.chunk_by_mut(|one, next| one.options == next.options) {
+            self.set(rest[0].options);
+            while !rest.is_empty() {
+                let count = self.batch.send(self.socket, rest).unwrap_or(0);
+                rest[..count].iter_mut().for_each(|datagram| datagram.has_left = true);
+                // One that is refused holds up no other.
+                rest = &mut rest[count.max(1)..];
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::net::Outbox;
+
+    fn socket() -> (UdpSocket, SocketAddrV4) {
+        let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        let address = v4(socket.local_addr().unwrap()).unwrap();
+        (socket, address)
+    }
+
+    #[test]
+    fn datagrams_leave_in_order_and_one_that_is_refused_holds_up_no_other() {
+        const LONGER_THAN_UDP_ALLOWS: usize = 70_000;
+        let ((near, from), (far, to)) = (socket(), socket());
+        far.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+        let (mut sender, mut outbox) = (Sender::new(&near, from, Side::Scanner), Outbox::default());
+        for seed in 0..30 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let fits: Vec<bool> = (0..random.u8(1..100)).map(|_| random.u8(..20) > 0).collect();
+            for (number, &fits) in fits.iter().enumerate() {
+                let length = if fits { 3 } else { LONGER_THAN_UDP_ALLOWS };
+                let dscp = if number < 70 { 47 } else { random.u8(..2) };
+                outbox.send(to, dscp, &vec![number as u8; length]);
+            }
+            let mut have_left = Vec::new();
+            outbox.flush(&mut sender, |datagram| have_left.push(datagram.has_left));
+            assert_eq!(have_left, fits, "seed {seed}");
+
+            for number in (0..fits.len()).filter(|&number| fits[number]) {
+                let mut bytes = [0; 8];
+                let length = far.recv(&mut bytes).unwrap();
+                assert_eq!(bytes[..length], [number as u8; 3], "seed {seed}");
+            }
+        }
+    }
+
+    #[test]
+    fn each_datagram_of_a_batch_keeps_its_sender_and_its_length() {
+        let (senders, (far, to)) = ([socket(), socket()], socket());
+        far.set_nonblocking(true).unwrap();
+        let sent: Vec<_> = (0..70).map(|length| (length % 2, vec![length as u8; length])).collect();
+        for (sender, bytes) in &sent {
+            senders[*sender].0.send_to(bytes, to).unwrap();
+        }
+        let (mut receiver, mut received) = (batch::Receiver::new(), Vec::new());
+        let give_up = Instant::now() + Duration::from_secs(20);
+        while received.len() < sent.len() && Instant::now() < give_up {
+            let take = |from, bytes: &[u8]| {
+                let sender = senders.iter().position(|(_, address)| *address == from).unwrap();
+                received.push((sender, bytes.to_vec()));
+            };
+            receiver.receive(&far, take).ok();
+        }
+        received.sort_by_key(|(_, bytes)| bytes.len());
+        assert_eq!(received, sent);
     }
 }

@@ -90,7 +90,6 @@ impl Connection {
         });
         exchange.opened();
         let poker = port.poker();
-        let outputs = vec![0; config.output_size.into()];
         let driver = Driver {
             link: Link::new(terms, poker.phase(terms.output_interval), client.network.now()),
             exchange,
@@ -98,8 +97,7 @@ impl Connection {
             client: client.clone(),
             owner: config.kind == ConnectionKind::ExclusiveOwner,
             dscp: config.dscp,
-            datagram: Vec::with_capacity(Datagram::HEADER + 4 + outputs.len()),
-            outputs,
+            outputs: vec![0; config.output_size.into()],
             ended: false,
             _membership: membership,
         };
@@ -190,7 +188,6 @@ struct Driver {
     owner: bool,
     dscp: u8,
     outputs: Vec<u8>,
-    datagram: Vec<u8>,
     ended: bool,
     _membership: Option<Arc<dyn Send + Sync>>,
 }
@@ -217,7 +214,7 @@ impl Endpoint for Driver {
         Some(*self.link.terms.target.ip())
     }
 
-    fn poll(&mut self, now: Instant, outbox: &mut dyn Outbox) -> Option<Instant> {
+    fn poll(&mut self, now: Instant, outbox: &mut Outbox) -> Option<Instant> {
         if self.ended {
             return None;
         }
@@ -228,25 +225,30 @@ impl Endpoint for Driver {
             self.shared.end.send_replace(Some(error));
             return None;
         }
-        if let Some(header) =
-            self.link.transmit(now, self.shared.extra.swap(false, Ordering::SeqCst))
-        {
+        // Unlike a swap, a load lets the processor go on while it waits for the memory.
+        let extra = &self.shared.extra;
+        let is_extra = extra.load(Ordering::SeqCst) && extra.swap(false, Ordering::SeqCst);
+        if let Some(header) = self.link.transmit(now, is_extra) {
             let mode = self.exchange.produce(&mut self.outputs);
             let datagram = Datagram { data: &self.outputs, ..header };
-            self.datagram.clear();
-            if self.owner {
-                datagram.encode_outputs(mode, &mut self.datagram);
-            } else {
-                datagram.encode(&mut self.datagram);
-            }
-            if outbox.send(self.link.terms.destination, self.dscp, &self.datagram) {
-                self.link.counters.sent += 1;
-            } else {
-                self.link.counters.skipped += 1;
-            }
-            self.publish_counters();
+            outbox.encode(self.link.terms.destination, self.dscp, |bytes| {
+                if self.owner {
+                    datagram.encode_outputs(mode, bytes);
+                } else {
+                    datagram.encode(bytes);
+                }
+            });
         }
         Some(self.link.deadline())
+    }
+
+    fn sent(&mut self, has_left: bool) {
+        if has_left {
+            self.link.counters.sent += 1;
+        } else {
+            self.link.counters.skipped += 1;
+        }
+        self.publish_counters();
     }
 }
 

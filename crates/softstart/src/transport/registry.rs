@@ -24,7 +24,11 @@ pub(super) const BETWEEN_LOOKS: Duration = Duration::from_millis(5);
 /// Each call locks the unit while its closure runs, so the closure must not block, nor call this
 /// type or a handle. Dropping the last clone says that the port or the connection is closed.
 #[derive(Clone, Debug)]
-pub struct SharedUnit(Arc<Served>);
+pub struct SharedUnit {
+    /// The same as in `served`. With thousands of units, the way through that is a cache miss.
+    shared: Arc<Shared>,
+    served: Arc<Served>,
+}
 
 struct Served {
     shared: Arc<Shared>,
@@ -35,28 +39,28 @@ struct Served {
 impl SharedUnit {
     /// Reads what does not change with the time, such as the device.
     pub fn read<T>(&self, read: impl FnOnce(&Unit) -> T) -> T {
-        self.0.shared.read(read)
+        self.shared.read(read)
     }
 
     /// Brings the unit up to the present, and reads it. The closure also gets the time.
     pub fn advance_and_read<T>(&self, read: impl FnOnce(&Unit, Instant) -> T) -> T {
-        self.0.shared.advance_and_read(read)
+        self.shared.advance_and_read(read)
     }
 
     /// Brings the unit up to the present, reports something to it, and wakes the calls that wait.
     pub fn update<T>(&self, report: impl FnOnce(&mut Unit, Instant) -> T) -> T {
-        self.0.shared.update(report)
+        self.shared.update(report)
     }
 
     /// Like [`update`](Self::update) but cheaper, for a report that no call waits for.
     pub fn update_quietly<T>(&self, report: impl FnOnce(&mut Unit, Instant) -> T) -> T {
-        self.0.shared.update_quietly(report)
+        self.shared.update_quietly(report)
     }
 
     /// Returns true, and lets no further handle have this unit, if it is no longer
     /// [wanted](Unit::is_wanted). The transport then closes its port, and drops all its clones.
     pub fn leave(&self) -> bool {
-        self.0.shared.update_quietly(Unit::leave)
+        self.shared.update_quietly(Unit::leave)
     }
 
     /// Runs a task on the driver's own thread, so that a busy or ending application delays no stop.
@@ -67,8 +71,8 @@ impl SharedUnit {
     ///
     /// If the task panics, the unit's calls fail, and the next handle has the transport open it anew.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        let unit = Arc::downgrade(&self.0.shared);
-        self.0.runtime.spawn(async move {
+        let unit = Arc::downgrade(&self.shared);
+        self.served.runtime.spawn(async move {
             let _watch = PanicWatch(unit);
             task.await;
         });
@@ -121,10 +125,12 @@ pub(crate) async fn attach(device: &Device, role: Role) -> Result<Attached, Erro
                     let shared = Arc::new(Shared::new(device, transport.exchanges_images()));
                     shared.update_quietly(|unit, _| unit.handle_opened(device));
                     let attached = (shared.clone(), transport.clone());
-                    let served = Arc::new(Served { shared, transport: transport.clone(), runtime });
+                    let served =
+                        Served { shared: shared.clone(), transport: transport.clone(), runtime };
+                    let served = Arc::new(served);
                     units.retain(|_, served| served.strong_count() > 0);
                     units.insert(key, Arc::downgrade(&served));
-                    transport.open(SharedUnit(served), role)?;
+                    transport.open(SharedUnit { shared, served }, role)?;
                     return Ok(attached);
                 }
             }
