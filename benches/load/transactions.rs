@@ -14,8 +14,10 @@ use tokio::process::Command;
 use crate::bare_tcp;
 
 const STACKS: [&str; 5] = ["port", "line", "tokio-modbus", "libmodbus", "bare"];
-const ROUNDS: usize = 5;
-const READS: u32 = 10_000;
+const ROUNDS: usize = 11;
+/// So many reads take about a third of a second.
+const READS_ON_ONE_CONNECTION: u32 = 5000;
+const READS_ON_MANY: u32 = 40_000;
 /// Counting runs with this many reads and with twice as many, so that opening drops out.
 const COUNTED_READS: u32 = 1000;
 
@@ -36,10 +38,11 @@ pub async fn compare(libmodbus: &str, connections: Option<u32>) -> Result<Value>
         None => serve_on_a_pty()?,
     };
     let contest = Contest { libmodbus, target, connections: connections.unwrap_or(1) };
+    let reads = if contest.connections == 1 { READS_ON_ONE_CONNECTION } else { READS_ON_MANY };
     let mut rounds = BTreeMap::<&str, Vec<Value>>::new();
     for _ in 0..ROUNDS {
         for stack in STACKS {
-            let figures = contest.run(&[], stack, READS).await?.0.parse()?;
+            let figures = contest.run(&[], stack, reads).await?.0.parse()?;
             rounds.entry(stack).or_default().push(figures);
         }
     }
