@@ -14,8 +14,7 @@ fn cargo(verb: &str, features: &str) -> Command {
     let words = format!("--profile flash --package embedded-pse --features {features}");
     let mut cargo = CORTEX_M.cargo(verb, &words);
     // cortex-m-rt's link.x includes the example's memory.x.
-    let flags =
-        "-Clinker=arm-linux-gnueabihf-ld -Clink-arg=-Lexamples/embedded -Clink-arg=-Tlink.x";
+    let flags = "-Clink-arg=-Lexamples/embedded -Clink-arg=-Tlink.x";
     cargo.env(CORTEX_M.setting("RUSTFLAGS"), flags);
     cargo
 }

@@ -68,7 +68,12 @@ pub fn package(
 
     let package =
         archives::folder(profile)?.join(format!("softstart_{VERSION}_{architecture}.deb"));
-    shell::run(command("dpkg-deb", "--root-owner-group --build").arg(tree).arg(&package))?;
+    let compression = match profile {
+        Profile::Archive => "-Zxz",
+        Profile::Quick => "-Zgzip -z1",
+    };
+    let build = format!("--root-owner-group {compression} --build");
+    shell::run(command("dpkg-deb", &build).arg(tree).arg(&package))?;
     Ok(package)
 }
 

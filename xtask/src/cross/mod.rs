@@ -17,11 +17,7 @@ use crate::install;
 use profile::Profile;
 
 /// Each Debian package, and a command that succeeds if it is there.
-const PACKAGES: [(&str, &str, &str); 13] = [
-    ("rustc-web", "/usr/bin/rustc", "--version"),
-    ("cargo-web", "/usr/bin/cargo", "--version"),
-    ("rust-web-clippy", "/usr/bin/cargo-clippy", "--version"),
-    ("rust-web-src", "test", "-d /usr/lib/rustlib/src/rust/library"),
+const PACKAGES: [(&str, &str, &str); 9] = [
     ("gcc-mingw-w64-x86-64-win32", "x86_64-w64-mingw32-gcc", "--version"),
     ("wine", "wine", "--version"),
     ("wine64", "test", "-e /usr/lib/wine/wine64"),
@@ -78,7 +74,8 @@ impl Platform {
 
 pub fn install() -> Result<()> {
     ensure!(cfg!(target_os = "linux"), "the other platforms are built on Debian only");
-    install::packages(&PACKAGES)
+    install::packages(&PACKAGES)?;
+    toolchain::install_source()
 }
 
 pub fn run(args: &Args) -> Result<()> {

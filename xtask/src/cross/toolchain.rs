@@ -1,9 +1,11 @@
-//! Debian's Rust, which comes with the standard library's source and so builds for any target.
+//! Building for any target, with a standard library that is compiled from its source.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::shell::{self, command};
+use anyhow::{Context, Result};
+
+use crate::shell::{self, cargo, command};
 
 pub struct Target {
     pub triple: &'static str,
@@ -11,7 +13,7 @@ pub struct Target {
     pub library: &'static str,
 }
 
-/// Where all of this is built, apart from what the usual compiler has built.
+/// Where all of this is built, so that it does not hold up the builds for this machine.
 pub fn folder() -> PathBuf {
     shell::target().join("cross")
 }
@@ -21,12 +23,9 @@ impl Target {
     pub fn cargo(&self, verb: &str, words: &str) -> Command {
         let Self { triple, library } = self;
         let words = format!("{verb} --locked -Zbuild-std={library} --target {triple} {words}");
-        let mut cargo = command("/usr/bin/cargo", &words);
-        // cargo looks for its compiler and for clippy on the search path, and first in its home.
-        let path = format!("/usr/bin:{}:{}", home_tools().display(), env("PATH"));
-        cargo.env("PATH", path).env("RUSTC", "/usr/bin/rustc").env("RUSTC_BOOTSTRAP", "1");
-        cargo.env("CARGO_TARGET_DIR", folder()).env("CARGO_PROFILE_DEV_DEBUG", "false");
-        cargo.env("CARGO_INCREMENTAL", "0").env_remove("LD_LIBRARY_PATH");
+        let mut cargo = cargo(&words);
+        cargo.env("RUSTC_BOOTSTRAP", "1").env("CARGO_TARGET_DIR", folder());
+        cargo.env("CARGO_PROFILE_DEV_DEBUG", "false").env("CARGO_INCREMENTAL", "0");
         cargo
     }
 
@@ -40,11 +39,25 @@ impl Target {
     }
 }
 
-/// cargo prefers this folder to the search path, unless it is on that.
-fn home_tools() -> PathBuf {
-    PathBuf::from(env("CARGO_HOME")).join("bin")
+/// Adds the standard library's source to the compiler, from rustup or else from conda-forge.
+pub fn install_source() -> Result<()> {
+    let compiler = shell::output(&mut command("rustc", "--print sysroot"))?;
+    let components = Path::new(compiler.trim()).join("lib/rustlib");
+    if components.join("src/rust/library").exists()
+        || shell::run(&mut command("rustup", "component add rust-src")).is_ok()
+    {
+        return Ok(());
+    }
+    copy_source_from_conda_forge(&components)
+        .context("the standard library's source is missing: rustup component add rust-src")
 }
 
-fn env(name: &str) -> String {
-    std::env::var(name).unwrap_or_default()
+fn copy_source_from_conda_forge(components: &Path) -> Result<()> {
+    let banner = shell::output(&mut command("rustc", "--version"))?;
+    let version = banner.split_whitespace().nth(1).context("rustc names no version")?;
+    let scratch = tempfile::tempdir()?;
+    let package = scratch.path().join("rust-src");
+    let create = format!("create --yes --quiet --no-deps -c conda-forge rust-src={version} -p");
+    shell::run(command("micromamba", &create).arg(&package))?;
+    shell::run(command("cp", "--recursive").arg(package.join("lib/rustlib/src")).arg(components))
 }

@@ -51,7 +51,7 @@ fn tests(words: &str) -> Result<Command> {
     flags.push("-Aclippy::missing_const_for_thread_local".to_owned());
 
     let mut tests = WINDOWS.cargo("test", &format!("{PRODUCT} --tests {words}"));
-    tests.env("RUSTC_WORKSPACE_WRAPPER", "/usr/bin/clippy-driver");
+    tests.env("RUSTC_WORKSPACE_WRAPPER", "clippy-driver");
     tests.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"));
     tests.env(WINDOWS.setting("RUNNER"), "wine");
     Ok(tests)
