@@ -398,6 +398,25 @@ fn clients_that_flood_never_read_or_send_nonsense_are_dropped_and_delay_nobody()
 }
 
 #[test]
+fn a_reader_that_is_dropped_while_it_changes_holders_has_nothing_more_sent() {
+    simulate(async {
+        let mut plant = Plant::new(Model::Pse, 1).await;
+        let program = plant.socket.program();
+        let reader = Monitor::open(program.device(plant.url(0))).await.unwrap();
+        plant.kill_holder();
+        plant.start_holder().await;
+        // The reader then waits for its first status from the new holder.
+        plant.server.set_silent(0, true);
+        until(|| plant.server.stats().requests > 0).await;
+        drop(reader);
+        sleep(ms(10)).await;
+        let requests = plant.server.stats().requests;
+        sleep(secs(5)).await;
+        assert_eq!(plant.server.stats().requests, requests);
+    });
+}
+
+#[test]
 fn a_holder_of_another_version_is_named() {
     simulate(async {
         let knock = softstart::sharing::memory::Knock::new(1, || {

@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use softstart_codec::Mode;
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 
 pub(crate) use order::{Addressed, Answer, Need, Order, Purpose};
 pub(crate) use own::Own;
@@ -56,19 +56,23 @@ pub(crate) struct Access {
     /// How often a stop was ordered. It is locked while a start or a stop is handed on.
     stops: Mutex<u64>,
     orphanage: Orphanage,
+    /// Dropping it ends the task that follows the line's holders.
+    _follower: oneshot::Sender<()>,
 }
 
 impl Access {
     pub async fn open(device: Device, purpose: Purpose) -> Result<Arc<Self>, Error> {
         let way = Way::open(&device, purpose, Heir::No).await.map_err(|error| error.on(&device))?;
+        let (follower, dropped) = oneshot::channel();
         let access = Arc::new(Self {
             device,
             purpose,
             way: watch::Sender::new((0, way)),
             stops: Mutex::new(0),
             orphanage: Orphanage::default(),
+            _follower: follower,
         });
-        succession::follow(&access);
+        succession::follow(&access, dropped);
         Ok(access)
     }
 

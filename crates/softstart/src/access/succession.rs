@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
+use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Access, Answer, Heir, Need, Order, Purpose, Way};
@@ -62,8 +63,9 @@ impl Orphanage {
     }
 }
 
-/// Begins the task that keeps a handle on the right way.
-pub(super) fn follow(access: &Arc<Access>) {
+/// Begins the task that keeps a handle on the right way. It ends as soon as the handle is
+/// `dropped`, so that it takes over no port for a handle that is gone.
+pub(super) fn follow(access: &Arc<Access>, dropped: oneshot::Receiver<()>) {
     // Elsewhere, a process that has opened a unit by itself can go on reading it whoever comes.
     let can_be_shut_out =
         matches!(access.device.bus(), Bus::Rtu | Bus::RtuTcp) && sharing::can_share(&access.device);
@@ -72,21 +74,29 @@ pub(super) fn follow(access: &Arc<Access>) {
     }
     let (device, access) = (access.device.clone(), Arc::downgrade(access));
     sharing::spawn(&device.clone(), async move {
-        while let Some(way) = access.upgrade().map(|access| access.way()) {
-            match way {
-                Way::Guest(guest) if guest.is_lost() => replace(&access, &guest, &device).await,
-                Way::Guest(guest) => Guest::ended(guest).await,
-                Way::Own(..) => {
-                    let is_shut_out = can_be_shut_out && is_shut_out_reader(&way);
-                    drop(way);
-                    if is_shut_out {
-                        join_a_holder(&access, &device).await;
-                    }
-                    sleep(BETWEEN_TRIES).await;
-                }
-            }
+        tokio::select! {
+            biased;
+            _ = dropped => {}
+            () = keep_on_the_right_way(&access, &device, can_be_shut_out) => {}
         }
     });
+}
+
+async fn keep_on_the_right_way(access: &Weak<Access>, device: &Device, can_be_shut_out: bool) {
+    while let Some(way) = access.upgrade().map(|access| access.way()) {
+        match way {
+            Way::Guest(guest) if guest.is_lost() => replace(access, &guest, device).await,
+            Way::Guest(guest) => Guest::ended(guest).await,
+            Way::Own(..) => {
+                let is_shut_out = can_be_shut_out && is_shut_out_reader(&way);
+                drop(way);
+                if is_shut_out {
+                    join_a_holder(access, device).await;
+                }
+                sleep(BETWEEN_TRIES).await;
+            }
+        }
+    }
 }
 
 fn is_shut_out_reader(way: &Way) -> bool {
