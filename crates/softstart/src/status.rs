@@ -8,6 +8,9 @@ use crate::overheard::Commands;
 use crate::unit::Telegrams;
 use crate::{Caution, Device, Doubt, Error, Overheard, TopEvent};
 
+/// A PSTX has this many analog slots, and the other models have fewer words.
+const USUAL_VALUES: usize = 10;
+
 /// What the motor is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -146,7 +149,11 @@ impl Status {
 
     /// The measurements, each quantity once.
     pub fn values(&self) -> Vec<(Quantity, Value)> {
-        self.telegrams().map_or_else(Vec::new, |telegrams| telegrams.values().collect())
+        let Some(telegrams) = self.telegrams() else { return Vec::new() };
+        // `collect` would go through the nested iterators anew for each value, and grow twice.
+        let mut values = Vec::with_capacity(USUAL_VALUES);
+        telegrams.values().for_each(|value| values.push(value));
+        values
     }
 
     /// One measurement.

@@ -10,6 +10,8 @@ use crate::recording::OFFLINE;
 
 /// As far as any record reaches back.
 pub(super) const KEPT: Duration = Duration::from_secs(30);
+/// Older readings are dropped this often. With many units, each look at them misses the cache.
+const BETWEEN_TRIMS: Duration = Duration::from_secs(1);
 /// In a line of a record, for a time without data.
 pub(super) const GAP: &str = OFFLINE;
 /// A silence is a gap if it is longer than this, and than `GAP_FACTOR` usual intervals.
@@ -19,9 +21,14 @@ const GAP_FACTOR: u32 = 3;
 /// would not do.
 const TIMES_FOR_USUAL: usize = 3;
 
-/// The readings of the last 30 s, and one before them.
+/// The readings of the last 30 s, and at least one before them.
 #[derive(Debug, Default)]
-pub(super) struct Recent(VecDeque<(Instant, Arc<str>)>);
+pub(super) struct Recent {
+    readings: VecDeque<(Instant, Arc<str>)>,
+    /// A copy of the last of them, which every new reading is compared with.
+    newest: Option<(Instant, Arc<str>)>,
+    trimmed_at: Option<Instant>,
+}
 
 pub(super) fn is_gap(inputs: &str) -> bool {
     inputs.starts_with(GAP)
@@ -29,15 +36,23 @@ pub(super) fn is_gap(inputs: &str) -> bool {
 
 impl Recent {
     pub fn add(&mut self, at: Instant, inputs: Arc<str>) {
-        self.0.push_back((at, inputs));
-        while self.0.get(1).is_some_and(|&(second, _)| at - second >= KEPT) {
-            self.0.pop_front();
+        self.newest = Some((at, inputs.clone()));
+        self.readings.push_back((at, inputs));
+        if self.trimmed_at.is_none_or(|trimmed_at| at - trimmed_at >= BETWEEN_TRIMS) {
+            self.trim(at);
         }
+    }
+
+    fn trim(&mut self, now: Instant) {
+        while self.readings.get(1).is_some_and(|&(second, _)| now - second >= KEPT) {
+            self.readings.pop_front();
+        }
+        self.trimmed_at = Some(now);
     }
 
     /// Readings that are alike share their memory.
     pub fn share(&self, inputs: &str) -> Arc<str> {
-        match self.0.back() {
+        match &self.newest {
             Some((_, last)) if **last == *inputs => last.clone(),
             _ => inputs.into(),
         }
@@ -46,7 +61,7 @@ impl Recent {
     /// The time of the last reading, if the silence since then is a gap. A unit goes offline only
     /// after a while, and never because this program has stood still.
     pub fn silent_since(&self, now: Instant) -> Option<Instant> {
-        let (last, inputs) = self.0.back()?;
+        let (last, inputs) = self.newest.as_ref()?;
         let silence = now - *last;
         if silence <= LEAST_GAP || is_gap(inputs) {
             return None;
@@ -55,7 +70,7 @@ impl Recent {
     }
 
     fn usual_interval(&self) -> Option<Duration> {
-        let times = self.0.iter().filter(|(_, inputs)| !is_gap(inputs)).map(|&(at, _)| at);
+        let times = self.readings.iter().filter(|(_, inputs)| !is_gap(inputs)).map(|&(at, _)| at);
         let mut intervals: Vec<_> = times.clone().skip(1).zip(times).map(|(b, a)| b - a).collect();
         intervals.sort_unstable();
         intervals.into_iter().nth_back(TIMES_FOR_USUAL - 1)
@@ -63,9 +78,9 @@ impl Recent {
 
     /// Those of the last `span`, and one more, so that curves reach back all the way on a slow line.
     pub fn last(&self, span: Duration, now: Instant) -> impl Iterator<Item = (Instant, &Arc<str>)> {
-        let first = self.0.partition_point(|&(at, _)| now - at >= span).saturating_sub(1);
+        let first = self.readings.partition_point(|&(at, _)| now - at >= span).saturating_sub(1);
         let earliest = now.checked_sub(span);
-        self.0.range(first..).map(move |(at, inputs)| match earliest {
+        self.readings.range(first..).map(move |(at, inputs)| match earliest {
             // An outage may have begun long ago.
             Some(earliest) if is_gap(inputs) => (earliest.max(*at), inputs),
             _ => (*at, inputs),
