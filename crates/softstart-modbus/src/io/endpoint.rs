@@ -153,7 +153,7 @@ impl Endpoint {
             Ok(opened) => {
                 let (port, has_parity) = opened?;
                 findings.has_dropped_parity = !has_parity;
-                Ok(Box::new(port))
+                Ok(port)
             }
             Err(error) => {
                 Err(OpenError::Other { name: self.name.clone(), cause: error.to_string() })

@@ -14,6 +14,8 @@ mod port;
 mod protocol;
 mod serial;
 mod tcp_master;
+#[cfg(target_os = "linux")]
+mod terminal;
 mod timer;
 
 pub use backlog::Backlog;

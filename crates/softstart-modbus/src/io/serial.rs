@@ -5,9 +5,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio_serial::{ClearBuffer, ErrorKind, SerialPort, SerialPortBuilderExt, SerialStream};
+use tokio_serial::{ClearBuffer, ErrorKind, SerialPort, SerialPortBuilder, SerialStream};
 
 use super::OpenError;
+use super::endpoint::Stream;
 use crate::{Parity, Settings, StopBits};
 
 /// Windows refuses a port for a moment after it was closed.
@@ -22,26 +23,33 @@ pub fn open_serial(
     path: &str,
     settings: Settings,
 ) -> Result<impl AsyncRead + AsyncWrite + Send + Unpin + use<>, OpenError> {
-    open(path, settings)
+    open(path, settings, SerialStream::open)
 }
 
 /// Opens a master's port, and says whether it has taken the parity. This blocks.
 pub(super) fn open_patiently(
     path: &str,
     settings: Settings,
-) -> Result<(SerialStream, bool), OpenError> {
-    let mut opened = open(path, settings);
+) -> Result<(Box<dyn Stream>, bool), OpenError> {
+    #[cfg(target_os = "linux")]
+    let open = || open(path, settings, mio_serial::SerialStream::open);
+    #[cfg(not(target_os = "linux"))]
+    let open = || open(path, settings, SerialStream::open);
+    let mut opened = open();
     for _ in 1..BUSY_TRIES {
         if matches!(opened, Err(OpenError::Busy(_))) {
             std::thread::sleep(BUSY_PAUSE);
-            opened = open(path, settings);
+            opened = open();
         }
     }
     let port = opened?;
     // Bytes that have waited in the port would pass for fresh ones.
     port.clear(ClearBuffer::Input).ok();
     let has_parity = port.parity().ok().is_none_or(|taken| taken == parity(settings));
-    Ok((port, has_parity))
+    #[cfg(target_os = "linux")]
+    let port =
+        super::terminal::Terminal::new(port).map_err(|error| open_error(path, &error.into()))?;
+    Ok((Box::new(port), has_parity))
 }
 
 fn parity(settings: Settings) -> tokio_serial::Parity {
@@ -59,14 +67,18 @@ fn baud_to_set(path: &str, baud: u32, is_macos: bool) -> u32 {
     if is_macos && is_pty { 0 } else { baud }
 }
 
-fn open(path: &str, settings: Settings) -> Result<SerialStream, OpenError> {
+fn open<P: SerialPort>(
+    path: &str,
+    settings: Settings,
+    open_as: fn(&SerialPortBuilder) -> tokio_serial::Result<P>,
+) -> Result<P, OpenError> {
     let stop_bits = match settings.stop_bits() {
         StopBits::One => tokio_serial::StopBits::One,
         StopBits::Two => tokio_serial::StopBits::Two,
     };
     let baud = baud_to_set(path, settings.baud(), cfg!(target_os = "macos"));
     let port = tokio_serial::new(path, baud).parity(parity(settings)).stop_bits(stop_bits);
-    let mut port = port.open_native_async().map_err(|error| open_error(path, &error))?;
+    let mut port = open_as(&port).map_err(|error| open_error(path, &error))?;
     let lacks = |line: &str, error: tokio_serial::Error| OpenError::Other {
         name: path.to_owned(),
         cause: format!("its {line} line cannot be set: {error}"),
