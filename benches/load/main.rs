@@ -36,6 +36,7 @@ async fn main() -> anyhow::Result<()> {
     process::allow_many_descriptors()?;
     let figures = match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["pty", libmodbus] => transactions::compare(libmodbus, None).await?,
+        ["slow-pty", libmodbus] => transactions::compare_slowly(libmodbus).await?,
         ["tcp", libmodbus, count] => transactions::compare(libmodbus, Some(count.parse()?)).await?,
         ["paced"] => paced::line().await?,
         ["crowded"] => crowded::line().await?,

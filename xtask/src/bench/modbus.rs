@@ -21,6 +21,7 @@ pub fn transactions() -> Result<Vec<Row>> {
     shell::run(cc.arg(&libmodbus))?;
     let rows = [
         beside_peers("a pty", &load(&["pty", &libmodbus])?)?,
+        with_slow_replies(&load(&["slow-pty", &libmodbus])?)?,
         beside_peers("one TCP connection", &load(&["tcp", &libmodbus, "1"])?)?,
         beside_peers("100 TCP connections", &load(&["tcp", &libmodbus, "100"])?)?,
     ];
@@ -51,6 +52,15 @@ fn beside_peers(medium: &str, stacks: &Value) -> Result<Vec<Row>> {
         counted("the same", "calls", "libmodbus")?,
         counted("instructions for each, outside the kernel", "instructions", "tokio-modbus")?,
         counted("the same", "instructions", "libmodbus")?,
+    ])
+}
+
+fn with_slow_replies(stacks: &Value) -> Result<Vec<Row>> {
+    let cpu = |stack: &str| over_rounds(&stacks[stack]["rounds"], "cpu");
+    let work = "**reads through `Line` on a pty, answered after 2 ms**: CPU for each";
+    Ok(vec![
+        row(work, cpu("line")?, "µs").beside("tokio-modbus", cpu("tokio-modbus")?),
+        row("the same", cpu("line")?, "µs").beside("libmodbus", cpu("libmodbus")?).at_most(),
     ])
 }
 
