@@ -1,19 +1,25 @@
 //! The rows for single functions.
 
 use std::fs;
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::figures::number;
-use super::row::{Row, row};
+use super::row::{Figure, Row, row};
 use crate::shell::{self, cargo, target};
 
 const PEERS: [&str; 4] = ["rmodbus", "modbus-core", "rustmod-core", "rusty-modbus-codec"];
+/// Many short rounds, so that a busy moment of the machine does not fall on one stack alone.
+const ROUNDS: usize = 9;
+const BRIEFLY: [&str; 3] = ["--warm-up-time=0.05", "--measurement-time=0.2", "--nresamples=1001"];
 
 pub fn rows() -> Result<Vec<Row>> {
-    let mut bench = cargo("bench --quiet --package softstart-benches --bench codec");
-    shell::output(bench.env("CRITERION_HOME", target().join("criterion")))?;
+    for round in 0..ROUNDS {
+        let mut bench = cargo("bench --quiet --package softstart-benches --bench codec --");
+        shell::output(bench.args(BRIEFLY).env("CRITERION_HOME", folder(round)))?;
+    }
     let alone = |work, name| anyhow::Ok(row(work, nanoseconds("images", name)?, "ns"));
     Ok(vec![
         beside_fastest(
@@ -37,14 +43,21 @@ pub fn rows() -> Result<Vec<Row>> {
 fn beside_fastest(work: &str, group: &str, ours: &str) -> Result<Row> {
     let peers = PEERS.iter().map(|&peer| Ok((peer, nanoseconds(group, peer)?)));
     let peers = peers.collect::<Result<Vec<_>>>()?;
-    let (name, time) = peers.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)).context("no peer")?;
+    let fastest = peers.into_iter().min_by(|a, b| a.1.value.total_cmp(&b.1.value));
+    let (name, time) = fastest.context("no peer")?;
     Ok(row(work, nanoseconds(group, ours)?, "ns").beside(name, time))
 }
 
-/// The median time of a criterion benchmark.
-fn nanoseconds(group: &str, name: &str) -> Result<f64> {
-    let path = target().join(format!("criterion/{group}/{name}/new/estimates.json"));
-    let estimates: Value =
-        fs::read_to_string(&path).with_context(|| path.display().to_string())?.parse()?;
-    number(&estimates["median"], "point_estimate")
+/// The median times of a criterion benchmark, over all rounds.
+fn nanoseconds(group: &str, name: &str) -> Result<Figure> {
+    Figure::of_rounds((0..ROUNDS).map(|round| {
+        let path = folder(round).join(format!("{group}/{name}/new/estimates.json"));
+        let estimates: Value =
+            fs::read_to_string(&path).with_context(|| path.display().to_string())?.parse()?;
+        number(&estimates["median"], "point_estimate")
+    }))
+}
+
+fn folder(round: usize) -> PathBuf {
+    target().join(format!("criterion/round-{round}"))
 }
