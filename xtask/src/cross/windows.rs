@@ -31,15 +31,15 @@ pub fn test_and_pack(profile: Profile) -> Result<()> {
     let program = WINDOWS.built(profile.folder(), "softstart.exe");
     let wine = Wine::start()?;
     fs::copy(&program, wine.search_path().join("softstart.exe"))?;
-    wine.run(&mut command("wine", "softstart demo"))?;
+    wine.run(&command("wine", "softstart demo"))?;
     let mut from_linux = cargo("test --workspace --test cli -- --ignored wine::");
     if profile == Profile::Quick {
         from_linux.args(["--skip", ONLY_OF_THE_ARCHIVE]);
     }
-    wine.run(&mut from_linux)?;
+    wine.run(&from_linux)?;
 
     // Most of them wait for motors.
-    wine.run(&mut tests(&format!("-- --test-threads 4 --skip {TOO_MUCH_FOR_WINE}"))?)?;
+    wine.run(&tests(&format!("-- --test-threads 4 --skip {TOO_MUCH_FOR_WINE}"))?)?;
     archives::zip(&program, WINDOWS.triple, profile)
 }
 
@@ -80,7 +80,8 @@ impl Wine {
         shell::empty_folder(&wine.prefix)?;
         // Wine's own processes stay, and would hold a pipe open if they began with one.
         for (program, words) in [("wineserver", "--persistent"), ("wineboot", "--init")] {
-            wine.run(command(program, words).stdout(Stdio::null()).stderr(Stdio::null()))?;
+            let mut starter = wine.prepare(&command(program, words));
+            shell::run(starter.stdout(Stdio::null()).stderr(Stdio::null()))?;
         }
         for (source, built) in [
             ("-shared xtask/wine/bcryptprimitives.c", "system32/bcryptprimitives.dll"),
@@ -96,10 +97,25 @@ impl Wine {
         self.prefix.join("drive_c/windows")
     }
 
-    fn run(&self, command: &mut Command) -> Result<()> {
-        command.env("WINEPREFIX", &self.prefix).env("WINEDEBUG", "-all").stdin(Stdio::null());
+    fn run(&self, plain: &Command) -> Result<()> {
+        shell::run(&mut self.prepare(plain))
+    }
+
+    /// Debian's Wine does not reserve the addresses that it needs. If Linux puts the heap at a
+    /// random one, it hits them now and then, and the process fails to start with error 1359.
+    fn prepare(&self, plain: &Command) -> Command {
+        let mut prepared = command("setarch", "--addr-no-randomize");
+        prepared.arg(plain.get_program()).args(plain.get_args());
+        for (name, value) in plain.get_envs() {
+            match value {
+                Some(value) => prepared.env(name, value),
+                None => prepared.env_remove(name),
+            };
+        }
+        prepared.env("WINEPREFIX", &self.prefix).env("WINEDEBUG", "-all").stdin(Stdio::null());
         // Without this, Wine offers to download .NET and a browser.
-        shell::run(command.env("WINEDLLOVERRIDES", "mscoree=;mshtml="))
+        prepared.env("WINEDLLOVERRIDES", "mscoree=;mshtml=");
+        prepared
     }
 
     fn end(&self) {
